@@ -1,0 +1,7 @@
+module auditslog.example/cmd/auditslog/e2e
+
+go 1.26.0
+
+require auditslog.example v0.0.0
+
+replace auditslog.example => ../../..
