@@ -1,0 +1,172 @@
+package auditslog
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"strconv"
+	"sync"
+	"time"
+)
+
+const (
+	defaultWindow = 10 * time.Second
+	// maxWindows bounds the windows open at once. One more ends the oldest early.
+	maxWindows = 4096
+)
+
+// A coalescer holds back repeats of an event, and writes their count later.
+type coalescer struct {
+	emitter *emitter
+	length  time.Duration
+
+	mu     sync.Mutex
+	open   map[windowKey]*window
+	queue  []*window // oldest first, which is also the order in which they end
+	timer  *time.Timer
+	closed bool
+	// pending counts the batches taken and not yet written; idle signals a drop in it.
+	pending int
+	idle    sync.Cond
+}
+
+type windowKey struct {
+	kind    *eventKind
+	who, ip string
+}
+
+type window struct {
+	key windowKey
+	out *output
+	// A window is over by the events' clock, which a service may supply, or else by the timer's.
+	endMillis int64
+	end       time.Time
+
+	repeats uint64
+	// last is the latest repeat's line after its time, and countAt is where count goes in it.
+	last    []byte
+	countAt int
+}
+
+func (c *coalescer) init(e *emitter, length time.Duration) {
+	c.emitter, c.length = e, cmp.Or(length, defaultWindow)
+	c.open = make(map[windowKey]*window)
+	c.closed = length < 0
+	c.idle.L = &c.mu
+}
+
+// absorb reports whether l is a repeat, and now counted. If not, the caller writes it.
+func (c *coalescer) absorb(kind *eventKind, l *line, out *output) bool {
+	key := windowKey{kind, l.fields.Who, l.fields.IP}
+	c.mu.Lock()
+	if c.closed {
+		c.mu.Unlock()
+		return false
+	}
+	w := c.open[key]
+	if w != nil && l.ms < w.endMillis {
+		w.repeats++
+		w.last, w.countAt = append(w.last[:0], l.Buf[l.afterTime:]...), l.countAt-l.afterTime
+		c.mu.Unlock()
+		return true
+	}
+
+	var ended []*window
+	if w != nil {
+		ended = c.takeLocked(func(*window) bool { return c.open[key] == w })
+	} else if len(c.queue) >= maxWindows {
+		ended = c.takeLocked(func(*window) bool { return len(c.queue) >= maxWindows })
+	}
+	w = &window{key: key, out: out, endMillis: l.ms + max(c.length.Milliseconds(), 1), end: time.Now().Add(c.length)}
+	c.open[key], c.queue = w, append(c.queue, w)
+	c.armLocked()
+	c.mu.Unlock()
+	_ = c.write(ended) // already counted and reported
+	return false
+}
+
+// takeLocked ends the oldest window for as long as due holds, and returns those with repeats.
+// The caller must pass them to write.
+func (c *coalescer) takeLocked(due func(oldest *window) bool) (ended []*window) {
+	for len(c.queue) > 0 && due(c.queue[0]) {
+		w := c.queue[0]
+		c.queue[0], c.queue = nil, c.queue[1:]
+		delete(c.open, w.key)
+		if w.repeats > 0 {
+			ended = append(ended, w)
+		}
+	}
+	if len(ended) > 0 {
+		c.pending++
+	}
+	return ended
+}
+
+func (c *coalescer) armLocked() {
+	if c.timer != nil || len(c.queue) == 0 {
+		return
+	}
+	c.timer = time.AfterFunc(time.Until(c.queue[0].end), func() {
+		c.mu.Lock()
+		now := time.Now()
+		ended := c.takeLocked(func(oldest *window) bool { return !oldest.end.After(now) })
+		c.timer = nil
+		c.armLocked()
+		c.mu.Unlock()
+		_ = c.write(ended) // already counted and reported
+	})
+}
+
+// flush ends every window, and waits for the lines that others are writing.
+func (c *coalescer) flush(forGood bool) error {
+	c.mu.Lock()
+	c.closed = c.closed || forGood
+	for c.pending > 0 {
+		c.idle.Wait()
+	}
+	ended := c.takeLocked(func(*window) bool { return true })
+	if c.timer != nil && c.timer.Stop() {
+		c.timer = nil
+	}
+	c.mu.Unlock()
+	return c.write(ended)
+}
+
+func (c *coalescer) write(ended []*window) error {
+	if len(ended) == 0 {
+		return nil
+	}
+	errs := make([]error, len(ended))
+	for i, w := range ended {
+		errs[i] = c.writeCount(w)
+	}
+	c.mu.Lock()
+	c.pending--
+	c.idle.Broadcast()
+	c.mu.Unlock()
+
+	// OnError comes last, as it may close the handler or the sink.
+	for i, w := range ended {
+		if errs[i] == nil {
+			c.emitter.counters.written.Add(w.repeats)
+		} else {
+			errs[i] = c.emitter.fail(w.key.kind.Name, w.repeats, errs[i])
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// writeCount gives the line the present time, which keeps a trail in order of time.
+func (c *coalescer) writeCount(w *window) (err error) {
+	defer func() {
+		if p := recover(); p != nil {
+			err = panicError(p)
+		}
+	}()
+	f := c.emitter.format
+	b, _ := f.appendStart(nil, slog.LevelInfo, f.timeOf(time.Time{}))
+	b = append(append(b, w.last[:w.countAt]...), `,"count":`...)
+	b = append(strconv.AppendUint(b, w.repeats, 10), w.last[w.countAt:]...)
+	return w.out.write(context.Background(), b, false)
+}

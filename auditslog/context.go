@@ -1,0 +1,67 @@
+package auditslog
+
+import (
+	"context"
+
+	"auditslog.example/auditslog/internal/scope"
+)
+
+// A Subject is who acted. The zero Subject means that nobody is known, and is written as null.
+type Subject struct {
+	// Type is "apiKey", "oidc", "bootstrap", "anonymous", "system", or one of the service's own.
+	Type string
+	// ID is stable and no secret: the id of a key, never the key.
+	ID string
+	// Label is for people: an email address, or the name of a key.
+	Label string
+}
+
+// WithRequestID returns a context whose events have this requestId.
+func WithRequestID(ctx context.Context, id string) context.Context {
+	return with(ctx, func(f *scope.Fields) { f.RequestID = id })
+}
+
+// WithSubject returns a context whose events have this subject.
+func WithSubject(ctx context.Context, s Subject) context.Context {
+	return with(ctx, func(f *scope.Fields) { f.SubjectType, f.SubjectID, f.SubjectLabel = s.Type, s.ID, s.Label })
+}
+
+// WithWorkspace returns a context whose events belong to this tenant. A nested
+// scope is a path: "acme/shop".
+func WithWorkspace(ctx context.Context, id string) context.Context {
+	return with(ctx, func(f *scope.Fields) { f.Workspace = id })
+}
+
+// WithIP returns a context whose events have this client address.
+func WithIP(ctx context.Context, ip string) context.Context {
+	return with(ctx, func(f *scope.Fields) { f.IP = ip })
+}
+
+// WithUserAgent returns a context whose events have this userAgent.
+func WithUserAgent(ctx context.Context, agent string) context.Context {
+	return with(ctx, func(f *scope.Fields) { f.UserAgent = agent })
+}
+
+// WithDeviceID returns a context whose events have this deviceId.
+func WithDeviceID(ctx context.Context, id string) context.Context {
+	return with(ctx, func(f *scope.Fields) { f.DeviceID = id })
+}
+
+// WithTraceID returns a context whose events have this traceId.
+func WithTraceID(ctx context.Context, id string) context.Context {
+	return with(ctx, func(f *scope.Fields) { f.TraceID = id })
+}
+
+// RequestID returns the request id in ctx, or "", so that ordinary records can carry it too.
+func RequestID(ctx context.Context) string { return scope.Of(ctx).RequestID }
+
+func with(ctx context.Context, change func(*scope.Fields)) context.Context {
+	s := scope.Derive(ctx)
+	change(&s.Fields)
+	s.Watch.Update(change)
+	return s
+}
+
+func subjectOf(s *scope.Scope) Subject {
+	return Subject{Type: s.SubjectType, ID: s.SubjectID, Label: s.SubjectLabel}
+}

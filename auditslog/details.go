@@ -1,0 +1,186 @@
+package auditslog
+
+import (
+	"log/slog"
+	"math"
+	"slices"
+	"strconv"
+
+	"auditslog.example/auditslog/internal/encode"
+)
+
+// A detail is a value that has the type of its declared key.
+type detail struct {
+	value slog.Value
+	set   bool
+}
+
+const (
+	// maxDropped bounds the names listed under dropped.
+	maxDropped = 16
+	// maxAttrs bounds the attributes that are read for one event.
+	maxAttrs = 4096
+)
+
+// match puts each attribute in the place that the definition gives it. Bound
+// attributes are mostly meant for ordinary records, so an undeclared one is no fault.
+func (l *line) match(a *action, bound, details []slog.Attr) {
+	l.values = slices.Grow(l.values[:0], len(a.fields))[:len(a.fields)]
+	clear(l.values)
+	l.dropped = l.dropped[:0]
+	if len(bound) > 0 {
+		l.matchAll(a, bound, 0, maxAttrs)
+		l.drops, l.dropped = 0, l.dropped[:0]
+	}
+	l.matchAll(a, details, 0, maxAttrs)
+}
+
+// matchAll reads at most budget attributes, and returns what is left of it.
+func (l *line) matchAll(a *action, attrs []slog.Attr, depth, budget int) int {
+next:
+	for i := range attrs {
+		if budget--; budget < 0 || depth > maxInlining {
+			l.Truncated = true
+			break
+		}
+		attr := &attrs[i]
+		for n := range a.fields {
+			if f := &a.fields[n]; f.name == attr.Key {
+				if v, ok := f.accept(attr.Value); ok {
+					l.values[n] = detail{v, true}
+				} else {
+					l.drop(attr.Key)
+				}
+				continue next
+			}
+		}
+		switch {
+		case attr.Key == targetKey && attr.Value.Kind() == slog.KindString:
+			l.target = attr.Value.String()
+		case attr.Key == "":
+			if v := encode.Resolve(attr.Value); v.Kind() == slog.KindGroup {
+				budget = l.matchAll(a, v.Group(), depth+1, budget)
+			} else if v.Any() != nil {
+				l.drop("")
+			}
+		case !marks(*attr, 0):
+			l.drop(attr.Key)
+		}
+	}
+	return budget
+}
+
+func (l *line) drop(name string) {
+	l.drops++
+	switch {
+	case slices.Contains(l.dropped, name):
+	case len(l.dropped) < maxDropped:
+		l.dropped = append(l.dropped, name)
+	default:
+		l.Truncated = true
+	}
+}
+
+// accept returns v in the form that writeDetail expects, if it has the key's type.
+func (f *field) accept(v slog.Value) (slog.Value, bool) {
+	if f.typ == objectType {
+		return v, true
+	}
+	kind := v.Kind()
+	if kind == slog.KindLogValuer {
+		switch hidden := v.Any().(type) {
+		case encode.Pseudonymous:
+			if f.pseudonymous {
+				return slog.StringValue(string(hidden)), f.typ == stringType
+			}
+		case pseudonymousList:
+			if f.pseudonymous {
+				return slog.AnyValue([]string(hidden)), f.typ == stringsType
+			}
+		}
+		v = v.Resolve()
+		kind = v.Kind()
+	}
+	if kind == slog.KindUint64 && v.Uint64() <= math.MaxInt64 {
+		v, kind = slog.Int64Value(int64(v.Uint64())), slog.KindInt64
+	}
+	switch f.typ {
+	case stringType:
+		return v, kind == slog.KindString
+	case intType:
+		return v, kind == slog.KindInt64
+	case floatType:
+		if kind == slog.KindInt64 {
+			return slog.Float64Value(float64(v.Int64())), true
+		}
+		return v, kind == slog.KindFloat64
+	case boolType:
+		return v, kind == slog.KindBool
+	}
+	_, ok := v.Any().([]string)
+	return v, ok
+}
+
+// writeDetails appends the details field, unless it would be empty.
+func (l *line) writeDetails(a *action) {
+	start := len(l.Buf)
+	l.Raw(`,"details":`)
+	l.End -= len("}")
+	first := len(l.Buf)
+	l.ClearFull()
+	for n := range l.values {
+		if l.values[n].set && (!l.writeDetail(&a.fields[n], l.values[n].value) || l.Full()) {
+			l.Buf = l.Buf[:first]
+			l.shareDetails(a)
+			break
+		}
+	}
+	if len(l.Buf) == first {
+		l.Buf = l.Buf[:start]
+		return
+	}
+	l.Buf[first] = '{' // in place of the first label's comma
+	l.Raw("}")
+}
+
+func (l *line) shareDetails(a *action) {
+	var set []int
+	for n, d := range l.values {
+		if d.set {
+			set = append(set, n)
+		}
+	}
+	l.Share(len(set), func(i int) bool { return l.writeDetail(&a.fields[set[i]], l.values[set[i]].value) })
+}
+
+func (l *line) writeDetail(f *field, v slog.Value) bool {
+	l.Raw(f.label)
+	switch f.typ {
+	case stringType:
+		return l.writeText(f, v.String())
+	case intType:
+		return l.Int(v.Int64())
+	case floatType:
+		return l.Float(v.Float64())
+	case boolType:
+		return l.Literal(strconv.FormatBool(v.Bool()))
+	case stringsType:
+		list := v.Any().([]string)
+		return l.List(len(list), l.bounds(f), func(i int) bool { return l.writeText(f, list[i]) })
+	}
+	return l.Object(v, l.bounds(f))
+}
+
+func (l *line) writeText(f *field, s string) bool {
+	if f.pseudonymous {
+		return l.Literal(`"` + l.Pseudonym(s) + `"`)
+	}
+	return l.Text(s, l.bounds(f).String)
+}
+
+func (l *line) bounds(f *field) encode.Bounds {
+	if f.maxLen > 0 {
+		return encode.Bounds{String: encode.Chars(f.maxLen), Items: f.maxItems}
+	}
+	return encode.Bounds{String: l.String, Items: f.maxItems}
+}

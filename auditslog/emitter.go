@@ -1,0 +1,165 @@
+package auditslog
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"auditslog.example/auditslog/internal/scope"
+)
+
+// An event is what is known about a line before it is encoded, except the
+// call's attributes, which travel apart so that they can stay on the stack.
+type event struct {
+	// One of kind and free is set.
+	kind *eventKind
+	free *freeForm
+
+	scope *scope.Scope
+	// time is the record's, if the event came as one.
+	time   time.Time
+	bound  []slog.Attr
+	commit bool
+}
+
+func (ev *event) name() string {
+	if ev.kind == nil {
+		return "free-form event"
+	}
+	return ev.kind.Name
+}
+
+// An emitter is the part of a Handler that With and WithGroup share.
+type emitter struct {
+	format       *format
+	out, traffic *output
+	minLevel     slog.Leveler
+	optOut       func(Subject) bool
+	repeats      coalescer
+	errors       errorHook
+	counters     counters
+}
+
+func newEmitter(w io.Writer, opts *Options) *emitter {
+	e := &emitter{format: newFormat(opts), out: newOutput(w), minLevel: opts.MinLevel, optOut: opts.OptOut}
+	e.errors.onError = opts.OnError
+	e.repeats.init(e, opts.CoalesceWindow)
+	e.traffic = e.out
+	if opts.TrafficWriter != nil && !sameWriter(w, opts.TrafficWriter) {
+		e.traffic = newOutput(opts.TrafficWriter)
+		e.traffic.attach(Reporter{e})
+	}
+	e.out.attach(Reporter{e})
+	return e
+}
+
+var errUndefined = errors.New("auditslog: event not written: its action or outcome is a zero value; " +
+	"use an action that Define returned, and Success, Failure or Denied")
+
+// emit writes one event. Whatever error it returns has been counted and reported.
+func (e *emitter) emit(ctx context.Context, ev *event, details []slog.Attr) (err error) {
+	defer func() {
+		if p := recover(); p != nil {
+			err = e.fail(ev.name(), 1, panicError(p))
+		}
+	}()
+	out := e.out
+	if k := ev.kind; k != nil {
+		if !k.valid() {
+			e.counters.failed.Add(1)
+			e.errors.report(errUndefined)
+			return errUndefined
+		}
+		if k.Traffic {
+			if out = e.traffic; e.optedOut(ev.scope) {
+				e.counters.optedOut.Add(1)
+				return ErrOptedOut
+			}
+		}
+		if k.refusal && ev.scope.Watch != nil {
+			ev.scope.Watch.Refused.Store(true)
+		}
+	}
+
+	l := e.format.encode(ev, details)
+	if ev.kind == nil || !ev.kind.Coalesce || ev.commit || !e.repeats.absorb(ev.kind, l, out) {
+		if err = out.write(ctx, l.Buf, ev.commit); err == nil {
+			e.counters.written.Add(1)
+		} else {
+			err = e.fail(ev.name(), 1, err)
+		}
+	}
+	if l.Truncated || l.Fault != nil || l.drops > 0 {
+		e.reportFlaws(ev.name(), l)
+	}
+	l.release()
+	return err
+}
+
+func (e *emitter) fail(name string, events uint64, cause error) error {
+	e.counters.failed.Add(events)
+	err := fmt.Errorf("auditslog: %s not written: %w", name, cause)
+	e.errors.report(err)
+	return err
+}
+
+func (e *emitter) reportFlaws(name string, l *line) {
+	if l.Truncated {
+		e.counters.truncated.Add(1)
+	}
+	if l.drops > 0 {
+		e.counters.droppedDetails.Add(uint64(l.drops))
+		e.errors.report(fmt.Errorf("auditslog: %s: dropped the details %s: each must be among the action's Details, with that key's type",
+			name, string(l.droppedJSON)))
+	}
+	if l.Fault != nil {
+		e.errors.report(fmt.Errorf("auditslog: %s: %w", name, l.Fault))
+	}
+}
+
+// optedOut errs towards recording if the service's callback panics.
+func (e *emitter) optedOut(s *scope.Scope) bool {
+	if e.optOut == nil {
+		return false
+	}
+	defer func() {
+		if p := recover(); p != nil {
+			e.errors.report(fmt.Errorf("auditslog: OptOut: %w", panicError(p)))
+		}
+	}()
+	return e.optOut(subjectOf(s))
+}
+
+func panicError(p any) error { return fmt.Errorf("panic: %v", p) }
+
+// Stats are a [Handler]'s counts of events since it was made, for a service's metrics.
+type Stats struct {
+	// Written events were accepted by the writer. Each event that a coalesced line stands for counts.
+	Written uint64
+	// Failed events were refused by the writer, or had a zero action or outcome.
+	Failed uint64
+	// Truncated events were cut to fit a limit.
+	Truncated uint64
+	// DroppedDetails counts the details that were undeclared or of the wrong type.
+	DroppedDetails uint64
+	// OptedOut events were left out because of [Options.OptOut].
+	OptedOut uint64
+}
+
+type counters struct {
+	written, failed, truncated, droppedDetails, optedOut atomic.Uint64
+}
+
+func (c *counters) read() Stats {
+	return Stats{
+		Written:        c.written.Load(),
+		Failed:         c.failed.Load(),
+		Truncated:      c.truncated.Load(),
+		DroppedDetails: c.droppedDetails.Load(),
+		OptedOut:       c.optedOut.Load(),
+	}
+}

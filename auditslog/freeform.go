@@ -1,0 +1,77 @@
+package auditslog
+
+import (
+	"log/slog"
+	"slices"
+	"strings"
+	"time"
+
+	"auditslog.example/auditslog/internal/encode"
+)
+
+// A freeForm is an audit record that has no action.
+type freeForm struct {
+	level  slog.Level
+	msg    string
+	attrs  []slog.Attr
+	target string
+}
+
+// envelopeKeys are the top-level names that a free-form line's attributes cannot take.
+var envelopeKeys = strings.Fields(`
+	level time audit action outcome requestId subject workspaceId details msg
+	id severity target ip userAgent deviceId traceId service replicaId count dropped truncated seal`)
+
+// newFreeForm nests the call's attributes in the logger's groups.
+func newFreeForm(r *slog.Record, bound []boundGroup, attrs []slog.Attr) *freeForm {
+	f := &freeForm{level: r.Level, msg: r.Message}
+	inner := f.withoutEnvelope(attrs, 0)
+	for i, group := range slices.Backward(bound) {
+		inner = append(f.withoutEnvelope(group.attrs, 0), inner...)
+		if i > 0 {
+			inner = []slog.Attr{slog.GroupAttrs(group.name, inner...)}
+		}
+	}
+	f.attrs = inner
+	return f
+}
+
+// withoutEnvelope copies attrs, but for the audit mark and the target.
+func (f *freeForm) withoutEnvelope(attrs []slog.Attr, depth int) []slog.Attr {
+	var kept []slog.Attr
+	for _, a := range attrs[:min(len(attrs), maxAttrs)] {
+		switch {
+		case a.Key == targetKey && a.Value.Kind() == slog.KindString:
+			if f.target == "" {
+				f.target = a.Value.String()
+			}
+		case !marks(a, depth):
+			kept = append(kept, a)
+		case a.Key == "":
+			if v := encode.Resolve(a.Value); v.Kind() == slog.KindGroup {
+				kept = append(kept, f.withoutEnvelope(v.Group(), depth+1)...)
+			}
+		}
+	}
+	return kept
+}
+
+func (f *format) encodeFreeForm(l *line, free *freeForm, t time.Time) {
+	l.target = free.target
+	l.Buf, l.ms = f.appendStart(l.Buf, free.level, t)
+	l.Raw(`,"audit":true`)
+	l.Raw(strings.TrimPrefix(strings.TrimSuffix(l.fields.Head, l.fields.Who), noRequestID))
+	l.Raw(strings.TrimPrefix(l.fields.Who, noSubject))
+
+	// The message follows the attributes, but has first call on the room.
+	start, end := len(l.Buf), f.bodyEnd(l, untypedTarget)
+	l.Raw(`,"msg":`)
+	l.End = len(l.Buf) + max(f.share, (end-len(l.Buf))/2)
+	l.Text(free.msg, f.String)
+	msg := string(l.Buf[start:])
+
+	l.Buf, l.End = l.Buf[:start], end-len(msg)
+	l.Members(free.attrs, envelopeKeys)
+	l.Raw(msg)
+	f.finish(l, "", untypedTarget)
+}

@@ -1,0 +1,204 @@
+package encode
+
+import (
+	"bytes"
+	"encoding"
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"net/url"
+	"reflect"
+	"sync"
+)
+
+// A method is the way in which a type describes itself, in order of precedence.
+type method uint8
+
+const (
+	noMethod method = iota
+	knownType
+	logValueMethod
+	errorMethod
+	jsonMethod
+	textMethod
+)
+
+type typeInfo struct {
+	method method
+	// onPointer is set if only a pointer to the type has the method.
+	onPointer bool
+	fields    func() []structField
+}
+
+var (
+	slogValueType    = reflect.TypeFor[slog.Value]()
+	pseudonymousType = reflect.TypeFor[Pseudonymous]()
+
+	knownTypes = map[reflect.Type]bool{
+		pseudonymousType:                   true,
+		reflect.TypeFor[view]():            true,
+		reflect.TypeFor[Difference]():      true,
+		reflect.TypeFor[slog.Attr]():       true,
+		reflect.TypeFor[[]slog.Attr]():     true,
+		reflect.TypeFor[json.Number]():     true,
+		reflect.TypeFor[json.RawMessage](): true,
+		reflect.TypeFor[url.URL]():         true,
+	}
+	methodTypes = [...]reflect.Type{
+		logValueMethod: reflect.TypeFor[slog.LogValuer](),
+		errorMethod:    reflect.TypeFor[error](),
+		jsonMethod:     reflect.TypeFor[json.Marshaler](),
+		textMethod:     reflect.TypeFor[encoding.TextMarshaler](),
+	}
+
+	typeInfos sync.Map // reflect.Type to *typeInfo
+)
+
+func infoOf(t reflect.Type) *typeInfo {
+	if info, ok := typeInfos.Load(t); ok {
+		return info.(*typeInfo)
+	}
+	info := &typeInfo{fields: sync.OnceValue(func() []structField { return fieldsOf(t) })}
+	if knownTypes[t] {
+		info.method = knownType
+	}
+	pointsToKnown := t.Kind() == reflect.Pointer && knownTypes[t.Elem()]
+	for m := logValueMethod; m <= textMethod && info.method == noMethod && !pointsToKnown; m++ {
+		if direct := t.Implements(methodTypes[m]); direct || reflect.PointerTo(t).Implements(methodTypes[m]) {
+			info.method, info.onPointer = m, !direct
+		}
+	}
+	typeInfos.Store(t, info)
+	return info
+}
+
+// receiver returns v in the form that has its method. Unlike encoding/json it
+// copies a value that has no address, so that a secret cannot escape its mask
+// by being passed by value.
+func receiver(v reflect.Value, info *typeInfo) any {
+	if !info.onPointer {
+		return v.Interface()
+	}
+	if v.CanAddr() {
+		return v.Addr().Interface()
+	}
+	p := reflect.New(v.Type())
+	p.Elem().Set(v)
+	return p.Interface()
+}
+
+func (e *Encoder) lookThroughMethod(v reflect.Value, info *typeInfo) view {
+	switch r := receiver(v, info); info.method {
+	case errorMethod:
+		return view{kind: object, members: []member{
+			{name: "type", value: reflect.ValueOf(v.Type().String())},
+			{name: "message", value: reflect.ValueOf(r.(error).Error())},
+		}}
+	case jsonMethod:
+		if b, err := r.(json.Marshaler).MarshalJSON(); err == nil {
+			return e.lookAtJSON(b, v.Type())
+		}
+	case textMethod:
+		if b, err := r.(encoding.TextMarshaler).MarshalText(); err == nil {
+			return textView(string(b))
+		}
+	default:
+		return e.lookAtKnown(r)
+	}
+	return e.unreadable(v.Type(), "returned an error")
+}
+
+func (e *Encoder) lookAtKnown(v any) view {
+	switch v := v.(type) {
+	case view:
+		return v
+	case Difference:
+		return v.shown
+	case Pseudonymous:
+		return view{kind: text, text: e.Pseudonym(string(v)), masked: true}
+	case slog.Attr:
+		return e.lookAtAttrs([]slog.Attr{v})
+	case []slog.Attr:
+		return e.lookAtAttrs(v)
+	case json.Number:
+		if v == "" {
+			return literalView("0")
+		}
+		if len(v) <= e.String.bytes && (v[0] == '-' || v[0] >= '0' && v[0] <= '9') &&
+			v[len(v)-1] >= '0' && json.Valid([]byte(v)) {
+			return literalView(string(v))
+		}
+		return textView(string(v))
+	case json.RawMessage:
+		if len(v) == 0 {
+			return view{}
+		}
+		return e.lookAtJSON(v, reflect.TypeOf(v))
+	case url.URL:
+		return textView(v.String())
+	}
+	panic(fmt.Sprintf("encode: %T is in knownTypes but has no case", v))
+}
+
+// lookAtJSON parses JSON that a value made of itself, so that it is redacted like any other.
+func (e *Encoder) lookAtJSON(b []byte, from reflect.Type) view {
+	head := b[:min(len(b), 8*max(e.End, DefaultLine))]
+	e.work += len(head)
+	whole := len(head) == len(b)
+	if whole && !json.Valid(b) {
+		return e.unreadable(from, "returned invalid JSON")
+	}
+	dec := json.NewDecoder(bytes.NewReader(head))
+	dec.UseNumber()
+	shown, _ := parseJSON(dec, e.Depth+1)
+	shown.cut = shown.cut || !whole
+	return shown
+}
+
+// parseJSON reads one value, or as much of it as there is, and reports whether that was all.
+// It keeps nothing that lies more than depth containers down.
+func parseJSON(dec *json.Decoder, depth int) (view, bool) {
+	if depth < 0 {
+		return view{kind: literal, text: tooDeep, cut: true}, dec.Decode(new(json.RawMessage)) == nil
+	}
+	token, err := dec.Token()
+	switch token := token.(type) {
+	case string:
+		return textView(token), true
+	case json.Number, bool:
+		return literalView(fmt.Sprint(token)), true
+	case json.Delim:
+		return parseContainer(dec, token == '{', depth)
+	}
+	if err != nil {
+		return view{kind: literal, text: tooDeep, cut: true}, false
+	}
+	return view{}, true
+}
+
+func parseContainer(dec *json.Decoder, isObject bool, depth int) (view, bool) {
+	var members []member
+	var items []view
+	ok := true
+	for ok && dec.More() {
+		var name, item view
+		if isObject {
+			if name, ok = parseJSON(dec, 0); !ok {
+				break
+			}
+		}
+		if item, ok = parseJSON(dec, depth-1); isObject {
+			members = append(members, newMember(name.text, reflect.ValueOf(item)))
+		} else {
+			items = append(items, item)
+		}
+	}
+	if ok {
+		_, err := dec.Token()
+		ok = err == nil
+	}
+	if isObject {
+		return view{kind: object, members: lastOfEachName(members), cut: !ok}, ok
+	}
+	return view{kind: list, items: reflect.ValueOf(items), cut: !ok}, ok
+}

@@ -1,0 +1,226 @@
+package encode
+
+import (
+	"cmp"
+	"encoding"
+	"encoding/base64"
+	"fmt"
+	"log/slog"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+
+	"auditslog.example/auditslog/internal/redact"
+)
+
+// A view is the top level of a value, as JSON will show it.
+type view struct {
+	kind    kind
+	text    string        // literal, text
+	members []member      // object
+	items   reflect.Value // list
+	// cut is set if the value has more than this.
+	cut bool
+	// masked is set if a LogValue method chose what to show.
+	masked bool
+}
+
+type kind uint8
+
+const (
+	null kind = iota
+	literal
+	text
+	object
+	list
+)
+
+type member struct {
+	name   string
+	value  reflect.Value
+	secret bool
+}
+
+func newMember(name string, value reflect.Value) member {
+	return member{name, value, redact.SecretName(name)}
+}
+
+func textView(s string) view    { return view{kind: text, text: s} }
+func literalView(s string) view { return view{kind: literal, text: s} }
+
+// maxHops bounds the pointers, interfaces and LogValue calls between a value and what it shows.
+const maxHops = 100
+
+// memberCost is the work charged for a member, beside its name's length.
+const memberCost = 16
+
+// look follows encoding/json, but lets LogValue and Error speak first, at any depth.
+func (e *Encoder) look(v reflect.Value) (shown view) {
+	masked := false
+	defer func() {
+		if recover() != nil { // the panic's value is left out: it may hold the secret
+			shown = e.unreadable(v.Type(), "panicked")
+		}
+		shown.masked = shown.masked || masked
+	}()
+	for range maxHops {
+		e.work++
+		if !v.IsValid() || (v.Kind() == reflect.Pointer || v.Kind() == reflect.Interface) && v.IsNil() {
+			return view{}
+		}
+		if v.Kind() == reflect.Interface {
+			v = v.Elem()
+			continue
+		}
+		info := infoOf(v.Type())
+		switch {
+		case info.method != noMethod && !v.CanInterface():
+			return textView(redact.Mask)
+		case info.method == logValueMethod:
+			v, masked = reflect.ValueOf(receiver(v, info).(slog.LogValuer).LogValue()), true
+		case v.Type() == slogValueType:
+			v = reflect.ValueOf(v.Interface().(slog.Value).Any())
+		case info.method != noMethod:
+			return e.lookThroughMethod(v, info)
+		case v.Kind() == reflect.Pointer:
+			v = v.Elem()
+		default:
+			return e.lookAtData(v, info)
+		}
+	}
+	return view{kind: literal, text: tooDeep, cut: true}
+}
+
+func (e *Encoder) unreadable(t reflect.Type, how string) view {
+	if e.Fault == nil {
+		e.Fault = fmt.Errorf("a method of %v %s, so its value is written as [unreadable]", t, how)
+	}
+	return textView("[unreadable]")
+}
+
+func (e *Encoder) lookAtData(v reflect.Value, info *typeInfo) view {
+	switch k := v.Kind(); {
+	case k == reflect.String:
+		return textView(v.String())
+	case k == reflect.Bool:
+		return literalView(strconv.FormatBool(v.Bool()))
+	case v.CanInt():
+		return literalView(strconv.FormatInt(v.Int(), 10))
+	case v.CanUint():
+		return literalView(strconv.FormatUint(v.Uint(), 10))
+	case v.CanFloat():
+		return literalView(string(appendFloat(nil, v.Float(), v.Type().Bits())))
+	case k == reflect.Struct:
+		return e.lookAtStruct(v, info)
+	case (k == reflect.Map || k == reflect.Slice) && v.IsNil():
+		return view{}
+	case k == reflect.Map:
+		return e.lookAtMap(v)
+	case k == reflect.Slice && v.Type().Elem().Kind() == reflect.Uint8 && infoOf(v.Type().Elem()).method == noMethod:
+		return e.lookAtBytes(v.Bytes())
+	case k == reflect.Slice || k == reflect.Array:
+		return view{kind: list, items: v}
+	}
+	return textView("[" + v.Kind().String() + "]")
+}
+
+// lookAtBytes gives base64, which would carry a credential past redaction unless it is looked for first.
+func (e *Encoder) lookAtBytes(b []byte) view {
+	head := string(b[:min(len(b), e.End+lookahead)])
+	e.work += len(head)
+	if _, end := e.rules.Next(head, 0, e.End, len(head) < len(b)); end > 0 {
+		return view{kind: text, text: redact.Mask, masked: true}
+	}
+	n := min(len(b), e.End)
+	return view{kind: text, text: base64.StdEncoding.EncodeToString(b[:n]), cut: n < len(b)}
+}
+
+// add appends a member to an object, unless it already has more than could be written.
+func (e *Encoder) add(o *view, name string, value reflect.Value) bool {
+	if len(o.members) > e.End/len(`"":0,`) || e.exhausted() {
+		o.cut = true
+		return false
+	}
+	m := newMember(name, value)
+	m.name = name[:min(len(name), e.String.bytes+lookahead+1)]
+	e.work += memberCost + len(m.name)
+	o.members = append(o.members, m)
+	return true
+}
+
+func (e *Encoder) lookAtMap(v reflect.Value) view {
+	o := view{kind: object}
+	for it := v.MapRange(); it.Next() && e.add(&o, e.mapKey(it.Key()), it.Value()); {
+		continue
+	}
+	slices.SortFunc(o.members, func(a, b member) int { return strings.Compare(a.name, b.name) })
+	return o
+}
+
+func (e *Encoder) mapKey(key reflect.Value) string {
+	info := infoOf(key.Type())
+	if info.method != logValueMethod && key.Type() != pseudonymousType {
+		if key.Kind() == reflect.String {
+			return key.String()
+		}
+		if m, ok := reflect.TypeAssert[encoding.TextMarshaler](key); ok {
+			if b, err := m.MarshalText(); err == nil {
+				return string(b)
+			}
+		}
+	}
+	return cmp.Or(e.look(key).text, "["+key.Kind().String()+"]")
+}
+
+// lookAtAttrs follows slog's rules for groups. Of two attributes with one key, the later wins.
+func (e *Encoder) lookAtAttrs(attrs []slog.Attr) view {
+	o := view{kind: object}
+	e.addAttrs(&o, attrs, 0)
+	o.members = lastOfEachName(o.members)
+	return o
+}
+
+func (e *Encoder) addAttrs(o *view, attrs []slog.Attr, depth int) {
+	for _, a := range attrs {
+		if e.work += memberCost; e.exhausted() || depth > e.Depth {
+			o.cut = true
+			return
+		}
+		if a.Key == "" {
+			a.Value = Resolve(a.Value)
+		}
+		switch isGroup := a.Value.Kind() == slog.KindGroup; {
+		case isGroup && (a.Key == "" || len(a.Value.Group()) == 0):
+			e.addAttrs(o, a.Value.Group(), depth+1)
+		case a.Key == "" && a.Value.Any() == nil:
+		case !e.add(o, a.Key, reflect.ValueOf(a.Value)):
+			return
+		}
+	}
+}
+
+func lastOfEachName(members []member) []member {
+	place := make(map[string]int, len(members))
+	unique := members[:0]
+	for _, m := range members {
+		if i, ok := place[m.name]; ok {
+			unique[i] = m
+			continue
+		}
+		place[m.name] = len(unique)
+		unique = append(unique, m)
+	}
+	return unique
+}
+
+// Resolve is [slog.Value.Resolve], except that a [Pseudonymous] value stays one.
+func Resolve(v slog.Value) slog.Value {
+	if v.Kind() != slog.KindLogValuer {
+		return v
+	}
+	if _, ok := v.Any().(Pseudonymous); ok {
+		return v
+	}
+	return v.Resolve()
+}

@@ -1,0 +1,139 @@
+package redact
+
+import (
+	"math/bits"
+	"strings"
+)
+
+// A prefix announces a credential of some form.
+type prefix struct {
+	text string
+	form form
+}
+
+type form uint8
+
+const (
+	sureKey   form = iota // nothing else begins this way
+	ownKey                // the service's; its body may be any base64 or dotted text
+	likelyKey             // words begin this way too, so the body must look random
+	awsKeyID
+	jwt
+	pemBlock
+)
+
+// shortestBody is the least that must follow a prefix, so that a mention of the prefix itself stays.
+const shortestBody = 4
+
+func builtinPrefixes() []prefix {
+	all := []prefix{
+		{"eyJ", jwt}, {"-----BEGIN", pemBlock}, {"AKIA", awsKeyID}, {"ASIA", awsKeyID},
+		{"ya29.", ownKey}, {"hvs.", ownKey},
+	}
+	for text := range strings.FieldsSeq(`
+		sk_live_ sk_test_ rk_live_ rk_test_ whsec_ sk-ant- sk-proj-
+		ghp_ gho_ ghu_ ghs_ ghr_ github_pat_ glpat- glrt- glsa_
+		xoxa- xoxb- xoxe- xoxp- xoxr- xoxs- xapp-1-
+		GOCSPX- shpat_ shpss_ dop_v1_ dckr_pat_ lin_api_ AGE-SECRET-KEY-`) {
+		all = append(all, prefix{text, sureKey})
+	}
+	for text := range strings.FieldsSeq(`sk- hf_ gsk_ xai- npm_ pypi- AIza SG.`) {
+		all = append(all, prefix{text, likelyKey})
+	}
+	return all
+}
+
+// prefixed returns the end of the credential that begins at s[i], or 0.
+func (r *Rules) prefixed(s string, i int, candidates uint64, partial bool) int {
+	end := 0
+	for candidates &^= separatorBit; candidates != 0; candidates &= candidates - 1 {
+		for n := bits.TrailingZeros64(candidates); n < len(r.prefixes); n += 63 {
+			if p := r.prefixes[n]; strings.HasPrefix(s[i:], p.text) {
+				end = max(end, p.end(s, i, partial))
+			}
+		}
+	}
+	return end
+}
+
+func (p prefix) end(s string, i int, partial bool) int {
+	body := i + len(p.text)
+	switch p.form {
+	case pemBlock:
+		return privateKeyEnd(s, body)
+	case jwt:
+		return jwtEnd(s, body, partial)
+	case awsKeyID:
+		if end := skip(s, body, func(c byte) bool { return isUpper(c) || isDigit(c) }); end-body >= 16 {
+			return end
+		}
+	case likelyKey:
+		if end := dottedEnd(s, body, isWord); beginsWord(s, i) && looksRandom(s[body:end]) {
+			return end
+		}
+	case sureKey, ownKey:
+		class := isWord
+		if p.form == ownKey {
+			class = isToken68
+		}
+		// A prefix as short as "k_" would otherwise match inside "task_name".
+		if end := dottedEnd(s, body, class); end-body >= shortestBody && (len(p.text) > 3 || beginsWord(s, i)) {
+			return end
+		}
+	}
+	return 0
+}
+
+// dottedEnd returns the end of runs of the class joined by dots; a full stop is left out.
+func dottedEnd(s string, i int, class func(byte) bool) int {
+	end := skip(s, i, func(c byte) bool { return class(c) || c == '.' })
+	for end > i && s[end-1] == '.' {
+		end--
+	}
+	return end
+}
+
+// beginsWord also holds after an escape, as in `%3Dsk-…` and `\nsk-…`.
+func beginsWord(s string, i int) bool {
+	return i == 0 || !isAlnum(s[i-1]) || i >= 2 && s[i-2] == '\\' || i >= 3 && s[i-3] == '%'
+}
+
+// looksRandom reports whether s has a run of letters and digits that is no word.
+func looksRandom(s string) bool {
+	run, mixed := 0, false
+	for i := range len(s) {
+		if !isAlnum(s[i]) {
+			run, mixed = 0, false
+			continue
+		}
+		run++
+		mixed = mixed || isDigit(s[i]) || run > 1 && isUpper(s[i])
+		if run >= 16 || run >= 8 && mixed {
+			return true
+		}
+	}
+	return false
+}
+
+// jwtEnd takes a base64url JSON header, and at least one more part, for a JWT or JWE.
+func jwtEnd(s string, body int, partial bool) int {
+	class := func(c byte) bool { return isWord(c) || c == '=' }
+	header := skip(s, body, class)
+	end := dottedEnd(s, body, class)
+	if header-body >= shortestBody && end > header || partial && header == len(s) {
+		return end
+	}
+	return 0
+}
+
+// privateKeyEnd returns the end of a private key's block, or of s if the block is not closed.
+func privateKeyEnd(s string, body int) int {
+	const dashes, longestLabel = "-----", 48
+	label, _, _ := strings.Cut(s[body:min(len(s), body+longestLabel)], dashes)
+	if !strings.Contains(label, "PRIVATE KEY") {
+		return 0
+	}
+	_, footer, _ := strings.Cut(s[body:], dashes+"END")
+	_, rest, _ := strings.Cut(footer, dashes)
+	return len(s) - len(rest)
+}

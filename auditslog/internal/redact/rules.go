@@ -1,0 +1,134 @@
+package redact
+
+import "strings"
+
+// Rules finds credentials in text. It is immutable and safe for concurrent use.
+type Rules struct {
+	prefixes []prefix
+	// A match can begin at s[i] only if first[s[i]]&second[s[i+1]] is not zero.
+	first, second [256]uint64
+	hints         [256]Hint
+	shortest      int
+}
+
+// A Hint says what a byte may be part of. A string whose bytes' hints, ORed
+// together, do not satisfy [Rules.Suspect] holds no credential.
+type Hint uint8
+
+const (
+	hintSeparator Hint = 1 << iota
+	hintPrefix
+)
+
+const (
+	separators   = " \t:=%"
+	separatorBit = 1 << 63
+)
+
+// Default has the built-in rules only.
+var Default = New(nil)
+
+// New returns the built-in rules plus one for each of a service's key prefixes.
+func New(own []string) *Rules {
+	r := &Rules{prefixes: builtinPrefixes(), shortest: 1 << 30}
+	for _, text := range own {
+		if text != "" {
+			r.prefixes = append(r.prefixes, prefix{text, ownKey})
+		}
+	}
+	for i, p := range r.prefixes {
+		bit := uint64(1) << (i % 63)
+		r.first[p.text[0]] |= bit
+		for c := range r.second {
+			if len(p.text) == 1 || p.text[1] == byte(c) {
+				r.second[c] |= bit
+			}
+		}
+		r.hints[rarest(p.text)] |= hintPrefix
+		r.shortest = min(r.shortest, len(p.text)+shortestBody)
+	}
+	for i := range len(separators) {
+		r.first[separators[i]] |= separatorBit
+		r.hints[separators[i]] |= hintSeparator
+	}
+	for c := range r.second {
+		r.second[c] |= separatorBit
+	}
+	return r
+}
+
+// rarest picks the byte of text that identifiers and words are least likely to hold.
+func rarest(text string) byte {
+	const commonFirst = "-0123456789abcdef_.tinosrlumhpgywvkxjqz"
+	best, bestRank := text[0], -1
+	for i := range len(text) {
+		rank := strings.IndexByte(commonFirst, text[i])
+		if rank < 0 {
+			return text[i]
+		}
+		if rank > bestRank {
+			best, bestRank = text[i], rank
+		}
+	}
+	return best
+}
+
+// Hint returns the hint for one byte. The top bit is never set.
+func (r *Rules) Hint(c byte) Hint { return r.hints[c] }
+
+// Suspect reports whether n bytes with these hints need a closer look.
+func (r *Rules) Suspect(h Hint, n int) bool {
+	return h&hintSeparator != 0 || h&hintPrefix != 0 && n >= r.shortest
+}
+
+// Next finds the first credential that s[from:until] begins or introduces, and
+// returns its span, which may lie past until. It returns 0, 0 if there is none.
+// If partial, s is only the beginning of the text, and whatever could be a
+// credential running past its end is taken to be one.
+func (r *Rules) Next(s string, from, until int, partial bool) (start, end int) {
+	until = min(until, len(s)-1)
+	for i := from; i < until; i++ {
+		candidates := r.first[s[i]] & r.second[s[i+1]]
+		if candidates == 0 {
+			continue
+		}
+		if candidates&separatorBit != 0 {
+			if start, end = afterSeparator(s, i, partial); end > start {
+				return start, end
+			}
+		}
+		if candidates&^separatorBit != 0 {
+			if end = r.prefixed(s, i, candidates, partial); end > i {
+				return i, end
+			}
+		}
+	}
+	return 0, 0
+}
+
+func afterSeparator(s string, i int, partial bool) (start, end int) {
+	switch {
+	case s[i] == ' ' || s[i] == '\t':
+		return schemeValue(s, i, i+1)
+	case s[i] == '=':
+		return assignedValue(s, i, i+1)
+	case s[i] == ':':
+		if start, end = userinfo(s, i, partial); end > start {
+			return start, end
+		}
+		return labelledValue(s, i)
+	case hasPrefixFold(s[i:], "%20"):
+		return schemeValue(s, i, i+3)
+	case hasPrefixFold(s[i:], "%3d"):
+		return assignedValue(s, i, i+3)
+	}
+	return 0, 0
+}
+
+func hasPrefixFold(s, prefix string) bool {
+	return len(s) >= len(prefix) && strings.EqualFold(s[:len(prefix)], prefix)
+}
+
+func hasSuffixFold(s, suffix string) bool {
+	return len(s) >= len(suffix) && strings.EqualFold(s[len(s)-len(suffix):], suffix)
+}

@@ -1,0 +1,106 @@
+// Package scope carries a request's audit fields in its context.
+package scope
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+)
+
+// Fields are what a context knows about the request. An empty one is unknown.
+type Fields struct {
+	RequestID                            string
+	SubjectType, SubjectID, SubjectLabel string
+	Workspace                            string
+	IP, UserAgent, DeviceID, TraceID     string
+}
+
+// Encoded is the JSON of some Fields, as one handler writes it.
+type Encoded struct {
+	// Owner tells handlers' encodings apart.
+	Owner uint64
+	// Head goes before the details. Who, its end, has the subject and workspace.
+	Head, Who string
+	// Tail goes among the optional fields. IP is its beginning.
+	Tail, IP  string
+	Truncated bool
+}
+
+// A Scope is a context with Fields, which do not change once it is in use.
+type Scope struct {
+	context.Context
+	Fields
+	// Watch is nil unless a middleware is waiting to hear about this request.
+	Watch *Watch
+	// Cache lets a request's events share one encoding of its fields.
+	Cache atomic.Pointer[Encoded]
+}
+
+type key struct{}
+
+// Value implements [context.Context].
+func (s *Scope) Value(k any) any {
+	if _, ok := k.(key); ok {
+		return s
+	}
+	return s.Context.Value(k)
+}
+
+// String keeps the fields out of a printed context.
+func (*Scope) String() string { return "auditslog.Scope" }
+
+// None is the Scope of a context without fields.
+var None = &Scope{Context: context.Background()}
+
+// Of returns the innermost Scope of ctx, or None, which is also that of a nil ctx.
+func Of(ctx context.Context) *Scope {
+	if s, ok := ctx.(*Scope); ok {
+		return s
+	}
+	if ctx != nil {
+		if s, ok := ctx.Value(key{}).(*Scope); ok {
+			return s
+		}
+	}
+	return None
+}
+
+// Derive returns a child of ctx with the same fields, for the caller to change before its first use.
+func Derive(ctx context.Context) *Scope {
+	parent := Of(ctx)
+	if ctx == nil {
+		ctx = context.Background()
+	} else if s, ok := ctx.(*Scope); ok {
+		ctx = s.Context // it holds nothing but the fields, so lookups need not pass through it
+	}
+	return &Scope{Context: ctx, Fields: parent.Fields, Watch: parent.Watch}
+}
+
+// A Watch carries what inner code learns about a request back out to the
+// middleware, against the direction in which contexts flow.
+type Watch struct {
+	// Refused is set once the request's refusal has been audited.
+	Refused atomic.Bool
+
+	mu     sync.Mutex
+	fields Fields
+}
+
+// NewWatch returns a Watch that begins with these fields.
+func NewWatch(f Fields) *Watch { return &Watch{fields: f} }
+
+// Update changes the watched fields. It does nothing on a nil Watch.
+func (w *Watch) Update(change func(*Fields)) {
+	if w != nil {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		change(&w.fields)
+	}
+}
+
+// Fields returns the latest value of each field.
+func (w *Watch) Fields() Fields {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.fields
+}

@@ -1,0 +1,48 @@
+package auditslog
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+
+	"auditslog.example/auditslog/internal/scope"
+)
+
+// ErrOptedOut is what [Commit] returns for a traffic event that it did not
+// write because of [Options.OptOut].
+var ErrOptedOut = errors.New("auditslog: the subject has opted out of traffic events")
+
+// Log writes an audit event, whatever the logger's level. The request id,
+// subject and workspace come from ctx, which may be cancelled.
+//
+// Log never panics and never fails its caller: trouble goes to
+// [Options.OnError] and into [Stats]. A nil logger is [slog.Default]. A logger
+// without a [Handler] gets the event as a redacted record marked audit:true.
+func Log(ctx context.Context, logger *slog.Logger, action AuditAction, outcome Outcome, details ...slog.Attr) {
+	_ = send(ctx, logger, action.kind(outcome), false, details) // already counted and reported
+}
+
+// Commit is [Log] for an operation that must not go ahead unrecorded. It
+// returns nil only once the line is written and, where the writer can, synced.
+// With a writer of package sink, ctx bounds the wait. An error leaves it open
+// whether the line was stored. Commit is never coalesced.
+//
+// A dropped detail is reported to [Options.OnError], but does not fail Commit.
+func Commit(ctx context.Context, logger *slog.Logger, action AuditAction, outcome Outcome, details ...slog.Attr) error {
+	return send(ctx, logger, action.kind(outcome), true, details)
+}
+
+func send(ctx context.Context, logger *slog.Logger, kind *eventKind, commit bool, details []slog.Attr) error {
+	if logger == nil {
+		logger = slog.Default()
+	}
+	if ctx == nil {
+		ctx = context.Background()
+	}
+	h, ok := logger.Handler().(*Handler)
+	if !ok || h == nil {
+		return sendThrough(ctx, logger.Handler(), kind, commit, details)
+	}
+	ev := event{kind: kind, scope: scope.Of(ctx), bound: h.bound[0].attrs, commit: commit}
+	return h.emitter.emit(ctx, &ev, details)
+}

@@ -1,0 +1,62 @@
+package auditslog
+
+import (
+	"io"
+	"log/slog"
+	"time"
+)
+
+// Options configure a [Handler]. The zero value of each is a good default.
+type Options struct {
+	// Now gives events their time. The default is the system's clock.
+	Now func() time.Time
+
+	// OnError hears of each event that was not written or lost a detail, and of
+	// a sink's own troubles. It may be called from several goroutines at once,
+	// and may log. The default writes a few lines at a time to standard error.
+	OnError func(error)
+
+	// SlogStyle writes level and time as [slog.JSONHandler] does ("INFO",
+	// RFC 3339) and not as numbers, for an index shared with slog's lines.
+	SlogStyle bool
+	// IDs gives every event a unique id that sorts by time.
+	IDs bool
+	// Service and ReplicaID, if set, are written in every event.
+	Service, ReplicaID string
+
+	// MinLevel is the lowest level at which a plain slog call can be an audit
+	// event although the wrapped handler is not enabled for it. The default is
+	// [slog.LevelDebug]. [slog.LevelInfo] keeps disabled Debug calls as cheap as
+	// they were. [Log] and [Commit] have no level.
+	MinLevel slog.Leveler
+
+	// SecretPrefixes are the beginnings of the service's own credentials, such
+	// as "acme_live_". Words that begin with one are cut out of every string.
+	SecretPrefixes []string
+
+	// MaxLine bounds a line in bytes, newline and seal included. The default is
+	// 16 KiB, past which Docker splits lines. Less than 2 KiB counts as 2 KiB.
+	MaxLine int
+	// MaxString bounds a string in bytes, unless its key has a [MaxLen]. The default is 1 KiB.
+	MaxString int
+	// MaxDepth bounds the nesting of a value. The default is 8, and the most is 64.
+	MaxDepth int
+
+	// PseudonymKey is the key for [Pseudonym]: 32 random bytes, kept secret.
+	// Without it, whatever would be a pseudonym is written as "[redacted]".
+	PseudonymKey []byte
+	// PseudonymousLabels and PseudonymousIPs write subjects' labels and client addresses as pseudonyms.
+	PseudonymousLabels, PseudonymousIPs bool
+
+	// OptOut reports whether a subject's traffic events are to be left out.
+	// It is not asked about administrative events. See [SubjectSet].
+	OptOut func(Subject) bool
+	// TrafficWriter, if set, gets traffic events in place of the audit writer.
+	TrafficWriter io.Writer
+
+	// CoalesceWindow applies to actions defined with Coalesce. The first event
+	// is written at once. Its repeats within the window, with the same outcome,
+	// subject, workspace and address, become one line with their count when the
+	// window ends. The default is 10 seconds; a negative one turns this off.
+	CoalesceWindow time.Duration
+}

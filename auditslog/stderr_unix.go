@@ -1,0 +1,20 @@
+//go:build unix
+
+package auditslog
+
+import (
+	"os"
+	"syscall"
+)
+
+// writeStderr goes round [os.File.Write], which ends the process with SIGPIPE
+// if standard error is a closed pipe: the very time when it shares one with a
+// failing standard output.
+func writeStderr(b []byte) {
+	if conn, err := os.Stderr.SyscallConn(); err == nil {
+		_ = conn.Write(func(fd uintptr) bool { // there is nowhere left to report a failure
+			_, _ = syscall.Write(int(fd), b)
+			return true
+		})
+	}
+}
