@@ -1,0 +1,118 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"reflect"
+
+	"auditslog.example/auditslog"
+)
+
+func init() { register(suite{name: "emit", title: "Emitting", order: 10, run: emitSuite}) }
+
+// noop is not io.Discard, which some loggers recognise.
+type noop struct{}
+
+func (noop) Write(b []byte) (int, error) { return len(b), nil }
+
+func repeat(name string, once func()) contender {
+	return contender{name, func(n int) error {
+		for range n {
+			once()
+		}
+		return nil
+	}}
+}
+
+func emitSuite(b *bench) error {
+	loggers := []struct {
+		name string
+		emit emitter
+	}{
+		{"Log", ourLog}, {"Log, new context", ourLogNewContext}, {"plain slog", ourPlainSlog},
+		{"phuslu/log, fields bound", phusluBound}, {"slog's JSON handler", slogJSON}, {"phuslu's slog handler", phusluSlog},
+		{"phuslu/log", phusluUnbound}, {"zerolog", zerologEvent}, {"zap", zapEvent},
+	}
+	var contenders []contender
+	for _, l := range loggers {
+		if err := writesTheEvent(l.emit); err != nil {
+			return fmt.Errorf("%s: %w", l.name, err)
+		}
+		contenders = append(contenders, repeat(l.name, l.emit(noop{})))
+	}
+	r, err := b.compare(41, b.size(50_000), contenders...)
+	if err != nil {
+		return err
+	}
+	versus := func(name string, ours, theirs result, t target) {
+		b.row(name, fmt.Sprintf("%v, %.0f allocations", ours, ours.allocs), theirs.named(), ours.ns/theirs.ns, t)
+	}
+	versus("`Log`, request fields in the context", r[0], r[3], atMost(0.8))
+	for _, rival := range r[6:] {
+		versus("the same", r[0], rival, noTarget)
+	}
+	versus("`Log`, building the context for each event", r[1], r[4], atMost(0.5))
+	versus("plain slog route", r[2], r[5], atMost(0.7))
+	return ordinaryRecords(b)
+}
+
+func ordinaryRecords(b *bench) error {
+	ctx := context.Background()
+	info := func(name string, h slog.Handler) contender {
+		logger := slog.New(h)
+		return repeat(name, func() {
+			logger.InfoContext(ctx, "request served", "method", "GET", "route", "/keys/{id}", "status", 200)
+		})
+	}
+	debug := func(name string, h slog.Handler) contender {
+		logger := slog.New(h)
+		return repeat(name, func() { logger.DebugContext(ctx, "cache miss", "shard", 3) })
+	}
+	enabled := slog.NewJSONHandler(noop{}, nil)
+	disabled := slog.NewJSONHandler(noop{}, &slog.HandlerOptions{Level: slog.LevelWarn})
+	const alone = "the wrapped handler alone"
+	r, err := b.compare(101, b.size(20_000),
+		info("", auditslog.NewHandler(enabled, noop{}, nil)), info(alone, enabled),
+		info("", auditslog.NewHandler(disabled, noop{}, nil)), info(alone, disabled),
+		debug("", auditslog.NewHandler(enabled, noop{}, &auditslog.Options{MinLevel: slog.LevelInfo})), debug(alone, enabled))
+	if err != nil {
+		return err
+	}
+	b.row("an ordinary record passing through", fmt.Sprintf("%v, %.0f added allocations", r[0], max(r[0].allocs-r[1].allocs, 0)),
+		r[1].named(), r[0].ns/r[1].ns, atMost(1.05))
+	b.row("a disabled `Info` call", r[2].String(), r[3].named(), r[2].ns/r[3].ns, noTarget)
+	b.row("a disabled `Debug` call, with `MinLevel` at info", r[4].String(), r[5].named(), r[4].ns/r[5].ns, noTarget)
+	return nil
+}
+
+// writesTheEvent checks a logger's line against ours. Level and time must be
+// there, in whatever spelling, and the message may go under "message".
+func writesTheEvent(e emitter) error {
+	got, err := fieldsOf(e)
+	if err != nil {
+		return err
+	}
+	want, err := fieldsOf(ourLog)
+	if err == nil && !reflect.DeepEqual(got, want) {
+		err = fmt.Errorf("wrote %v, not %v", got, want)
+	}
+	return err
+}
+
+func fieldsOf(e emitter) (map[string]any, error) {
+	var line bytes.Buffer
+	e(&line)()
+	var fields map[string]any
+	if err := json.Unmarshal(line.Bytes(), &fields); err != nil {
+		return nil, fmt.Errorf("%w in %q", err, line.String())
+	}
+	if msg, ok := fields["message"]; ok {
+		fields["msg"] = msg
+		delete(fields, "message")
+	}
+	fields["level"], fields["time"] = fields["level"] != nil, fields["time"] != nil
+	return fields, nil
+}
