@@ -17,11 +17,6 @@ type freeForm struct {
 	target string
 }
 
-// envelopeKeys are the top-level names that a free-form line's attributes cannot take.
-var envelopeKeys = strings.Fields(`
-	level time audit action outcome requestId subject workspaceId details msg
-	id severity target ip userAgent deviceId traceId service replicaId count dropped truncated seal`)
-
 // newFreeForm nests the call's attributes in the logger's groups.
 func newFreeForm(r *slog.Record, bound []boundGroup, attrs []slog.Attr) *freeForm {
 	f := &freeForm{level: r.Level, msg: r.Message}
@@ -71,7 +66,7 @@ func (f *format) encodeFreeForm(l *line, free *freeForm, t time.Time) {
 	msg := string(l.Buf[start:])
 
 	l.Buf, l.End = l.Buf[:start], end-len(msg)
-	l.Members(free.attrs, envelopeKeys)
+	l.Members(free.attrs, encode.Envelope)
 	l.Raw(msg)
 	f.finish(l, "", untypedTarget)
 }

@@ -1,0 +1,93 @@
+package audithttp
+
+import (
+	"cmp"
+	"net/http"
+	"net/netip"
+	"slices"
+	"strings"
+)
+
+type proxies struct {
+	trusted []netip.Prefix
+	header  string
+}
+
+func newProxies(opts *Options) proxies {
+	p := proxies{header: http.CanonicalHeaderKey(cmp.Or(opts.ProxyHeader, "X-Forwarded-For"))}
+	for _, prefix := range opts.TrustedProxies {
+		if mappedBits := 128 - 32; prefix.Addr().Is4In6() && prefix.Bits() >= mappedBits {
+			prefix = netip.PrefixFrom(prefix.Addr().Unmap(), prefix.Bits()-mappedBits)
+		}
+		p.trusted = append(p.trusted, prefix)
+	}
+	return p
+}
+
+func (p proxies) trusts(addr netip.Addr) bool {
+	return slices.ContainsFunc(p.trusted, func(prefix netip.Prefix) bool { return prefix.Contains(addr) })
+}
+
+// clientIP walks back from the peer for as long as a trusted proxy vouches for
+// the hop before it. It reads from the right, so that nothing the client wrote,
+// not even an open quote, changes how the proxies' part is read. At a hop that
+// is no address, such as "unknown", the proxy that said so is all that is known.
+func (p proxies) clientIP(r *http.Request) string {
+	client, ok := parseAddr(r.RemoteAddr)
+	if !ok {
+		return ""
+	}
+	for _, line := range slices.Backward(r.Header[p.header]) {
+		for line != "" && p.trusts(client) {
+			var hop string
+			if line, hop = cutLast(line, ','); hop == "" {
+				continue
+			}
+			if p.header == "Forwarded" {
+				hop = forwardedFor(hop)
+			}
+			addr, ok := parseAddr(hop)
+			if !ok {
+				return client.String()
+			}
+			client = addr
+		}
+	}
+	return client.String()
+}
+
+// cutLast splits s at its last separator outside quotes.
+func cutLast(s string, separator byte) (before, last string) {
+	quoted := false
+	for i := len(s) - 1; i >= 0; i-- {
+		if s[i] == '"' && (i == 0 || s[i-1] != '\\' || !quoted) {
+			quoted = !quoted
+		} else if s[i] == separator && !quoted {
+			return s[:i], strings.TrimSpace(s[i+1:])
+		}
+	}
+	return "", strings.TrimSpace(s)
+}
+
+// forwardedFor returns the "for" parameter of one element of a Forwarded header.
+func forwardedFor(element string) string {
+	for element != "" {
+		var pair string
+		element, pair = cutLast(element, ';')
+		if name, value, _ := strings.Cut(pair, "="); strings.EqualFold(name, "for") {
+			return strings.Trim(value, `"`)
+		}
+	}
+	return ""
+}
+
+// parseAddr reads an address with or without brackets, port and zone.
+func parseAddr(s string) (netip.Addr, bool) {
+	if inside, ok := strings.CutPrefix(s, "["); ok {
+		s, _, _ = strings.Cut(inside, "]")
+	} else if strings.Count(s, ":") == 1 {
+		s, _, _ = strings.Cut(s, ":")
+	}
+	addr, err := netip.ParseAddr(s)
+	return addr.Unmap().WithZone(""), err == nil
+}

@@ -1,0 +1,36 @@
+package audithttp
+
+import (
+	"strings"
+
+	"auditslog.example/auditslog/internal/ulid"
+)
+
+const (
+	requestIDHeader = "X-Request-Id"
+	maxRequestID    = 128
+)
+
+func requestID(given string) string {
+	if given == "" || len(given) > maxRequestID || strings.ContainsFunc(given, func(r rune) bool { return r < ' ' || r > '~' }) {
+		return ulid.New()
+	}
+	return given
+}
+
+// traceID returns the trace id of a valid W3C traceparent, or "".
+func traceID(traceparent string) string {
+	parts := strings.SplitN(traceparent, "-", 5)
+	if len(parts) < 4 || parts[0] == "ff" || parts[0] == "00" && len(parts) > 4 { // later versions may add parts
+		return ""
+	}
+	for i, length := range [...]int{2, 32, 16, 2} {
+		if len(parts[i]) != length || strings.Trim(parts[i], "0123456789abcdef") != "" {
+			return ""
+		}
+	}
+	if strings.Trim(parts[1], "0") == "" || strings.Trim(parts[2], "0") == "" {
+		return ""
+	}
+	return parts[1]
+}

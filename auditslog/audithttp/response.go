@@ -1,0 +1,92 @@
+package audithttp
+
+import (
+	"bufio"
+	"io"
+	"net"
+	"net/http"
+)
+
+// A response notes the final status that goes to the client.
+type response struct {
+	http.ResponseWriter
+	status int
+}
+
+func (r *response) sent(status int) {
+	if r.status == 0 {
+		r.status = status
+	}
+}
+
+func (r *response) WriteHeader(status int) {
+	r.ResponseWriter.WriteHeader(status)
+	if status >= http.StatusOK || status == http.StatusSwitchingProtocols {
+		r.sent(status)
+	}
+}
+
+func (r *response) Write(b []byte) (int, error) {
+	r.sent(http.StatusOK)
+	return r.ResponseWriter.Write(b)
+}
+
+// ReadFrom keeps sendfile working.
+func (r *response) ReadFrom(src io.Reader) (int64, error) {
+	n, err := io.Copy(r.ResponseWriter, src)
+	if n > 0 {
+		r.sent(http.StatusOK)
+	}
+	return n, err
+}
+
+// FlushError and Unwrap are for [http.ResponseController].
+func (r *response) FlushError() error {
+	err := http.NewResponseController(r.ResponseWriter).Flush()
+	if err == nil {
+		r.sent(http.StatusOK)
+	}
+	return err
+}
+
+func (r *response) Unwrap() http.ResponseWriter { return r.ResponseWriter }
+
+type flusher struct{ r *response }
+
+func (f flusher) Flush() { _ = f.r.FlushError() } // http.Flusher has no way to say
+
+type hijacker struct{ r *response }
+
+func (h hijacker) Hijack() (net.Conn, *bufio.ReadWriter, error) {
+	conn, rw, err := h.r.ResponseWriter.(http.Hijacker).Hijack()
+	if err == nil {
+		h.r.sent(http.StatusSwitchingProtocols)
+	}
+	return conn, rw, err
+}
+
+// withSameAbilities returns r as a Flusher or a Hijacker exactly if the writer
+// inside is one, since handlers choose what to do by asking.
+func (r *response) withSameAbilities() http.ResponseWriter {
+	_, flushes := r.ResponseWriter.(http.Flusher)
+	_, hijacks := r.ResponseWriter.(http.Hijacker)
+	switch {
+	case flushes && hijacks:
+		return struct {
+			*response
+			flusher
+			hijacker
+		}{r, flusher{r}, hijacker{r}}
+	case flushes:
+		return struct {
+			*response
+			flusher
+		}{r, flusher{r}}
+	case hijacks:
+		return struct {
+			*response
+			hijacker
+		}{r, hijacker{r}}
+	}
+	return r
+}

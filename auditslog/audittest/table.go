@@ -1,0 +1,196 @@
+package audittest
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"auditslog.example/auditslog"
+)
+
+// An actionTable is a table with a column of actions. A column that it lacks is -1.
+type actionTable struct {
+	*table
+	action, trigger, details, notes int
+}
+
+var (
+	linkTarget  = regexp.MustCompile(`\]\([^)]*\)|\]\[[^\]]*\]`)
+	lineBreak   = regexp.MustCompile(`(?i)<br\s*/?>`)
+	decoration  = regexp.MustCompile("<[^>]*>|[\\\\*~`\\[\\]]|&nbsp;")
+	aside       = regexp.MustCompile(`\([^)]*\)`)
+	codeSpan    = regexp.MustCompile("`[^`]+`")
+	namePattern = regexp.MustCompile(`[A-Za-z0-9]+([._-]+[A-Za-z0-9]+)*`)
+	listJoiner  = regexp.MustCompile(`^[\s_]*(,|/|and|or|, and|, or)[\s_]*$`)
+)
+
+// plain returns a cell's text without links, emphasis, tags and backticks.
+func plain(s string) string {
+	s = lineBreak.ReplaceAllString(linkTarget.ReplaceAllString(s, ""), ",")
+	return strings.TrimFunc(decoration.ReplaceAllString(s, ""), func(r rune) bool { return r == '_' || r == ' ' || r == '\u00a0' })
+}
+
+// names returns the actions that a row begins with: usually one, but people list related ones together.
+func (t actionTable) names(r row) []string {
+	text := plain(r.cell(t.action))
+	var names []string
+	end := 0
+	for _, at := range namePattern.FindAllStringIndex(text, -1) {
+		name := text[at[0]:at[1]]
+		if len(names) > 0 && (name == "and" || name == "or") {
+			continue
+		}
+		if len(names) > 0 && (!listJoiner.MatchString(text[end:at[0]]) || !strings.Contains(name, ".")) {
+			break
+		}
+		names, end = append(names, name), at[1]
+	}
+	filled := 0
+	for _, c := range r.cells {
+		if c.text != "" {
+			filled++
+		}
+	}
+	if len(names) == 1 && !strings.Contains(names[0], ".") && filled == 1 {
+		return nil // a heading inside the table
+	}
+	return names
+}
+
+// keys returns the names in a row's Details cell: those in backticks if any
+// are, and else the first word of each item. Parentheses hold remarks.
+func (t actionTable) keys(r row) []string {
+	text := aside.ReplaceAllString(linkTarget.ReplaceAllString(r.cell(t.details), ""), "")
+	if spans := codeSpan.FindAllString(text, -1); spans != nil {
+		text = strings.Join(spans, ",")
+	}
+	var keys []string
+	for item := range strings.SplitSeq(strings.ReplaceAll(plain(text), ";", ","), ",") {
+		if key := namePattern.FindString(item); key != "" && !slices.Contains([]string{"none", "n/a"}, strings.ToLower(strings.TrimSpace(item))) {
+			keys = append(keys, key)
+		}
+	}
+	return keys
+}
+
+// agrees reports whether the row lists the action's details, or the table lists none.
+func (t actionTable) agrees(r row, d auditslog.Definition) bool {
+	return t.details < 0 || slices.Equal(t.keys(r), keyNames(d))
+}
+
+func keyNames(d auditslog.Definition) []string {
+	var names []string
+	for _, f := range d.Details {
+		names = append(names, f.Name())
+	}
+	return names
+}
+
+// actionTables picks out the tables that document the catalogue. One with an
+// Action column and another of the usual ones always does. Any other with a
+// column of actions does if it documents an action that those do not, which
+// leaves out a table of alerts, say.
+func actionTables(doc document, defined map[string]auditslog.Definition) []actionTable {
+	var all []actionTable
+	documented := map[string]bool{}
+	usual := func(t actionTable) bool {
+		return t.column("action", "actions") >= 0 && max(t.trigger, t.details, t.notes) >= 0 && (len(t.rows) == 0 ||
+			t.anyName(func(name string) bool { return strings.Contains(name, ".") }))
+	}
+	for _, raw := range doc.tables {
+		t := actionTable{table: raw}
+		t.trigger, t.notes = t.column("trigger", "triggers", "when"), t.column("notes", "note")
+		t.details = t.column("details", "detail", "detail keys")
+		if t.action = t.column("action", "actions", "audit action", "action name", "event", "name"); t.action < 0 {
+			continue
+		}
+		if all = append(all, t); usual(t) {
+			t.anyName(func(name string) bool { documented[name] = true; return false })
+		}
+	}
+	return slices.DeleteFunc(all, func(t actionTable) bool {
+		return !usual(t) && !t.anyName(func(name string) bool { _, ok := defined[name]; return ok && !documented[name] })
+	})
+}
+
+// column returns the index of the first of the titles that the table has, or -1.
+func (t *table) column(titles ...string) int {
+	for _, title := range titles {
+		if i := slices.IndexFunc(t.header.cells, func(c cell) bool { return strings.EqualFold(plain(c.text), title) }); i >= 0 {
+			return i
+		}
+	}
+	return -1
+}
+
+func (t actionTable) anyName(test func(string) bool) bool {
+	return slices.ContainsFunc(t.rows, func(r row) bool { return slices.ContainsFunc(t.names(r), test) })
+}
+
+func (t *table) lastLine() int {
+	if len(t.rows) == 0 {
+		return t.rule.line
+	}
+	return t.rows[len(t.rows)-1].line
+}
+
+var newTableLines = []string{"| Action | Trigger | Details | Notes |", "|---|---|---|---|"}
+
+func newTable() actionTable { return actionTables(parseMarkdown(newTableLines), nil)[0] }
+
+// newRow writes an action's row in the table's own layout.
+func (t actionTable) newRow(d auditslog.Definition) string {
+	if name := d.ReplacedBy.String(); name != "" {
+		d.Notes = strings.TrimSpace("Deprecated: use `" + name + "`. " + d.Notes)
+	}
+	prose := strings.NewReplacer(`\|`, `\|`, "|", `\|`, "\r\n", " ", "\n", " ")
+	texts := map[int]string{t.trigger: prose.Replace(d.Trigger), t.details: detailsText(d), t.notes: prose.Replace(d.Notes), t.action: "`" + d.Name + "`"}
+	cells := make([]string, len(t.header.cells))
+	for i := range cells {
+		cells[i] = t.pad(i, texts[i])
+	}
+	text := strings.Join(cells, "|")
+	if t.header.outerPipes || texts[0] == "" {
+		return t.header.margin + "|" + text + "|"
+	}
+	return t.header.margin + strings.TrimSpace(text)
+}
+
+func detailsText(d auditslog.Definition) string {
+	if len(d.Details) == 0 {
+		return ""
+	}
+	return "`" + strings.Join(keyNames(d), "`, `") + "`"
+}
+
+// pad gives text its spaces: as many as the column's other cells have, if the table is aligned.
+func (t actionTable) pad(column int, text string) string {
+	text = strings.TrimRight(" "+text, " ") + " "
+	header := t.header.cells[column]
+	if column < len(t.rule.cells) && header.end == t.rule.cells[column].end {
+		text += strings.Repeat(" ", max(0, header.end-header.start-utf8.RuneCountInString(text)))
+	}
+	return text
+}
+
+// withCell returns the row's line with one cell replaced.
+func (t actionTable) withCell(line string, r row, column int, text string) string {
+	if column < len(r.cells) {
+		return line[:r.cells[column].start] + t.pad(column, text) + line[r.cells[column].end:]
+	}
+	// Markdown lets a row leave out its last cells.
+	return line[:r.cells[len(r.cells)-1].end] + strings.Repeat("| ", column-len(r.cells)) + "|" + t.pad(column, text) + "|" + line[len(withoutEnding(line)):]
+}
+
+// rowFor returns the row as it should be for one of its actions, with its prose as it is.
+func (t actionTable) rowFor(line string, r row, d auditslog.Definition) string {
+	if len(t.names(r)) > 1 {
+		line = t.withCell(line, r, t.action, "`"+d.Name+"`")
+		r = splitRow(r.line, withoutEnding(line), r.margin)
+	}
+	if t.agrees(r, d) {
+		return line
+	}
+	return t.withCell(line, r, t.details, detailsText(d))
+}
