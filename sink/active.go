@@ -1,0 +1,293 @@
+package sink
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+	"time"
+
+	"auditslog.example/auditslog"
+	"auditslog.example/auditslog/actions"
+	"auditslog.example/sink/seal"
+)
+
+// An active is the state of the file that a File is writing. All of it is
+// guarded by File.diskMu.
+type active struct {
+	opts    *FileOptions
+	rotator *rotator
+	voice   *voice
+	ledger  ledger
+
+	wakeSyncer, wakeJanitor signal
+
+	file      *os.File // nil while the path cannot be opened
+	info      fs.FileInfo
+	opened    time.Time
+	base      int64 // the file's size when ledger.written was 0
+	lines     int64 // that this sink has put in the file
+	used      bool  // it has more than this run's own events
+	needsHead bool  // it is sealed and has no signed line yet
+	headSize  int64 // its size with only its opening checkpoint
+	reserve   int64 // room kept for the events that end it
+	rotateAt  time.Time
+	retryAt   time.Time // rotation failed, and is left alone until then
+
+	start    []slog.Attr // the details of audit.start until it is written
+	mustTurn bool        // the file predates sealing, and a chain begins in a file of its own
+	lost     loss
+	cleanups [][]slog.Attr // retention passes that could not be written beforehand
+
+	durability
+}
+
+func newActive(r *rotator, opts *FileOptions, v *voice) (*active, error) {
+	a := &active{opts: opts, rotator: r, voice: v, wakeSyncer: newSignal(), wakeJanitor: newSignal()}
+	a.ledger = ledger{w: r, key: opts.Key}
+	backups, err := r.backups()
+	if err != nil {
+		return nil, err
+	}
+	if len(backups) > 0 {
+		r.lastStamp = backups[len(backups)-1].stamp
+	}
+	if err := a.open(); err != nil {
+		return nil, err
+	}
+	found, bare, err := resume(r.layout, backups, a.ledger.sealed())
+	if err != nil {
+		a.file.Close()
+		return nil, err
+	}
+	a.start = []slog.Attr{actions.Previous.Is(found.previous)}
+	if a.ledger.torn {
+		a.start = append(a.start, actions.Torn.Is(true))
+	}
+	if a.ledger.sealed() {
+		a.ledger.chain, a.mustTurn = found.head, bare
+		if found.head.Seq == 0 {
+			a.ledger.chain = seal.NewChain()
+		} else if found.head.Seq > found.signedSeq {
+			a.start = append(a.start, actions.Unsigned.Is(int64(found.head.Seq-found.signedSeq)))
+		}
+	}
+	return a, nil
+}
+
+func (a *active) size() int64 { return a.base + a.ledger.written }
+
+func (a *active) room() int64 { return a.opts.MaxSize - a.reserve - a.size() }
+
+func (a *active) open() error {
+	f, info, err := a.rotator.open()
+	if err != nil {
+		return err
+	}
+	if err := setMode(f, info.Mode(), a.opts.Mode); err != nil {
+		a.report(err)
+	}
+	a.file, a.info, a.dirDirty = f, info, true
+	a.adopt(info.Size())
+	a.opened, a.lines, a.headSize = clock(), 0, 0
+	a.used, a.needsHead = info.Size() > 0, a.ledger.sealed()
+	if a.used {
+		a.schedule(info.ModTime())
+	} else {
+		a.schedule(a.opened)
+	}
+	return nil
+}
+
+// adopt takes the file as it is, when this sink did not write its last byte.
+func (a *active) adopt(size int64) {
+	a.base, a.ledger.written = size, 0
+	last := []byte{'\n'}
+	if size > 0 {
+		if _, err := a.file.ReadAt(last, size-1); err != nil {
+			last[0] = 0 // a blank line does no harm, and a fused one does
+		}
+	}
+	a.ledger.torn = last[0] != '\n'
+}
+
+// write puts whole lines in the file, rotating between them as needed. It
+// returns how many bytes of them got there, and counts the rest as lost.
+func (a *active) write(lines []byte) (kept int, err error) {
+	for kept < len(lines) && err == nil {
+		var n int
+		n, err = a.writeSome(lines[kept:])
+		kept += n
+	}
+	if err != nil {
+		a.lost.add(lossOf(lines[kept:], cause(err)))
+	}
+	return kept, err
+}
+
+func (a *active) writeSome(lines []byte) (int, error) {
+	if err := a.catchUp(); err != nil {
+		return 0, err
+	}
+	n := a.ledger.fit(lines, a.room())
+	if n == 0 && a.size() > a.headSize || a.due() {
+		a.tryRotate()
+		if err := a.catchUp(); err != nil {
+			return 0, err
+		}
+		n = a.ledger.fit(lines, a.room())
+	}
+	if n == 0 {
+		n = bytes.IndexByte(lines, '\n') + 1
+	}
+	before := a.ledger.written
+	n, err := a.ledger.put(lines[:n])
+	a.used = a.used || n > 0
+	a.lines += int64(bytes.Count(lines[:n], newline))
+	a.wrote(a.ledger.written - before)
+	return n, err
+}
+
+// catchUp opens the file if need be, and writes the events that must come
+// before any more lines. Each stays owed until it is written.
+func (a *active) catchUp() error {
+	if a.file != nil && a.start == nil && !a.needsHead && !a.lost.pending() && len(a.cleanups) == 0 {
+		return nil
+	}
+	if err := a.begin(); err != nil {
+		return err
+	}
+	if a.lost.pending() {
+		if err := a.writeOwn(a.voice.gap(&a.lost)); err != nil {
+			return err
+		}
+		a.lost = loss{}
+	}
+	for len(a.cleanups) > 0 {
+		if err := a.writeOwn(a.cleanupLine(a.cleanups[0])); err != nil {
+			return err
+		}
+		a.cleanups = a.cleanups[1:]
+	}
+	return nil
+}
+
+// begin gives the run its audit.start, and a sealed file its first signature.
+func (a *active) begin() error {
+	if err := a.ensureOpen(); err != nil {
+		return err
+	}
+	if a.start != nil {
+		a.measureEnding()
+		line := a.voice.line(actions.AuditStart, auditslog.Success, a.start...)
+		if a.mustTurn || a.used && (a.ledger.ownSize(line) > a.room() || a.due()) {
+			a.mustTurn = false
+			a.tryRotate()
+			if err := a.ensureOpen(); err != nil {
+				return err
+			}
+		}
+		if err := a.ledger.putOwn(line); err != nil {
+			return err
+		}
+		a.start, a.needsHead = nil, false
+		a.wakeJanitor.raise()
+	}
+	if a.needsHead {
+		if err := a.ledger.putOwn(a.voice.checkpoint(atOpen)); err != nil {
+			return err
+		}
+		if a.needsHead = false; !a.used {
+			a.headSize = a.size()
+		}
+	}
+	return nil
+}
+
+func (a *active) ensureOpen() error {
+	if a.file != nil {
+		return nil
+	}
+	return a.open()
+}
+
+// measureEnding sizes the reserve, which depends on the line style.
+func (a *active) measureEnding() {
+	a.reserve = a.ledger.ownSize(a.stopLine())
+	if a.ledger.sealed() {
+		a.reserve += a.ledger.ownSize(a.voice.checkpoint(atRotation))
+	}
+}
+
+func (a *active) stopLine() []byte { return a.voice.line(actions.AuditStop, auditslog.Success) }
+
+func (a *active) cleanupLine(details []slog.Attr) []byte {
+	return a.voice.line(actions.ComplianceCleanup, auditslog.Success, details...)
+}
+
+// writeOwn writes one of the sink's own events. A file that holds nothing else
+// is not rotated for it, or a cleanup could cause the next one without end.
+func (a *active) writeOwn(line []byte) error {
+	if a.used && a.ledger.ownSize(line) > a.room() {
+		a.tryRotate()
+		if err := a.begin(); err != nil {
+			return err
+		}
+	}
+	return a.ledger.putOwn(line)
+}
+
+// checkpoint signs the lines that wait for a signature.
+func (a *active) checkpoint() error {
+	if !a.ledger.unsigned {
+		return nil
+	}
+	if err := a.catchUp(); err != nil || !a.ledger.unsigned {
+		return err
+	}
+	line := a.voice.checkpoint(atInterval)
+	if a.ledger.ownSize(line) > a.room() {
+		a.tryRotate()
+		if err := a.begin(); err != nil || !a.ledger.unsigned {
+			return err
+		}
+	}
+	return a.ledger.putOwn(line)
+}
+
+// stop writes the run's last events, into the room that was kept for them.
+func (a *active) stop() error {
+	if err := a.catchUp(); err != nil {
+		if a.lost.pending() {
+			return fmt.Errorf("%d lines lost, and no audit.gap could be written: %w", a.lost.lines, err)
+		}
+		return err
+	}
+	if err := a.ledger.putOwn(a.stopLine()); err != nil || !a.ledger.sealed() {
+		return err
+	}
+	return a.ledger.putOwn(a.voice.checkpoint(atClose))
+}
+
+// wrap names the sink in err.
+func (a *active) wrap(err error) error {
+	if err == nil {
+		return nil
+	}
+	if e, ok := err.(*fs.PathError); ok && e.Path == a.rotator.path { //nolint:errorlint // only an outermost one names the path first
+		return fmt.Errorf("sink: %w", err)
+	}
+	return fmt.Errorf("sink: %s: %w", a.rotator.path, err)
+}
+
+func (a *active) report(err error) { a.voice.report(a.wrap(err)) }
+
+// cause strips the path from err, for use in an event.
+func cause(err error) error {
+	if e, ok := errors.AsType[*fs.PathError](err); ok {
+		return e.Err
+	}
+	return err
+}

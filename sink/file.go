@@ -1,0 +1,284 @@
+package sink
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"auditslog.example/auditslog"
+)
+
+const (
+	// watchInterval is how often the path is looked at.
+	watchInterval = 250 * time.Millisecond
+	// attachGrace is how long audit.start waits for a handler or a line.
+	attachGrace = 5 * time.Second
+	// archiveGrace is how long Close lets the Archive hook run.
+	archiveGrace = 10 * time.Second
+)
+
+// A File is a sink that writes to a file and rotates it. Rotated files lie
+// beside it, named as lumberjack names them: audit.log becomes
+// audit-2026-12-20T09-20-00.123.log, with .gz added by compression.
+type File struct {
+	opts  FileOptions
+	voice voice
+
+	// diskMu is held across system calls. It is taken before mu.
+	diskMu sync.Mutex
+	disk   *active
+	spare  []byte // the next batch's buffer
+
+	// mu is never held across a system call.
+	mu     sync.Mutex
+	batch  *batch
+	round  *round      // nil while no commit waits
+	closed atomic.Bool // set under mu
+
+	announced time.Time // the janitor's: the newest backup that a cleanup event has counted
+
+	wakeFlusher  signal
+	closing      chan struct{}
+	stopSyncer   chan struct{}
+	stopArchives context.CancelFunc
+	workers      sync.WaitGroup // the watcher and the janitor
+	syncer       sync.WaitGroup
+	closeOnce    sync.Once
+}
+
+var _ auditslog.Sink = (*File)(nil)
+
+// OpenFile opens the file at path for appending, and makes it and its
+// directory if need be. Nil options are good defaults.
+//
+// It fails if an option makes no sense, if path cannot be written or is
+// anything but a regular file, or if another File in any process has it open.
+func OpenFile(path string, opts *FileOptions) (*File, error) {
+	f, err := openFile(path, *cmp.Or(opts, &FileOptions{}))
+	if err != nil {
+		return nil, fmt.Errorf("sink: open %q: %w", path, err)
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	f.stopArchives = cancel
+	f.syncer.Go(f.syncLoop)
+	f.workers.Go(f.watchLoop)
+	if f.opts.Compress || f.opts.retains() || f.opts.Archive != nil {
+		f.workers.Go(func() { f.janitorLoop(ctx) })
+	}
+	return f, nil
+}
+
+func openFile(path string, opts FileOptions) (*File, error) {
+	switch {
+	case path == "":
+		return nil, errors.New("the path is empty")
+	case os.IsPathSeparator(path[len(path)-1]):
+		return nil, errors.New("the path names a directory; add a file name, like audit.log")
+	case strings.HasSuffix(path, gzipSuffix):
+		return nil, errors.New("the active file is never compressed; drop .gz from the path and set the Compress option")
+	}
+	opts, err := opts.withDefaults()
+	if err != nil {
+		return nil, err
+	}
+	// The program may change its directory later.
+	if path, err = filepath.Abs(path); err != nil {
+		return nil, err
+	}
+	r, err := newRotator(layoutOf(path), opts.Mode)
+	if err != nil {
+		return nil, err
+	}
+	f := &File{
+		opts: opts, batch: &batch{}, wakeFlusher: newSignal(),
+		closing: make(chan struct{}), stopSyncer: make(chan struct{}),
+	}
+	if f.disk, err = newActive(r, &f.opts, &f.voice); err != nil {
+		r.close()
+		return nil, err
+	}
+	return f, nil
+}
+
+// Attach implements [auditslog.Sink]. It writes audit.start, which otherwise
+// waits for the first line, for Close, or for 5 s.
+func (f *File) Attach(r auditslog.Reporter) {
+	f.voice.attach(r)
+	err := f.withDisk(func() error {
+		f.disk.measureEnding()
+		return f.disk.catchUp()
+	})
+	if err != nil && !errors.Is(err, errClosed) {
+		f.voice.report(err)
+	}
+}
+
+// Write writes whole lines. When it returns nil the kernel has them, unless
+// the FlushInterval option is set. Lines that fail are counted in audit.gap.
+func (f *File) Write(p []byte) (int, error) {
+	if len(p) == 0 {
+		return 0, nil
+	}
+	if f.opts.FlushInterval > 0 {
+		if err := f.buffer(p); err != nil {
+			return 0, err
+		}
+		return len(p), nil
+	}
+	f.diskMu.Lock()
+	defer f.diskMu.Unlock()
+	if f.closed.Load() {
+		return 0, errClosed
+	}
+	n, err := f.disk.write(terminated(p))
+	return min(n, len(p)), f.disk.wrap(err)
+}
+
+// Rotate finishes the active file now and begins a new one.
+func (f *File) Rotate() error {
+	return f.withDisk(func() error {
+		f.flushLocked()
+		if err := f.disk.begin(); err != nil && f.disk.file == nil {
+			return err
+		}
+		if err := f.disk.rotate(); err != nil {
+			return err
+		}
+		return f.disk.catchUp()
+	})
+}
+
+// Reopen moves on to a new file if another program, such as logrotate, has
+// renamed the active one. A File notices that by itself within a second, but
+// reports it as an error. The package installs no signal handler: call Reopen
+// from the service's own.
+func (f *File) Reopen() error {
+	return f.withDisk(func() error {
+		f.disk.leaveIfMoved()
+		return f.disk.catchUp()
+	})
+}
+
+func (f *File) withDisk(do func() error) error {
+	f.diskMu.Lock()
+	defer f.diskMu.Unlock()
+	if f.closed.Load() {
+		return errClosed
+	}
+	return f.disk.wrap(do())
+}
+
+// Close writes what is buffered, waits for compression, archiving and
+// retention, writes audit.stop, and syncs. Later calls return nil, and later
+// writes an error that wraps [os.ErrClosed].
+func (f *File) Close() (err error) {
+	f.voice.flushHandlers()
+	first := false
+	f.closeOnce.Do(func() { first, err = true, f.disk.wrap(f.shutDown()) })
+	if first {
+		f.voice.settle()
+	}
+	return err
+}
+
+func (f *File) shutDown() error {
+	f.mu.Lock()
+	f.closed.Store(true)
+	f.mu.Unlock()
+
+	// Any rotation happens now, while the janitor can still see to the file.
+	f.diskMu.Lock()
+	faults := f.disk.faults
+	f.disk.inspect()
+	f.flushLocked()
+	_ = f.disk.catchUp() // stop tries again, and tells
+	f.diskMu.Unlock()
+
+	grace := time.AfterFunc(archiveGrace, f.stopArchives)
+	close(f.closing)
+	f.workers.Wait()
+	grace.Stop()
+	f.stopArchives()
+
+	f.diskMu.Lock()
+	err := f.disk.stop()
+	f.diskMu.Unlock()
+	err = cmp.Or(err, f.syncSince(faults))
+	close(f.stopSyncer)
+	f.syncer.Wait()
+
+	f.diskMu.Lock()
+	defer f.diskMu.Unlock()
+	// The last round may itself have found the file moved, and retired it.
+	err = cmp.Or(err, syncJob{retired: f.disk.retired}.run())
+	if f.disk.file != nil {
+		f.disk.file.Close()
+	}
+	f.disk.rotator.close()
+	return err
+}
+
+// watchLoop does what is due at intervals.
+func (f *File) watchLoop() {
+	watch := time.Tick(watchInterval)
+	flush := time.Tick(f.opts.FlushInterval) // nil for zero
+	grace := time.After(attachGrace)
+	var checkpoint <-chan time.Time
+	if f.opts.Key != nil {
+		checkpoint = time.Tick(f.opts.CheckpointInterval)
+	}
+	failing := false
+	for {
+		var chore func() error
+		select {
+		case <-f.closing:
+			return
+		case <-flush:
+		case <-f.wakeFlusher:
+		case <-watch:
+			chore = f.disk.tend
+		case <-grace:
+			chore = f.disk.catchUp
+		case <-checkpoint:
+			chore = f.checkpointLocked
+		}
+		if chore == nil {
+			f.flush()
+			continue
+		}
+		err := f.withDisk(chore)
+		if err != nil && !failing && !errors.Is(err, errClosed) {
+			f.voice.report(err)
+		}
+		failing = err != nil
+	}
+}
+
+// checkpointLocked signs and then syncs, so that a checkpoint that was copied
+// elsewhere is not later than what a power cut leaves.
+func (f *File) checkpointLocked() error {
+	f.flushLocked()
+	if f.disk.ledger.unsigned {
+		defer f.disk.wakeSyncer.raise()
+	}
+	return f.disk.checkpoint()
+}
+
+// A signal wakes a goroutine. Raising it again before that adds nothing.
+type signal chan struct{}
+
+func newSignal() signal { return make(signal, 1) }
+
+func (s signal) raise() {
+	select {
+	case s <- struct{}{}:
+	default:
+	}
+}

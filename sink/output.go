@@ -1,0 +1,82 @@
+package sink
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"sync"
+)
+
+// standardMu keeps Streams over the same standard descriptor from splicing
+// their lines: each has a duplicate, so os.File's own lock does not do it.
+var standardMu [3]sync.Mutex
+
+// An output is the writer beneath a Stream. Its panics become errors, because
+// it runs on a goroutine where the service could not recover them.
+type output struct {
+	name      string
+	w         io.Writer
+	mu        *sync.Mutex
+	duplicate *os.File
+	syncable  bool
+}
+
+func newOutput(w io.Writer) *output {
+	o := &output{name: "stream", w: w, mu: new(sync.Mutex), syncable: true}
+	f, ok := w.(*os.File)
+	if !ok || f == nil {
+		return o
+	}
+	o.name = f.Name()
+	info, err := f.Stat()
+	o.syncable = err == nil && info.Mode().IsRegular()
+	if dup, fd := duplicateStandard(f); dup != nil {
+		o.w, o.duplicate, o.mu = dup, dup, &standardMu[fd]
+	}
+	return o
+}
+
+func (o *output) Write(p []byte) (n int, err error) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	err = contain(func() (err error) {
+		n, err = o.w.Write(p)
+		return err
+	})
+	return n, err
+}
+
+// sync flushes and syncs the writer, as far as it has methods for that.
+func (o *output) sync() error {
+	return contain(func() error {
+		if w, ok := o.w.(interface{ Flush() error }); ok {
+			if err := w.Flush(); err != nil {
+				return err
+			}
+		}
+		// Lines are written and synced one at a time, so a failed sync cannot
+		// have taken with it the line that a later sync is for.
+		if w, ok := o.w.(interface{ Sync() error }); ok && o.syncable {
+			if err := w.Sync(); err != nil && !cannotSync(err) {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func (o *output) release() {
+	if o.duplicate != nil {
+		o.duplicate.Close()
+	}
+}
+
+// contain runs code that is not ours.
+func contain(f func() error) (err error) {
+	defer func() {
+		if r := recover(); r != nil {
+			err = fmt.Errorf("panic: %v", r)
+		}
+	}()
+	return f()
+}

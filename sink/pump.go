@@ -1,0 +1,183 @@
+package sink
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+)
+
+// An entry is one piece of work in a Stream's queue.
+type entry struct {
+	lines      []byte
+	dropped    loss // lines that found the queue full at this place in it
+	sync       bool
+	checkpoint bool
+	last       bool
+	delegate   func() error // commits lines to the sink beneath
+
+	done     chan struct{} // closed when finished; nil if nobody ever waits
+	patience time.Time     // when a Write stops waiting
+
+	// Guarded by Stream.mu.
+	awaited  bool
+	finished bool
+	err      error
+}
+
+// enqueue queues e, or counts its lines as dropped.
+func (s *Stream) enqueue(e *entry) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed {
+		return errClosed
+	}
+	s.closed = e.last
+	size := int64(len(e.lines))
+	if size > 0 {
+		s.dropping = s.queued > 0 && (s.queued+size > s.opts.MaxQueue || s.dropping && s.queued > s.opts.MaxQueue/2)
+		if s.dropping {
+			s.dropLocked(e.lines)
+			return fmt.Errorf("sink: %s: line dropped: %w", s.out.name, errQueueFull)
+		}
+	}
+	if e.sync || !s.stalled && !e.checkpoint {
+		e.done, e.awaited = make(chan struct{}), true
+		e.patience = time.Now().Add(s.opts.StallTimeout)
+	}
+	s.queue = append(s.queue, e)
+	s.queued += size
+	s.startPumpLocked()
+	return nil
+}
+
+func (s *Stream) startPumpLocked() {
+	if !s.pumping {
+		s.pumping = true
+		go s.pump()
+	}
+}
+
+// dropLocked notes the loss in the queue, so that audit.gap stands where the
+// lines would have.
+func (s *Stream) dropLocked(lines []byte) {
+	if n := len(s.queue); n == 0 || !s.queue[n-1].dropped.pending() {
+		s.queue = append(s.queue, &entry{})
+	}
+	s.queue[len(s.queue)-1].dropped.add(lossOf(lines, errQueueFull))
+	s.startPumpLocked()
+}
+
+// pump works through the queue and ends, so an idle Stream has no goroutine.
+func (s *Stream) pump() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for len(s.queue) > 0 {
+		e := s.queue[0]
+		s.queue[0] = nil
+		s.queue = s.queue[1:]
+		s.mu.Unlock()
+
+		// One report for each outage, or an OnError that logs would feed itself.
+		quiet := s.failing
+		err := s.process(e)
+		s.failing = err != nil
+		if err == nil && e.delegate != nil {
+			// The pump does not wait, so that concurrent commits share a sync.
+			go func() { s.complete(e, contain(e.delegate), true) }()
+		} else {
+			s.complete(e, err, quiet)
+		}
+		s.mu.Lock()
+	}
+	s.pumping, s.stalled = false, false
+}
+
+// complete hands err to whoever waits for e, or else to OnError.
+func (s *Stream) complete(e *entry, err error, quiet bool) {
+	if err != nil && s.inner == nil {
+		err = fmt.Errorf("sink: %s: %w", s.out.name, err)
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.queued -= int64(len(e.lines))
+	e.finished, e.err = true, err
+	if e.done != nil {
+		close(e.done)
+	}
+	if err != nil && !e.awaited && !quiet {
+		s.voice.report(err)
+	}
+}
+
+func (s *Stream) process(e *entry) error {
+	s.lost.add(e.dropped)
+	switch {
+	case e.last:
+		return s.finish()
+	case e.checkpoint:
+		s.timer = nil
+		defer s.scheduleCheckpoint()
+		if err := s.catchUp(); err != nil || !s.ledger.unsigned {
+			return err
+		}
+		return s.ledger.putOwn(s.voice.checkpoint(atInterval))
+	}
+	kept, err := 0, s.catchUp()
+	if err == nil && len(e.lines) > 0 && e.delegate == nil {
+		kept, err = s.ledger.put(e.lines)
+		s.scheduleCheckpoint()
+	}
+	if err != nil {
+		// A sink beneath counts the lines that it was given and failed to write.
+		if counted := s.inner != nil && !s.lost.pending(); !counted && kept < len(e.lines) {
+			s.lost.add(lossOf(e.lines[kept:], err))
+		}
+		return err
+	}
+	if e.sync && s.inner == nil {
+		return s.out.sync()
+	}
+	return nil
+}
+
+// catchUp writes what must come before any more lines.
+func (s *Stream) catchUp() error {
+	if s.ledger.sealed() && s.ledger.chain.Seq == 0 {
+		if err := s.ledger.putOwn(s.voice.checkpoint(atOpen)); err != nil {
+			return err
+		}
+	}
+	if s.lost.pending() {
+		if err := s.ledger.putOwn(s.voice.gap(&s.lost)); err != nil {
+			return err
+		}
+		s.lost = loss{}
+	}
+	return nil
+}
+
+func (s *Stream) scheduleCheckpoint() {
+	if s.ledger.unsigned && s.timer == nil {
+		s.timer = time.AfterFunc(s.opts.CheckpointInterval, func() {
+			_ = s.enqueue(&entry{checkpoint: true}) // refused only after Close, which signs
+		})
+	}
+}
+
+func (s *Stream) finish() error {
+	defer s.out.release()
+	if s.timer != nil {
+		s.timer.Stop()
+	}
+	err := s.catchUp()
+	if err == nil && s.ledger.sealed() {
+		err = s.ledger.putOwn(s.voice.checkpoint(atClose))
+	}
+	if s.lost.pending() {
+		return fmt.Errorf("%d lines lost, and no audit.gap could be written: %w", s.lost.lines, err)
+	}
+	if s.inner != nil {
+		return err
+	}
+	return cmp.Or(err, s.out.sync())
+}

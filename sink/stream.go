@@ -1,0 +1,226 @@
+package sink
+
+import (
+	"cmp"
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"sync"
+	"time"
+
+	"auditslog.example/auditslog"
+	"auditslog.example/sink/seal"
+)
+
+const (
+	defaultStallTimeout = 200 * time.Millisecond
+	defaultMaxQueue     = 8 << 20
+	defaultTimeout      = 5 * time.Second
+)
+
+var (
+	errClosed    = fmt.Errorf("sink: %w", os.ErrClosed)
+	errQueueFull = errors.New("the reader has stalled and the queue is full")
+)
+
+// StreamOptions configure a [Stream]. The zero value gives good defaults.
+type StreamOptions struct {
+	// StallTimeout is how long Write waits for its line to get out. After one
+	// such wait, writes only queue until the reader has caught up. Zero means 200 ms.
+	StallTimeout time.Duration
+
+	// MaxQueue is the most bytes of lines that wait for a stalled reader. Once
+	// it is reached, lines are dropped and counted until half of the queue is
+	// free. One line is taken whatever its size. Zero means 8 MiB.
+	MaxQueue int64
+
+	// Timeout bounds Close, and Commit when its context has no deadline.
+	// Zero means 5 s.
+	Timeout time.Duration
+
+	// Key, if set, seals the audit lines. Each Stream begins a new chain.
+	Key ed25519.PrivateKey
+
+	// CheckpointInterval is the longest that a sealed line waits for a
+	// signature. Zero means 5 s.
+	CheckpointInterval time.Duration
+}
+
+// A Stream is a sink over a writer that may stall, fail or panic, such as a
+// pipe or a socket. It calls the writer from one goroutine at a time.
+type Stream struct {
+	opts  StreamOptions
+	out   *output
+	inner auditslog.Sink // the writer, if it is a sink and syncs by itself
+	voice voice
+
+	mu       sync.Mutex
+	queue    []*entry
+	queued   int64 // bytes in queue and in the pump's hands
+	pumping  bool
+	stalled  bool // a Write has timed out since the queue was last empty
+	dropping bool
+	closed   bool
+
+	// The rest belongs to the pump.
+	ledger  ledger
+	lost    loss
+	failing bool
+	timer   *time.Timer // for the next checkpoint; nil when none is due
+}
+
+var _ auditslog.Sink = (*Stream)(nil)
+
+// Stdout returns a [Stream] over standard output with the default options.
+// For other options, call [NewStream] with [os.Stdout].
+func Stdout() *Stream { return newStream(os.Stdout, StreamOptions{}) }
+
+// NewStream returns a [Stream] over w. Nil options are good defaults.
+//
+// If w is standard output or standard error, a closed pipe gives an error
+// where it would otherwise end the program with SIGPIPE.
+func NewStream(w io.Writer, opts *StreamOptions) (*Stream, error) {
+	var o StreamOptions
+	if opts != nil {
+		o = *opts
+	}
+	err := cmp.Or(
+		notNegative("StallTimeout", o.StallTimeout),
+		notNegative("MaxQueue", o.MaxQueue),
+		notNegative("Timeout", o.Timeout),
+		checkSealing(o.Key, o.CheckpointInterval),
+	)
+	if w == nil {
+		err = errors.New("the writer is nil")
+	}
+	if _, isSink := w.(auditslog.Sink); isSink && o.Key != nil {
+		err = errors.New("the writer is itself a sink; give the Key to that one")
+	}
+	if err != nil {
+		return nil, fmt.Errorf("sink: new stream: %w", err)
+	}
+	return newStream(w, o), nil
+}
+
+func newStream(w io.Writer, o StreamOptions) *Stream {
+	o.StallTimeout = cmp.Or(o.StallTimeout, defaultStallTimeout)
+	o.MaxQueue = cmp.Or(o.MaxQueue, defaultMaxQueue)
+	o.Timeout = cmp.Or(o.Timeout, defaultTimeout)
+	o.CheckpointInterval = cmp.Or(o.CheckpointInterval, defaultCheckpointInterval)
+	s := &Stream{opts: o, out: newOutput(w)}
+	s.inner, _ = w.(auditslog.Sink)
+	s.ledger = ledger{w: s.out, key: o.Key, chain: seal.NewChain()}
+	return s
+}
+
+// Attach implements [auditslog.Sink].
+func (s *Stream) Attach(r auditslog.Reporter) {
+	s.voice.attach(r)
+	if s.inner != nil {
+		s.inner.Attach(r)
+	}
+}
+
+// Write writes whole lines. While the reader keeps up, they are out when Write
+// returns. If it has stalled, they are queued; an error then means that the
+// queue is full and they were dropped.
+func (s *Stream) Write(p []byte) (int, error) {
+	if len(p) == 0 {
+		return 0, nil
+	}
+	e := &entry{lines: appendLines(nil, p)}
+	err := s.enqueue(e)
+	if err == nil {
+		err = s.awaitBriefly(e)
+	}
+	if err != nil {
+		return 0, err
+	}
+	return len(p), nil
+}
+
+// Commit writes line, and returns nil once the writer has taken it and has
+// flushed and synced it, if it can. An error from a timeout or from ctx does
+// not withdraw the line, which may still get out.
+func (s *Stream) Commit(ctx context.Context, line []byte) error {
+	ctx, cancel := withDefaultTimeout(ctx, s.opts.Timeout)
+	defer cancel()
+	e := &entry{sync: true}
+	if len(line) > 0 {
+		e.lines = appendLines(nil, line)
+	}
+	if s.inner != nil {
+		e.delegate = func() error { return s.inner.Commit(ctx, e.lines) }
+	}
+	if err := s.enqueue(e); err != nil {
+		return err
+	}
+	return s.await(ctx, e)
+}
+
+func withDefaultTimeout(ctx context.Context, d time.Duration) (context.Context, context.CancelFunc) {
+	if _, ok := ctx.Deadline(); ok {
+		return ctx, func() {}
+	}
+	return context.WithTimeout(ctx, d)
+}
+
+// Close writes what is queued, waiting no longer than the Timeout option, and
+// reports lines that are lost for good. It leaves the writer open. Later calls
+// return nil.
+func (s *Stream) Close() error {
+	s.voice.flushHandlers()
+	e := &entry{last: true, sync: true}
+	if s.enqueue(e) != nil {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), s.opts.Timeout)
+	defer cancel()
+	err := s.await(ctx, e)
+	if err != nil && ctx.Err() != nil {
+		s.mu.Lock()
+		err = fmt.Errorf("%w, with %d bytes of lines not written", err, s.queued)
+		s.mu.Unlock()
+	}
+	s.voice.settle()
+	return err
+}
+
+// awaitBriefly waits for e unless the reader is known to have stalled.
+func (s *Stream) awaitBriefly(e *entry) error {
+	if e.done == nil {
+		return nil
+	}
+	timer := time.NewTimer(time.Until(e.patience))
+	defer timer.Stop()
+	select {
+	case <-e.done:
+		return e.err
+	case <-timer.C:
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if e.finished {
+		return e.err
+	}
+	e.awaited, s.stalled = false, true
+	return nil
+}
+
+func (s *Stream) await(ctx context.Context, e *entry) error {
+	select {
+	case <-e.done:
+		return e.err
+	case <-ctx.Done():
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if e.finished {
+		return e.err
+	}
+	e.awaited = false
+	return fmt.Errorf("sink: %s: gave up waiting for the reader: %w", s.out.name, context.Cause(ctx))
+}

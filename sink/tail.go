@@ -1,0 +1,157 @@
+package sink
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"auditslog.example/auditslog/actions"
+	"auditslog.example/sink/seal"
+)
+
+const (
+	// tailWindow is how much of a file's end is read first.
+	tailWindow = 64 << 10
+	// maxTailLine bounds memory. Of a longer line only the end, with any seal, is kept.
+	maxTailLine = 1 << 20
+	// maxResumeSeq leaves a chain room to grow, whatever a damaged file says.
+	maxResumeSeq = 1 << 52
+)
+
+// How the previous run ended, as audit.start says it.
+const (
+	previousNone    = "none"
+	previousClean   = "clean"
+	previousUnclean = "unclean"
+)
+
+// A tail is what the end of a file says about the run that wrote it.
+type tail struct {
+	previous  string
+	head      seal.Chain // after the last sealed line; Seq is 0 if there is none
+	signedSeq uint64     // of the last signed line in head's chain
+	bare      bool       // it has a whole audit line with no seal
+}
+
+// readTail reads as much of path's end as it takes to find the last line and,
+// if sealed, the last signature. After an error, it returns what it had found.
+func readTail(path string, sealed bool) (tail, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return tail{}, err
+	}
+	defer f.Close()
+	if strings.HasSuffix(path, gzipSuffix) {
+		z, err := gzip.NewReader(f)
+		if err != nil {
+			return tail{previous: previousUnclean}, fmt.Errorf("read %s: %w", path, err)
+		}
+		return scanTail(z)
+	}
+	size, err := f.Seek(0, io.SeekEnd)
+	if err != nil {
+		return tail{}, err
+	}
+	for window := int64(tailWindow); ; window *= 16 {
+		start := max(size-window, 0)
+		t, err := scanTail(io.NewSectionReader(f, start, size-start))
+		if err != nil || start == 0 || !sealed || t.signedSeq > 0 {
+			return t, err
+		}
+	}
+}
+
+func scanTail(r io.Reader) (tail, error) {
+	t := tail{previous: previousNone}
+	in := bufio.NewReaderSize(r, tailWindow)
+	var line, last []byte
+	for {
+		part, err := in.ReadSlice('\n')
+		if len(line) > maxTailLine {
+			line = append(line[:0], line[len(line)-signedSealSize:]...)
+		}
+		line = append(line, part...)
+		if errors.Is(err, bufio.ErrBufferFull) {
+			continue
+		}
+		if len(line) > 0 {
+			t.note(line)
+			line, last = last[:0], line
+		}
+		if err == nil {
+			continue
+		}
+		if len(last) > 0 {
+			t.previous = endingOf(last)
+		}
+		if errors.Is(err, io.EOF) {
+			err = nil
+		}
+		return t, err
+	}
+}
+
+func (t *tail) note(line []byte) {
+	s, ok := seal.Parse(line)
+	if !ok || s.Chain.Seq > maxResumeSeq {
+		t.bare = t.bare || auditObject(line) != nil && json.Valid(line)
+		return
+	}
+	if s.Chain.ID != t.head.ID {
+		t.signedSeq = 0
+	}
+	if t.head = s.Chain; s.Signed {
+		t.signedSeq = s.Chain.Seq
+	}
+}
+
+// endingOf tells from a file's last line how the run ended.
+func endingOf(line []byte) string {
+	var event struct {
+		Audit   bool
+		Action  string
+		Details struct{ Reason string }
+	}
+	if json.Unmarshal(line, &event) != nil || !event.Audit || !bytes.HasSuffix(line, newline) {
+		return previousUnclean
+	}
+	if event.Action == actions.AuditStop.String() || event.Action == actions.AuditCheckpoint.String() && event.Details.Reason == atClose {
+		return previousClean
+	}
+	return previousUnclean
+}
+
+// resume finds how the previous run ended and where its chain stands. A crash
+// during rotation leaves that in the newest backup, not in the active file.
+// It also reports whether the active file has audit lines from before sealing.
+func resume(l layout, backups []*backup, sealed bool) (found tail, bare bool, err error) {
+	found, err = readTail(l.path, sealed)
+	if err != nil {
+		return found, false, err
+	}
+	bare = found.bare && found.head.Seq == 0
+	for _, b := range slices.Backward(backups) {
+		if found.previous != previousNone && (!sealed || found.head.Seq > 0 || found.bare) {
+			break
+		}
+		t, err := readTail(b.path(), sealed)
+		if err != nil && sealed {
+			return found, false, fmt.Errorf("find the end of the chain in %s: %w; to begin a new chain, move the rotated files away", b.path(), err)
+		}
+		if err != nil {
+			t.previous = previousUnclean
+		}
+		if found.previous != previousNone {
+			t.previous = found.previous
+		}
+		found = t
+	}
+	return found, bare, nil
+}
