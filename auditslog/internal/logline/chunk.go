@@ -1,0 +1,157 @@
+package logline
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"sync"
+)
+
+const (
+	firstChunkSize = 32 << 10 // small, since some scans want only a file's first event
+	chunkSize      = 256 << 10
+)
+
+// A chunk is a run of whole lines, and the records in them.
+type chunk struct {
+	buf     []byte
+	text    []byte
+	offset  int64 // of text in the input
+	end     int64
+	tooLong bool // the chunk stands for one line that was dropped
+	unended bool // text is the input's last line, and has no newline
+
+	lines   int
+	records []Record
+}
+
+var chunks = sync.Pool{New: func() any { return &chunk{buf: make([]byte, chunkSize)} }}
+
+// A chunker cuts an input into chunks. It returns each as soon as it has a whole line, so that it can
+// follow a pipe.
+type chunker struct {
+	in     io.Reader
+	offset int64
+	carry  []byte // read, but in no chunk yet
+	size   int
+	err    error
+}
+
+// next returns the next chunk, or nil at the end or after an error.
+func (k *chunker) next() *chunk {
+	if k.err != nil && len(k.carry) == 0 {
+		return nil
+	}
+	c := chunks.Get().(*chunk)
+	*c = chunk{buf: c.buf, records: c.records[:0], offset: k.offset}
+	b := append(c.buf[:0:k.size], k.carry...)
+	k.size = min(2*k.size, chunkSize)
+	cut := bytes.LastIndexByte(b, '\n') + 1
+	for cut == 0 && k.err == nil {
+		if len(b) == cap(b) {
+			if b = k.makeRoom(c, b); c.tooLong {
+				return c
+			}
+		}
+		var n int
+		n, k.err = k.in.Read(b[len(b):min(cap(b), len(b)+chunkSize)])
+		if i := bytes.LastIndexByte(b[len(b):len(b)+n], '\n'); i >= 0 {
+			cut = len(b) + i + 1
+		}
+		b = b[:len(b)+n]
+	}
+	if cut == 0 {
+		cut, c.unended = len(b), len(b) > 0
+	}
+	c.text, k.carry = b[:cut], append(k.carry[:0], b[cut:]...)
+	k.offset = c.offset + int64(cut)
+	c.end = k.offset
+	return c
+}
+
+// makeRoom is called when b is full of one unfinished line.
+func (k *chunker) makeRoom(c *chunk, b []byte) []byte {
+	const most = MaxLine + len("\r\n")
+	// Truncating a file under its writer leaves a hole of zeros, of any size, before the next line.
+	if rest := bytes.TrimLeft(b, "\x00"); len(rest) < len(b) {
+		c.offset += int64(len(b) - len(rest))
+		return b[:copy(b, rest)]
+	}
+	switch {
+	case len(b) < chunkSize:
+		return append(c.buf[:0], b...)
+	case len(b) < most:
+		size := 2 * len(b)
+		if size > MaxLine/2 {
+			size = most
+		}
+		return append(make([]byte, 0, size), b...)
+	}
+	c.tooLong, k.offset, k.carry = true, c.offset+int64(len(b)), k.carry[:0]
+	for k.err == nil {
+		var n int
+		n, k.err = k.in.Read(c.buf)
+		if i := bytes.IndexByte(c.buf[:n], '\n'); i >= 0 {
+			k.offset += int64(i + 1)
+			k.carry = append(k.carry, c.buf[i+1:n]...)
+			c.end = k.offset
+			return nil
+		}
+		k.offset += int64(n)
+	}
+	c.end, c.unended = k.offset, true
+	return nil
+}
+
+func (k *chunker) failure() error {
+	if errors.Is(k.err, io.EOF) {
+		return nil
+	}
+	return k.err
+}
+
+// oversized reports whether the chunk holds more memory than a pooled one.
+func (c *chunk) oversized() bool { return len(c.text) > chunkSize }
+
+func (c *chunk) release() {
+	if c.oversized() || cap(c.records) > chunkSize/32 {
+		c.text, c.records = nil, nil
+	}
+	chunks.Put(c)
+}
+
+// decode fills in the chunk's records, numbering its lines from base+1.
+func (d *decoder) decode(c *chunk, base int) {
+	d.out, d.line = c.records[:0], base
+	if c.tooLong {
+		d.line++
+		d.pos = c.offset
+		d.damage(d.line, nil, errTooLong)
+	}
+	var found []int
+	hit := -1
+	if d.sieve != nil {
+		found = make([]int, len(d.sieve.needles)+1)
+		for i := range found {
+			found[i] = -1
+		}
+	}
+	for start, end := 0, 0; start < len(c.text); start = end + 1 {
+		if end = bytes.IndexByte(c.text[start:], '\n') + start; end < start {
+			end = len(c.text)
+		}
+		d.line++
+		line := c.text[start:end]
+		if d.sieve != nil && !d.pretty.open {
+			if hit < start {
+				hit = d.sieve.next(c.text, start, found)
+			}
+			if hit >= end && selfContained(line) {
+				continue
+			}
+		}
+		d.pos = c.offset + int64(start)
+		d.text(line, d.line)
+	}
+	c.lines, c.records, d.out = d.line-base, d.out, nil
+}

@@ -1,0 +1,177 @@
+package logline
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"regexp"
+
+	"auditslog.example/auditslog/internal/jsonscan"
+)
+
+// MaxLine is the longest line that is read, in bytes. It also bounds a rejoined or pretty-printed record.
+const MaxLine = 8 << 20
+
+// Why a line is skipped.
+var (
+	errCutShort = errors.New("audit line is cut short")
+	errInvalid  = errors.New("audit line is not valid JSON")
+	errPrefix   = errors.New("audit JSON follows text that is not a known log prefix")
+	errTooLong  = fmt.Errorf("line is longer than %d MiB", MaxLine>>20)
+	errTooDeep  = fmt.Errorf("line is nested more than %d deep", jsonscan.MaxDepth)
+)
+
+var bom = []byte("\ufeff")
+
+// A decoder turns the lines of one input into records, which it appends to out.
+type decoder struct {
+	sieve *Sieve
+	keep  func(*Record) bool
+	out   []Record
+
+	line int   // the current line's number
+	pos  int64 // the next record's Pos
+
+	pieces   pieces
+	pretty   pretty
+	prefixes prefixes
+	inner    int // how many wrappers enclose the text being decoded
+}
+
+// idle reports whether the lines so far leave nothing open, so that a new decoder could take over.
+func (d *decoder) idle() bool { return len(d.pieces) == 0 && !d.pretty.open }
+
+// flush ends the input.
+func (d *decoder) flush() {
+	for len(d.pieces) > 0 {
+		d.piece(d.pieces[0].stream, nil, false)
+	}
+	d.abandonPretty()
+}
+
+func (d *decoder) damage(line int, raw []byte, why error) {
+	d.out = append(d.out, Record{Raw: raw, Damage: why, Line: line, Pos: d.pos})
+	d.pos++
+}
+
+// text decodes one line, or the content of a wrapper, which began on the given line.
+func (d *decoder) text(b []byte, line int) {
+	if d.pretty.open && d.inner == 0 {
+		var taken bool
+		if b, taken = d.continuePretty(b); taken {
+			d.values(b, line)
+			return
+		}
+	}
+	if len(b) == 0 || b[0] != '{' {
+		b = bytes.TrimLeft(bytes.TrimPrefix(bytes.TrimLeft(b, "\x00"), bom), " \t\r\x1e")
+	}
+	if startsJSON(b) {
+		d.values(b, line)
+	} else if len(b) > 0 {
+		d.prefixed(b, line)
+	}
+}
+
+// startsJSON reports whether b begins with an object, perhaps as an element of an array.
+func startsJSON(b []byte) bool {
+	i := 0
+	if len(b) > 0 && (b[0] == '[' || b[0] == ',') {
+		i = jsonscan.Space(b, 1)
+	}
+	return i < len(b) && b[i] == '{'
+}
+
+// values decodes the objects in b: as a rule just one, but an array's brackets and commas may lie between.
+func (d *decoder) values(b []byte, line int) {
+	for {
+		for len(b) > 0 && b[0] != '{' {
+			switch b[0] {
+			case ' ', '\t', '\r', '\n', ',', '[', ']', 0:
+				b = b[1:]
+			default:
+				d.noise(b, line)
+				return
+			}
+		}
+		if len(b) == 0 {
+			return
+		}
+		b = b[d.object(b, line):]
+	}
+}
+
+// object decodes the object that opens at b[0] and returns how much of b it has dealt with.
+func (d *decoder) object(b []byte, line int) int {
+	if len(d.out) == cap(d.out) {
+		d.out = append(d.out, Record{})[:len(d.out)]
+	}
+	r := &d.out[:len(d.out)+1][len(d.out)]
+	end := r.parse(b)
+	switch {
+	case end == jsonscan.TooDeep:
+		d.damage(line, b, errTooDeep)
+	case end < 0:
+		return d.broken(b, ^end, r.isAudit(), line)
+	case r.isAudit():
+		r.Line, r.Pos, r.Time = line, d.pos, r.readTime()
+		d.pos++
+		if d.keep == nil || d.keep(r) {
+			d.out = d.out[:len(d.out)+1]
+		}
+		return end
+	default:
+		if r.has(wrapper) && !r.has(Level) && !r.has(Message) {
+			d.unwrap(r.Raw)
+		}
+		return end
+	}
+	return len(b)
+}
+
+// broken deals with an object that stops being JSON at b[fault].
+func (d *decoder) broken(b []byte, fault int, isAudit bool, line int) int {
+	if fault == len(b) {
+		switch {
+		case d.inner == 0 && d.beginPretty(b, line):
+		case isAudit || wrapsAudit(b):
+			d.damage(line, b, errCutShort)
+		}
+		return len(b)
+	}
+	// A writer that restarts after half a line fuses a whole record to it. That record's brace is at the
+	// fault, or two before it when the tear was inside a string, which the record's first quote ends.
+	for _, start := range [...]int{fault, fault - 2} {
+		if start > 0 && bytes.HasPrefix(b[start:], []byte(`{"`)) {
+			if end := jsonscan.Value(b, start, 0); end > 0 && jsonscan.Space(b, end) == len(b) {
+				if isAudit {
+					d.damage(line, b[:start], errCutShort)
+				}
+				return start
+			}
+		}
+	}
+	if isAudit || hasMarker(b[max(0, fault-len(`"audit": true`)):]) || wrapsAudit(b) {
+		d.damage(line, b, errInvalid)
+	}
+	return len(b)
+}
+
+// noise deals with text that is no record. It may be the remains of one.
+func (d *decoder) noise(b []byte, line int) {
+	if bytes.HasSuffix(bytes.TrimRight(b, " \t\r"), []byte("}")) && hasMarker(b) {
+		why := errInvalid
+		if i := bytes.IndexByte(b, '{'); i >= 0 && jsonscan.Value(b, i, 0) > 0 && hasMarker(b[i:]) {
+			var r Record
+			if r.parse(b[i:]); !r.isAudit() {
+				return
+			}
+			why = errPrefix
+		}
+		d.damage(line, b, why)
+	}
+}
+
+var marker = regexp.MustCompile(`"audit"\s*:\s*true`)
+
+func hasMarker(b []byte) bool { return bytes.Contains(b, []byte(`"audit"`)) && marker.Match(b) }

@@ -1,0 +1,95 @@
+package logline
+
+import (
+	"bytes"
+	"regexp"
+	"strings"
+)
+
+// The grammar of text prefixes. It is strict so that JSON quoted at the end of a plain-text message
+// ("request body: {...}") is not taken for an event. Every digit has become 0 before it is applied.
+const (
+	clock     = `00:00:00(?:[.,]0+)?`
+	isoTime   = `0000-00-00[T ]` + clock + `(?:Z| ?[+-]00:?00| UTC)?`
+	bsdTime   = `(?:[A-Z][a-z]{2} )?[A-Z][a-z]{2} +00? (?:0000 )?` + clock
+	bracketed = `\[[^\]]*\]`
+	syslogTag = `(?:\S+ )?[^\s:]+: ?(?:@cee: ?)?`
+
+	// label is what a tool that merges several logs puts before each line.
+	label = `(?:` +
+		`[\w./-]+(?:@[\w.-]+)? *\| ?` + // docker compose, foreman
+		`|0+\|[\w.-]+ *\| ?` + // pm2
+		`|` + clock + ` [\w.-]+ *\| ?` + // foreman with its clock
+		`|` + bracketed + `:? ?` + // kubectl --prefix, concurrently
+		`|[\w.-]*[a-z0]-[a-z0][\w.-]* (?:[\w.-]+ ){0,2}` + // stern: pod and container
+		`|[\w./\\-]+\.[\w.-]+:(?:0+:)?` + // grep: file and line
+		`|` + isoTime + `:?[ \t]+` + // --timestamps
+		`|[\w./\[\]$-]*[/0][\w./\[\]$-]*[ \t]+` + // a log stream's or machine's name
+		`)`
+	header = `(?:` +
+		`(?:<0+>)?(?:` + bsdTime + `|` + isoTime + `|\[ *0+\.0+\]) ` + syslogTag + // RFC 3164, journalctl
+		`|(?:0+ )?<0+>0 \S+ \S+ \S+ \S+ \S+ (?:-|(?:\[(?:[^\]\\]|\\.)*\])+) \x{feff}?` + // RFC 5424
+		`|` + isoTime + ` \w+` + bracketed + ` \w+ ` + bracketed + // fly
+		`|<0+>|@cee:|MESSAGE=|stdout:|stderr:` +
+		`)`
+)
+
+var (
+	knownPrefix = regexp.MustCompile(`^` + label + `{0,4}` + header + `?[ \t]*$`)
+	criPrefix   = regexp.MustCompile(`^` + label + `{0,3}` + isoTime + ` $`)
+	colours     = regexp.MustCompile(`\x1b\[[0;]*[mK]`)
+)
+
+const maxPrefix = 1024
+
+// prefixes remembers which shapes of prefix are known, since a log repeats a few.
+type prefixes struct {
+	shape []byte
+	known map[string]prefixKind
+}
+
+type prefixKind struct{ known, cri bool }
+
+func (p *prefixes) kind(prefix []byte) prefixKind {
+	p.shape = append(p.shape[:0], prefix...)
+	for i, c := range p.shape {
+		if c-'0' <= 9 {
+			p.shape[i] = '0'
+		}
+	}
+	kind, seen := p.known[string(p.shape)]
+	if !seen {
+		plain := strings.TrimLeft(colours.ReplaceAllString(string(p.shape), ""), " ")
+		kind = prefixKind{known: knownPrefix.MatchString(plain), cri: criPrefix.MatchString(plain)}
+		if p.known == nil || len(p.known) >= 1024 {
+			p.known = map[string]prefixKind{}
+		}
+		p.known[string(p.shape)] = kind
+	}
+	return kind
+}
+
+// prefixed decodes a line that begins with something other than JSON.
+func (d *decoder) prefixed(b []byte, line int) {
+	head := b[:min(len(b), maxPrefix)]
+	brace := bytes.IndexByte(head, '{')
+	if brace >= 0 {
+		head = head[:brace]
+	}
+	// The CRI format is "TIME STREAM F|P TEXT", where P marks a piece of a longer line.
+	if i := bytes.Index(head, []byte(" std")) + 1; i > 0 && len(b) >= i+len("stdout F") {
+		stream, tag, text := b[i:i+6], b[i+6:i+8], b[i+8:]
+		if (string(stream) == "stdout" || string(stream) == "stderr") && (string(tag) == " F" || string(tag) == " P") &&
+			(len(text) == 0 || text[0] == ' ' || text[0] == '\r') && d.prefixes.kind(b[:i]).cri {
+			origin := b[:bytes.LastIndexByte(b[:i-1], ' ')+1]
+			text = bytes.TrimSuffix(text[min(1, len(text)):], []byte("\r"))
+			d.piece(string(origin)+string(stream), text, tag[1] == 'P')
+			return
+		}
+	}
+	if brace < 0 || !d.prefixes.kind(head).known {
+		d.noise(b, line)
+		return
+	}
+	d.content(b[brace:], line)
+}

@@ -1,0 +1,116 @@
+package logline
+
+import (
+	"bytes"
+	"encoding/json"
+
+	"auditslog.example/auditslog/internal/jsonscan"
+)
+
+// pretty gathers an object that is spread over several lines.
+type pretty struct {
+	open    bool
+	text    []byte
+	line    int  // where it began
+	depth   int  // open braces and brackets
+	last    byte // the last byte outside strings that was not white space
+	tooLong bool // text is dropped, and only the end is looked for
+}
+
+// feed tracks the nesting through one line. It returns the index just past the object's end, or -1 if the
+// object goes on; ok is false if the line ends inside a string, which JSON does not allow.
+func (p *pretty) feed(b []byte) (end int, ok bool) {
+	for i := 0; i < len(b); i++ {
+		switch b[i] {
+		case ' ', '\t', '\r':
+			continue
+		case '"':
+			if i = jsonscan.String(b, i) - 1; i < 0 {
+				return -1, false
+			}
+		case '{', '[':
+			p.depth++
+		case '}', ']':
+			if p.depth--; p.depth == 0 {
+				return i + 1, true
+			}
+		}
+		p.last = b[i]
+	}
+	return -1, true
+}
+
+// beginPretty starts on an object whose first line is b, if a pretty printer could have written that
+// line. A compact line that stops short is torn instead.
+func (d *decoder) beginPretty(b []byte, line int) bool {
+	if len(b) > 1 && b[1] == '"' && !bytes.HasSuffix(bytes.TrimRight(b, " \r"), []byte(",")) {
+		return false
+	}
+	p := pretty{open: true, line: line}
+	if _, ok := p.feed(b); !ok {
+		return false
+	}
+	p.text = append(append(make([]byte, 0, 512), b...), '\n')
+	d.pretty = p
+	return true
+}
+
+// continuePretty adds a line to the open object and returns what follows the object's end. If the line
+// cannot belong to the object, it gives the object up and returns the line, not taken.
+func (d *decoder) continuePretty(b []byte) (rest []byte, taken bool) {
+	p := &d.pretty
+	if !p.accepts(b) {
+		d.abandonPretty()
+		return b, false
+	}
+	end, _ := p.feed(b)
+	if end >= 0 {
+		b, rest = b[:end], b[end:]
+	}
+	if !p.tooLong && len(p.text)+len(b) > MaxLine {
+		p.text, p.tooLong = nil, true
+		d.damage(p.line, nil, errTooLong)
+	}
+	if !p.tooLong {
+		p.text = append(append(p.text, b...), '\n')
+	}
+	if end >= 0 {
+		d.abandonPretty()
+	}
+	return rest, true
+}
+
+func (p *pretty) accepts(b []byte) bool {
+	i := jsonscan.Space(b, 0)
+	if i == len(b) {
+		return true
+	}
+	switch c := b[i]; {
+	case c == '"' || c == '}' || c == ']' || c == ',':
+		return true
+	case p.last != '[' && p.last != ':' && (p.last != ',' || p.depth == 1):
+		return false // no value can come next
+	case i > 0:
+		return true
+	case c == '{':
+		return jsonscan.Space(b, 1) == len(b)
+	}
+	return b[0] == '[' && len(bytes.TrimRight(b, "],\r")) == 1 || json.Valid(bytes.TrimRight(b, ",\r"))
+}
+
+// abandonPretty decodes whatever has been gathered, whole or not, as one compact line.
+func (d *decoder) abandonPretty() {
+	p := d.pretty
+	d.pretty = pretty{}
+	if !p.open || p.tooLong {
+		return
+	}
+	text := bytes.TrimRight(p.text, "\r\n")
+	var compact bytes.Buffer
+	if json.Compact(&compact, text) == nil {
+		text = compact.Bytes()
+	}
+	d.inner++
+	d.object(text, p.line)
+	d.inner--
+}

@@ -1,0 +1,266 @@
+package logline
+
+import (
+	"context"
+	"errors"
+	"io"
+	"runtime"
+	"sync"
+)
+
+// A Mark is a place in an input, between lines and with no record open, from which a scan can start.
+type Mark struct {
+	Offset int64
+	Lines  int // before Offset
+}
+
+// A Scan reads the records of one input.
+type Scan struct {
+	// From says where in the input the reader stands.
+	From Mark
+	// Keep, if set, chooses among the events. It is called from several goroutines.
+	Keep func(*Record) bool
+	// Needles are groups of values, such that any event that Keep wants holds a value from each group.
+	// A whole-looking line that holds none may go unparsed, and so unreported if it is damaged.
+	Needles [][]string
+	// First, if set, is given the input's first event, whatever Keep thinks of it, before any batch that
+	// holds an event.
+	First func(*Record) error
+	// Growing says that more may be appended, so a record that is unfinished at the end is not damaged.
+	Growing bool
+	// Batch is given the records in order, valid until it returns, and the latest mark at or before their end.
+	Batch func(records []Record, mark Mark) error
+}
+
+// A ReadError says that the input itself failed, after every line before the failure had been delivered.
+type ReadError struct {
+	Line int
+	Err  error
+}
+
+func (e *ReadError) Error() string { return e.Err.Error() }
+func (e *ReadError) Unwrap() error { return e.Err }
+
+// A run is the state of one call of [Scan.Run].
+type run struct {
+	*Scan
+	decoder decoder // has seen, or can stand in for one that has seen, every line so far
+	lines   int
+	mark    Mark
+	end     int64
+}
+
+// Run reads in to its end, and returns the first error from a callback or ctx, or a [*ReadError]. If it
+// returns early, one Read of in may still be under way.
+func (s *Scan) Run(ctx context.Context, in io.Reader) error {
+	r := run{Scan: s, lines: s.From.Lines, mark: s.From, end: s.From.Offset}
+	k := &chunker{in: in, offset: s.From.Offset, size: firstChunkSize}
+	// The opening is parsed in full and on this goroutine: it holds the first event and shows which
+	// needle is rarest, and a small input has nothing else.
+	for first := s.First; r.decoder.sieve == nil; {
+		c := k.next()
+		if c == nil {
+			return r.finish(k, first)
+		}
+		r.decoder.decode(c, r.lines)
+		var err error
+		if first, err = r.choose(c, first); err != nil {
+			return err
+		}
+		if first == nil && c.end-s.From.Offset >= firstChunkSize/2 {
+			r.decoder.sieve, r.decoder.keep = NewSieve(s.Needles, c.text), s.Keep
+		}
+		if err := r.deliver(ctx, c); err != nil {
+			return err
+		}
+	}
+	if err := r.inParallel(ctx, k); err != nil {
+		return err
+	}
+	return r.finish(k, nil)
+}
+
+// choose applies First and Keep to a chunk that was decoded without them. It returns first, or nil once
+// that has been called.
+func (r *run) choose(c *chunk, first func(*Record) error) (func(*Record) error, error) {
+	kept := c.records[:0]
+	for i := range c.records {
+		record := &c.records[i]
+		if record.Damage == nil && first != nil {
+			if err := first(record); err != nil {
+				return nil, err
+			}
+			first = nil
+		}
+		if record.Damage != nil || r.Keep == nil || r.Keep(record) {
+			kept = append(kept, *record)
+		}
+	}
+	c.records = kept
+	return first, nil
+}
+
+func (r *run) deliver(ctx context.Context, c *chunk) error {
+	defer c.release()
+	r.lines, r.end = r.lines+c.lines, c.end
+	if !c.unended && r.decoder.idle() {
+		r.mark = Mark{Offset: c.end, Lines: r.lines}
+	}
+	for i := range c.records {
+		if c.unended && r.Growing && c.records[i].Damage != nil {
+			c.records = c.records[:i]
+			break
+		}
+	}
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	return r.Batch(c.records, r.mark)
+}
+
+func (r *run) finish(k *chunker, first func(*Record) error) error {
+	if !r.Growing && !r.decoder.idle() {
+		r.decoder.pos = r.end
+		r.decoder.flush()
+		c := &chunk{records: r.decoder.out}
+		if _, err := r.choose(c, first); err != nil {
+			return err
+		}
+		if err := r.Batch(c.records, r.mark); err != nil {
+			return err
+		}
+	}
+	if err := k.failure(); err != nil {
+		return &ReadError{Line: r.lines, Err: err}
+	}
+	return nil
+}
+
+// A guess is a chunk that a worker decodes as if no record were open at its start.
+type guess struct {
+	*chunk
+	done    chan struct{} // closed once it is decoded
+	used    chan struct{} // if not nil, closed once it is delivered
+	decoder *decoder      // the state at its end, if a record is open there
+}
+
+// inParallel has workers take turns at reading, each decoding what it read while that is in its cache.
+// A chunk whose guess was wrong is decoded again, in order.
+func (r *run) inParallel(ctx context.Context, k *chunker) error {
+	workers := min(runtime.GOMAXPROCS(0), 8)
+	queue, stop := make(chan *guess, 2*workers), make(chan struct{})
+	defer close(stop)
+	var reading sync.Mutex
+	var ended bool
+	take := func() *guess {
+		reading.Lock()
+		defer reading.Unlock()
+		select {
+		case <-stop:
+			return nil
+		default:
+		}
+		if ended {
+			return nil
+		}
+		g := &guess{chunk: k.next(), done: make(chan struct{})}
+		if g.chunk == nil {
+			ended = true
+			close(queue)
+			return nil
+		}
+		oversized := g.oversized()
+		if oversized {
+			g.used = make(chan struct{})
+		}
+		select {
+		case queue <- g:
+		case <-stop:
+			return nil
+		}
+		if oversized { // only one at a time is in memory, and it is decoded in order
+			close(g.done)
+			select {
+			case <-g.used:
+			case <-stop:
+			}
+		}
+		return g
+	}
+	sieve, keep := r.decoder.sieve, r.decoder.keep
+	for range workers {
+		go func() {
+			d := &decoder{sieve: sieve, keep: keep}
+			for g := take(); g != nil; g = take() {
+				if g.used != nil {
+					continue
+				}
+				if d.decode(g.chunk, 0); !d.idle() {
+					g.decoder = &decoder{pieces: d.pieces, pretty: d.pretty}
+					d.pieces, d.pretty = nil, pretty{}
+				}
+				close(g.done)
+			}
+		}()
+	}
+	for {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case g, ok := <-queue:
+			if !ok {
+				return nil
+			}
+			<-g.done
+			r.settle(g)
+			if err := r.deliver(ctx, g.chunk); err != nil {
+				return err
+			}
+			if g.used != nil {
+				close(g.used)
+			}
+		}
+	}
+}
+
+// settle makes a guess's records and the run's decoder what decoding in order would have made them.
+func (r *run) settle(g *guess) {
+	if g.used != nil || !r.decoder.idle() {
+		r.decoder.decode(g.chunk, r.lines)
+		return
+	}
+	for i := range g.records {
+		g.records[i].Line += r.lines
+	}
+	if d := g.decoder; d != nil {
+		r.decoder.pieces, r.decoder.pretty = d.pieces, d.pretty
+		r.decoder.pretty.line += r.lines
+		for i := range d.pieces {
+			d.pieces[i].line += r.lines
+		}
+	}
+}
+
+// ErrNotEvent is what [ParseLine] returns for a line that is no audit event and shows no sign of having been one.
+var ErrNotEvent = errors.New("not an audit event")
+
+// ParseLine reads the first event in one line, which may be wrapped or prefixed. The record may share
+// line's memory.
+func ParseLine(line []byte) (Record, error) {
+	var r Record
+	if len(line) > MaxLine+len("\r\n") {
+		return r, errTooLong
+	}
+	if r.Parse(line) {
+		return r, nil
+	}
+	var d decoder
+	for len(line) > 0 && line[len(line)-1] == '\n' {
+		line = line[:len(line)-1]
+	}
+	d.text(line, 1)
+	if d.flush(); len(d.out) == 0 {
+		return Record{}, ErrNotEvent
+	}
+	return d.out[0], d.out[0].Damage
+}

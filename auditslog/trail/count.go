@@ -1,0 +1,205 @@
+package trail
+
+import (
+	"context"
+	"math"
+
+	"auditslog.example/auditslog/internal/logline"
+)
+
+// Count implements [Source].
+func (f *Files) Count(ctx context.Context, filter Filter) (*Totals, error) {
+	t, err := f.tally(ctx, filter, forCount)
+	if err != nil {
+		return nil, err
+	}
+	return t.Totals(), nil
+}
+
+// Summary implements [Source].
+func (f *Files) Summary(ctx context.Context, filter Filter) (*Summary, error) {
+	t, err := f.tally(ctx, filter, forSummary)
+	if err != nil {
+		return nil, err
+	}
+	return t.Summary(), nil
+}
+
+// Facets implements [Source].
+func (f *Files) Facets(ctx context.Context, filter Filter) (*Facets, error) {
+	t, err := f.tally(ctx, filter, forFacets)
+	if err != nil {
+		return nil, err
+	}
+	return t.Facets(), nil
+}
+
+// A cut says where a period divided a file's matching events. Another period that falls in the same two
+// spaces chooses the same events, so "the last 7 days" need not read a file again each time that it moves.
+type cut struct {
+	before      int64 // the latest time before the period
+	first, last int64 // within it
+	after       int64 // the earliest time after it
+}
+
+var noCut = cut{before: -1, first: math.MaxInt64, last: -1, after: math.MaxInt64}
+
+// admit notes a time and reports whether it is in p.
+func (c *cut) admit(t int64, p period) bool {
+	switch {
+	case t < p.since:
+		c.before = max(c.before, t)
+	case t >= p.until:
+		c.after = min(c.after, t)
+	default:
+		c.first, c.last = min(c.first, t), max(c.last, t)
+		return true
+	}
+	return false
+}
+
+func (c cut) fits(p period) bool {
+	return c.before < p.since && p.since <= c.first && c.last < p.until && p.until <= c.after
+}
+
+// A counted is a file's part of an answer. The tally is nil when it is kept only within a pooled one.
+type counted struct {
+	bookmark
+	head
+	cut   cut
+	tally *Tally
+}
+
+// A pooled is the sum of several rotated files' tallies, which takes less room and time than they do apart.
+type pooled struct {
+	files map[string]counted
+	tally *Tally
+}
+
+// A counter answers one call of Count, Summary or Facets.
+type counter struct {
+	*snapshot
+	matcher  *matcher
+	period   period
+	by       Grouping
+	cache    *cache
+	question string
+}
+
+func (f *Files) tally(ctx context.Context, filter Filter, by Grouping) (*Tally, error) {
+	s, err := f.snapshot(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer s.close()
+	c := counter{snapshot: s, matcher: filter.matcher(), period: filter.period(), by: by, cache: f.answers}
+	if c.question = c.matcher.question(by); by == forSummary {
+		c.cache = f.summaries
+	}
+	sum := new(Tally)
+	var rest []*file
+	for _, file := range s.files() {
+		if s.mayHold(ctx, file, c.period) {
+			rest = append(rest, file)
+		}
+	}
+	if c.cache != nil && by == forSummary {
+		if rest, err = c.addPooled(ctx, sum, rest); err != nil {
+			return nil, err
+		}
+	}
+	for _, file := range rest {
+		if c.cache == nil || file.stream {
+			_, err = c.count(ctx, file, &counted{cut: noCut, tally: sum})
+		} else {
+			var part *counted
+			if part, _, err = c.countCached(ctx, file); err == nil {
+				sum.merge(part.tally)
+			}
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	s.hintIfEmpty()
+	return sum, ctx.Err()
+}
+
+// count adds the file to part, from part's mark on, and reports whether the file could be read to its end.
+func (c *counter) count(ctx context.Context, f *file, part *counted) (whole bool, err error) {
+	r := &reading{matcher: c.matcher, from: part.mark, batch: c.events(f, func(r *logline.Record) error {
+		if part.cut.admit(r.Time, c.period) {
+			part.tally.addRecord(r, c.by)
+		}
+		return nil
+	})}
+	err = c.scanAndWarn(ctx, f, r)
+	part.bookmark, part.head = r.bookmark(f), f.head
+	return r.broken == nil, err
+}
+
+func (c *counter) countCached(ctx context.Context, f *file) (part *counted, whole bool, err error) {
+	key := cacheKey{f.path, c.question}
+	part = &counted{cut: noCut, tally: new(Tally)}
+	if old, ok := c.cache.get(key).(*counted); ok && old.cut.fits(c.period) {
+		if old.unchanged(f) {
+			f.head = old.head
+			return old, true, nil
+		}
+		if old.mark.Offset == old.info.Size() && old.appendedTo(f) {
+			f.head, part.cut, part.mark = old.head, old.cut, old.mark
+			part.tally.merge(old.tally)
+		}
+	}
+	if whole, err = c.count(ctx, f, part); err == nil && whole {
+		part.tally.scratch = nil // it points into the file's text
+		c.cache.put(key, part, part.tally.size())
+	}
+	return part, whole, err
+}
+
+// addPooled adds the rotated files that lie wholly within the period to sum, and returns the others.
+func (c *counter) addPooled(ctx context.Context, sum *Tally, files []*file) (rest []*file, err error) {
+	key := cacheKey{"", c.question}
+	old, _ := c.cache.get(key).(*pooled)
+	pool := &pooled{files: map[string]counted{}, tally: new(Tally)}
+	if old != nil {
+		for _, f := range files {
+			if part, ok := old.files[f.path]; ok && part.unchanged(f) && part.cut.fits(c.period) {
+				f.head, pool.files[f.path] = part.head, part
+			}
+		}
+		if len(pool.files) < len(old.files) {
+			old, pool.files = nil, map[string]counted{}
+		}
+	}
+	for _, f := range files {
+		if _, have := pool.files[f.path]; have {
+			continue
+		}
+		if f.scheme == notRotated || f.latest() >= c.period.until || c.period.since > 0 && c.earliest(ctx, f) < c.period.since {
+			rest = append(rest, f)
+			continue
+		}
+		part, whole, err := c.countCached(ctx, f)
+		if err != nil {
+			return nil, err
+		}
+		if !whole {
+			sum.merge(part.tally)
+			continue
+		}
+		pool.tally.merge(part.tally)
+		pool.files[f.path] = counted{bookmark: part.bookmark, head: part.head, cut: part.cut}
+	}
+	switch {
+	case old == nil:
+	case len(pool.files) == len(old.files):
+		pool = old
+	default:
+		pool.tally.merge(old.tally)
+	}
+	sum.merge(pool.tally)
+	c.cache.put(key, pool, pool.tally.size()+512*len(pool.files))
+	return rest, nil
+}

@@ -1,0 +1,67 @@
+package trail
+
+import (
+	"regexp"
+	"strconv"
+	"strings"
+)
+
+var csvColumns = [...]struct {
+	name  string
+	value func(*Event) string
+}{
+	{"time", timeText},
+	{"action", func(e *Event) string { return e.Action }},
+	{"outcome", func(e *Event) string { return e.Outcome }},
+	{"severity", func(e *Event) string { return e.Severity }},
+	{"subjectType", func(e *Event) string { return e.Subject.Type }},
+	{"subjectId", func(e *Event) string { return e.Subject.ID }},
+	{"subjectLabel", func(e *Event) string { return e.Subject.Label }},
+	{"workspaceId", func(e *Event) string { return e.Workspace }},
+	{"targetType", func(e *Event) string { return e.Target.Type }},
+	{"targetId", func(e *Event) string { return e.Target.ID }},
+	{"requestId", func(e *Event) string { return e.RequestID }},
+	{"ip", func(e *Event) string { return e.IP }},
+	{"userAgent", func(e *Event) string { return e.UserAgent }},
+	{"deviceId", func(e *Event) string { return e.DeviceID }},
+	{"traceId", func(e *Event) string { return e.TraceID }},
+	{"service", func(e *Event) string { return e.Service }},
+	{"replicaId", func(e *Event) string { return e.ReplicaID }},
+	{"id", func(e *Event) string { return e.ID }},
+	{"count", func(e *Event) string { return strconv.FormatInt(e.Count, 10) }},
+	{"details", func(e *Event) string { return string(detailsJSON(e)) }},
+	{"msg", func(e *Event) string { return e.Message }},
+}
+
+// csvHeader begins with a byte-order mark, without which Excel reads UTF-8 as a legacy code page.
+func csvHeader() string {
+	names := make([]string, len(csvColumns))
+	for i, c := range csvColumns {
+		names[i] = c.name
+	}
+	return "\ufeff" + strings.Join(names, ",") + "\r\n"
+}
+
+// formulaStart finds where a spreadsheet could see a formula: at a cell's start, and after a semicolon,
+// which is where cells start in locales that separate by it.
+var formulaStart = regexp.MustCompile(`(^|;)([\s\p{Z}\x{feff}"]*[=+\-@＝＋－＠])`)
+
+func csvRow(e *Event) ([]byte, error) {
+	row := make([]byte, 0, len(e.Raw))
+	for i, c := range csvColumns {
+		if i > 0 {
+			row = append(row, ',')
+		}
+		cell := Escape(c.value(e))
+		if cell != "" && (!startsPlainly(cell[0]) || strings.Contains(cell, ";")) {
+			cell = formulaStart.ReplaceAllString(cell, "$1'$2")
+		}
+		if strings.ContainsAny(cell, `",;`) {
+			cell = `"` + strings.ReplaceAll(cell, `"`, `""`) + `"`
+		}
+		row = append(row, cell...)
+	}
+	return append(row, '\r'), nil
+}
+
+func startsPlainly(c byte) bool { return c-'0' <= 9 || (c|0x20)-'a' < 26 || c == '{' }

@@ -1,0 +1,29 @@
+// Package trail reads, filters and summarises written audit events. The files are the store: there is no
+// database and no import step.
+//
+// [Open] names the files, and the [Source] that it returns answers questions about them:
+//
+//	files, err := trail.Open([]string{"/var/log/app/audit.log"}, nil)
+//	if err != nil { ... }
+//	q := trail.Query{Filter: trail.Filter{Actions: []string{"auth"}, Outcomes: []string{"denied"}}, Newest: true, Limit: 20}
+//	for e, err := range files.Search(ctx, q) {
+//		if err != nil { ... }
+//		fmt.Println(e.Time, e.Subject.ID, e.Action)
+//	}
+//
+// # Input
+//
+// An event is a JSON object with a top-level "audit":true. Other lines are passed over. Events may be
+// wrapped by Docker, a CRI runtime or the journal, follow a prefix from an orchestrator or syslog, be
+// pretty-printed or in an array, and be compressed with gzip or encoded as UTF-16. A damaged audit line, a
+// line over 8 MiB and one nested more than 256 deep are skipped with a [Warning].
+//
+// # Order
+//
+// Events are ordered by time, wherever they stand in their files. See [Cursor] for ties.
+//
+// # Other uses
+//
+// [Parse] reads one line. [Files.Lines] and [Files.Tail] give the lines in file order, to check or to copy
+// them. [NewWriter] exports events. A [Tally] lets another store implement [Source] with the same results.
+package trail

@@ -1,0 +1,133 @@
+package trail
+
+import (
+	"encoding/json"
+	"net/netip"
+	"strings"
+)
+
+// An ecsDocument is an event in the Elastic Common Schema. What the schema has no field for is under "auditslog".
+type ecsDocument struct {
+	Timestamp string `json:"@timestamp,omitempty"`
+	Message   string `json:"message,omitempty"`
+	ECS       struct {
+		Version string `json:"version"`
+	} `json:"ecs"`
+	Event struct {
+		Kind     string   `json:"kind"`
+		Category []string `json:"category"`
+		Type     []string `json:"type"`
+		Action   string   `json:"action,omitempty"`
+		Outcome  string   `json:"outcome"`
+		Reason   string   `json:"reason,omitempty"`
+		ID       string   `json:"id,omitempty"`
+		Dataset  string   `json:"dataset"`
+		Severity int      `json:"severity"`
+		Duration int64    `json:"duration,omitempty"`
+		Original string   `json:"original"`
+	} `json:"event"`
+	Log struct {
+		Level string `json:"level"`
+	} `json:"log"`
+	User struct {
+		ID     string `json:"id,omitempty"`
+		Name   string `json:"name,omitempty"`
+		Target ecsID  `json:"target,omitzero"`
+	} `json:"user,omitzero"`
+	Organization ecsID `json:"organization,omitzero"`
+	Source       struct {
+		Address string `json:"address,omitempty"`
+		IP      string `json:"ip,omitempty"`
+	} `json:"source,omitzero"`
+	UserAgent struct {
+		Original string `json:"original"`
+	} `json:"user_agent,omitzero"`
+	HTTP struct {
+		Request ecsID `json:"request"`
+	} `json:"http,omitzero"`
+	Device  ecsID `json:"device,omitzero"`
+	Trace   ecsID `json:"trace,omitzero"`
+	Service struct {
+		Name string `json:"name,omitempty"`
+		Node struct {
+			Name string `json:"name"`
+		} `json:"node,omitzero"`
+	} `json:"service,omitzero"`
+	Own struct {
+		Outcome     string          `json:"outcome,omitempty"`
+		Severity    string          `json:"severity"`
+		SubjectType string          `json:"subject_type,omitempty"`
+		TargetType  string          `json:"target_type,omitempty"`
+		TargetID    string          `json:"target_id,omitempty"`
+		Count       int64           `json:"count"`
+		Details     json.RawMessage `json:"details,omitempty"`
+	} `json:"auditslog"`
+}
+
+type ecsID struct {
+	ID string `json:"id"`
+}
+
+// ecsSeverities are Elastic Security's risk scores for low, medium and critical.
+var ecsSeverities = map[string]int{"info": 21, "warning": 47, "critical": 99}
+
+func toECS(e *Event) *ecsDocument {
+	d := &ecsDocument{Timestamp: timeText(e), Message: e.Message}
+	d.ECS.Version = "8.17.0"
+	d.Event.Kind, d.Event.Dataset, d.Event.Original = "event", "auditslog.audit", string(e.Raw)
+	d.Event.Action, d.Event.ID, d.Event.Reason = e.Action, e.ID, e.Detail("reason")
+	d.Event.Severity = ecsSeverities[e.Severity]
+	d.Event.Category, d.Event.Type = ecsKind(e)
+	// event.outcome allows only success, failure and unknown. A denial is a failure whose event.type says so.
+	switch e.Outcome {
+	case success, failure:
+		d.Event.Outcome = e.Outcome
+	case denied:
+		d.Event.Outcome, d.Event.Type = failure, append(d.Event.Type, denied)
+	default:
+		d.Event.Outcome = "unknown"
+	}
+	if ms := e.Call().DurationMs; ms > 0 && ms < 1e12 {
+		d.Event.Duration = int64(ms * 1e6)
+	}
+	d.Log.Level = [...]string{"trace", "trace", "debug", "info", "warn", "error", "fatal"}[min(max(e.Level/10, 0), 6)]
+	d.User.ID, d.User.Name = e.Subject.ID, e.Subject.Label
+	if e.Target.Type == "user" {
+		d.User.Target.ID = e.Target.ID
+	}
+	d.Source.Address, d.Source.IP = e.IP, validIP(e.IP)
+	d.Organization.ID, d.UserAgent.Original, d.HTTP.Request.ID = e.Workspace, e.UserAgent, e.RequestID
+	d.Device.ID, d.Trace.ID, d.Service.Name, d.Service.Node.Name = e.DeviceID, e.TraceID, e.Service, e.ReplicaID
+	d.Own.Outcome, d.Own.Severity, d.Own.SubjectType = e.Outcome, e.Severity, e.Subject.Type
+	d.Own.TargetType, d.Own.TargetID, d.Own.Count, d.Own.Details = e.Target.Type, e.Target.ID, e.Count, detailsJSON(e)
+	return d
+}
+
+func ecsKind(e *Event) (categories, types []string) {
+	change := changeOf(e.Action)
+	category := "api"
+	switch first, _, _ := strings.Cut(Fold(e.Action), "."); {
+	case change == login || change == logout:
+		category = "authentication"
+	case change == unknownChange || change == viewed:
+	case first == "user" || first == "principal" || first == "api_key" || first == "credential" || first == "auth":
+		category = "iam"
+	case first == "policy" || first == "settings":
+		category = "configuration"
+	}
+	categories = []string{category}
+	if e.Outcome == denied && category != "api" { // of these, only api expects the type "denied"
+		categories = append(categories, "api")
+	}
+	return categories, []string{[...]string{
+		unknownChange: "info", login: "start", logout: "end", created: "creation", viewed: "access", updated: "change", deleted: "deletion",
+	}[change]}
+}
+
+// validIP returns s if a field of type ip can hold it, which a pseudonym is not.
+func validIP(s string) string {
+	if addr, err := netip.ParseAddr(s); err == nil {
+		return addr.WithZone("").String()
+	}
+	return ""
+}

@@ -1,0 +1,268 @@
+package trail
+
+import (
+	"bytes"
+	"encoding/json"
+	"iter"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"auditslog.example/auditslog/internal/jsonscan"
+	"auditslog.example/auditslog/internal/logline"
+)
+
+// ErrNotEvent is what [Parse] returns for an ordinary line.
+var ErrNotEvent = logline.ErrNotEvent
+
+// An Event is one audit line. A field that the line lacks, or has as null, is the zero value.
+type Event struct {
+	// Raw is the line as it was written, without wrapper, prefix or newline. An event that was spread
+	// over several lines has had the white space between its tokens removed.
+	Raw json.RawMessage
+	// Cursor is set by a [Source].
+	Cursor Cursor
+
+	Time      time.Time // in UTC
+	Level     int       // 20 debug, 30 info (also when absent), 40 warn, 50 error
+	Action    string    // empty for a free-form line
+	Outcome   string
+	Severity  string // "info", "warning" or "critical": the line's own, or derived from level and outcome
+	RequestID string
+	Subject   Subject
+	Workspace string
+	Target    Target
+	Message   string
+	ID        string
+	IP        string
+	UserAgent string
+	DeviceID  string
+	TraceID   string
+	Service   string
+	ReplicaID string
+	Count     int64 // how many events the line stands for: 1 unless it is coalesced
+}
+
+// A Subject is who acted.
+type Subject struct{ Type, ID, Label string }
+
+// Name is how a summary knows the subject: by its id or, failing that, its label.
+func (s Subject) Name() string {
+	if s.ID != "" {
+		return s.ID
+	}
+	return s.Label
+}
+
+// A Target is what was acted on.
+type Target struct{ Type, ID string }
+
+// IsEvent reports whether line is exactly one JSON object with a top-level "audit":true, with nothing but
+// white space around it. It does not allocate for an ordinary event.
+func IsEvent(line []byte) bool {
+	var r logline.Record
+	return r.Parse(line)
+}
+
+// Parse reads the event in one line, which may have a wrapper or a prefix. It returns [ErrNotEvent] for an
+// ordinary line, and another error for a damaged audit line. The event does not share line's memory.
+func Parse(line []byte) (*Event, error) {
+	r, err := logline.ParseLine(line)
+	if err != nil {
+		return nil, err
+	}
+	r.Raw = bytes.Clone(r.Raw)
+	return newEvent(&r, ""), nil
+}
+
+// newEvent keeps r.Raw.
+func newEvent(r *logline.Record, c Cursor) *Event {
+	var all strings.Builder // one allocation holds every string
+	all.Grow(min(len(r.Raw), 192))
+	text := func(f logline.Field) string {
+		start := all.Len()
+		all.Write(r.Text(f))
+		return all.String()[start:]
+	}
+	return &Event{
+		Raw: r.Raw, Cursor: c, Time: timeOf(r.Time), Level: r.Level(), Severity: r.Severity(), Count: r.Count(),
+		Action: text(logline.Action), Outcome: text(logline.Outcome), RequestID: text(logline.RequestID),
+		Subject:   Subject{text(logline.SubjectType), text(logline.SubjectID), text(logline.SubjectLabel)},
+		Target:    Target{text(logline.TargetType), text(logline.TargetID)},
+		Workspace: text(logline.Workspace), Message: text(logline.Message), ID: text(logline.ID),
+		IP: text(logline.IP), UserAgent: text(logline.UserAgent), DeviceID: text(logline.DeviceID),
+		TraceID: text(logline.TraceID), Service: text(logline.Service), ReplicaID: text(logline.ReplicaID),
+	}
+}
+
+func timeOf(nanos int64) time.Time {
+	if nanos == 0 {
+		return time.Time{}
+	}
+	return time.Unix(0, nanos).UTC()
+}
+
+func nanosOf(t time.Time) int64 {
+	if t.IsZero() {
+		return 0
+	}
+	return max(logline.Nanos(t), 0)
+}
+
+func (e *Event) record() *logline.Record {
+	r := new(logline.Record)
+	if !r.Parse(e.Raw) {
+		*r = logline.Record{}
+	}
+	return r
+}
+
+// Field returns the JSON at a path of member names, such as ("details", "before"), or nil if there is none.
+func (e *Event) Field(path ...string) json.RawMessage {
+	v := []byte(e.Raw)
+	for _, name := range path {
+		v = jsonscan.Member(v, name)
+	}
+	return v
+}
+
+// Details yields the event's details as the pairs that [Filter.Details] matches, in the line's order. The
+// members of an object have dotted keys ("after.role"), each element of an array has the array's key,
+// numbers and booleans are spelled as in the line, and nulls are left out. For a free-form line, the
+// attributes outside the envelope count as details.
+func (e *Event) Details() iter.Seq2[string, string] {
+	return func(yield func(key, value string) bool) {
+		eachDetail(e.record(), func(key, value []byte) bool { return yield(string(key), string(value)) })
+	}
+}
+
+// Detail returns the first value that [Event.Details] has for key, or "".
+func (e *Event) Detail(key string) string {
+	for k, v := range e.Details() {
+		if k == key {
+			return v
+		}
+	}
+	return ""
+}
+
+// detailMembers yields the top-level details, with their JSON.
+func detailMembers(r *logline.Record) iter.Seq2[[]byte, []byte] {
+	return func(yield func(name, value []byte) bool) {
+		for name, value := range jsonscan.Members(r.Value(logline.Details)) {
+			if !yield(name, value) {
+				return
+			}
+		}
+		if len(r.Text(logline.Action)) > 0 {
+			return
+		}
+		for name, value := range jsonscan.Members(r.Raw) {
+			if !logline.InEnvelope(name) && !yield(name, value) {
+				return
+			}
+		}
+	}
+}
+
+func eachDetail(r *logline.Record, yield func(key, value []byte) bool) {
+	for name, value := range detailMembers(r) {
+		if !flatten(name[:len(name):len(name)], value, yield) {
+			return
+		}
+	}
+}
+
+func flatten(key, value []byte, yield func(key, value []byte) bool) bool {
+	switch value[0] {
+	case 'n':
+	case '{':
+		key = append(key, '.')
+		for name, member := range jsonscan.Members(value) {
+			if !flatten(append(key, name...), member, yield) {
+				return false
+			}
+		}
+	case '[':
+		for element := range jsonscan.Elements(value) {
+			if !flatten(key, element, yield) {
+				return false
+			}
+		}
+	default:
+		return yield(key, jsonscan.Text(value))
+	}
+	return true
+}
+
+// Values yields what [Filter.Text] searches: every string, number and boolean in the line, at any depth.
+func (e *Event) Values() iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for v := range jsonscan.Scalars(e.Raw) {
+			if !yield(string(v)) {
+				return
+			}
+		}
+	}
+}
+
+// A Call is what a summary takes from the details of a tool or model call.
+type Call struct {
+	Tool       string   // toolName or, for llm.request, model; empty if the event is no call
+	DurationMs float64  // negative if unknown
+	Policies   []string // those that triggered, each once
+	Blocked    bool     // the outcome is "denied", or the decision is "block"
+}
+
+// Call reads the event as a call. Any event may have policies.
+func (e *Event) Call() Call {
+	c := callOf(e.record(), nil)
+	call := Call{Tool: string(c.tool), DurationMs: c.durationMs, Blocked: c.blocked}
+	for _, p := range c.policies {
+		call.Policies = append(call.Policies, string(p))
+	}
+	return call
+}
+
+type call struct {
+	tool       []byte
+	durationMs float64
+	policies   [][]byte
+	blocked    bool
+}
+
+const maxPolicies = 1000
+
+// callOf appends the policies to scratch[:0].
+func callOf(r *logline.Record, scratch [][]byte) call {
+	c := call{durationMs: -1, policies: scratch[:0], blocked: string(r.Text(logline.Outcome)) == denied}
+	var model []byte
+	for name, value := range jsonscan.Members(r.Value(logline.Details)) {
+		switch string(name) {
+		case "toolName":
+			c.tool = jsonscan.Text(value)
+		case "model":
+			model = jsonscan.Text(value)
+		case "durationMs":
+			if ms, err := strconv.ParseFloat(string(value), 64); err == nil && ms >= 0 {
+				c.durationMs = math.Abs(ms) // not -0
+			}
+		case "decision":
+			c.blocked = c.blocked || string(jsonscan.Text(value)) == "block"
+		case "policies":
+			for element := range jsonscan.Elements(value) {
+				p := jsonscan.Text(element)
+				if len(p) > 0 && len(c.policies) < maxPolicies &&
+					!slices.ContainsFunc(c.policies, func(q []byte) bool { return bytes.Equal(p, q) }) {
+					c.policies = append(c.policies, p)
+				}
+			}
+		}
+	}
+	if len(c.tool) == 0 && string(r.Text(logline.Action)) == "llm.request" {
+		c.tool = model
+	}
+	return c
+}

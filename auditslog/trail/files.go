@@ -1,0 +1,97 @@
+package trail
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"sync/atomic"
+)
+
+// ErrNoEvents is the cause in the [Warning] that the input was read in full and held no audit event.
+var ErrNoEvents = errors.New(`no audit events in the input: an event is a JSON line with a top-level "audit":true`)
+
+// Options adjust [Open]. The callbacks run on the goroutine that asked the question.
+type Options struct {
+	// Stdin is what the path "-" reads. The default is [os.Stdin].
+	Stdin io.Reader
+	// OnWarning is told of input that is skipped. A question that is answered from memory does not repeat
+	// the warnings about lines.
+	OnWarning func(Warning)
+	// OnProgress is called often during a search or count, with the bytes read and the bytes in all
+	// files. The total is 0 if it is unknown.
+	OnProgress func(read, total int64)
+	// NoCache saves memory when only one question will be asked. Otherwise up to 48 MiB of answers are
+	// kept, file by file, so that what has not changed is not read again.
+	NoCache bool
+}
+
+// A Warning is about input that could not be used.
+type Warning struct {
+	File string // empty for [ErrNoEvents]
+	Line int    // from 1; 0 if it is about the whole file
+	Err  error
+	// Incomplete says that the rest of the file was lost, and not one line.
+	Incomplete bool
+}
+
+// String is "file:line: cause".
+func (w Warning) String() string {
+	switch {
+	case w.File == "":
+		return w.Err.Error()
+	case w.Line == 0:
+		return fmt.Sprintf("%s: %v", w.File, w.Err)
+	}
+	return fmt.Sprintf("%s:%d: %v", w.File, w.Line, w.Err)
+}
+
+// Files is a [Source] over log files. Each call sees the files as they are at its start. Between calls it
+// holds nothing open.
+type Files struct {
+	paths     []string
+	opts      Options
+	stdinUsed atomic.Bool
+
+	// Summaries are large, and must not push out the small answers that every page needs.
+	answers, summaries *cache
+}
+
+var _ Source = (*Files)(nil)
+
+// Open returns the events in the given paths, or an error if one does not exist. Nil options are good defaults.
+//
+// A path is a file, a directory, or "-" for standard input, which is also what no path means and which can
+// be read once. A file brings along those rotated from it, by lumberjack's names (audit-2026-01-02T15-04-05.000.log),
+// logrotate's (audit.log.1, audit.log-20260102) or the kubelet's, with or without .gz. A directory stands for
+// the files in and below it, except hidden, lock, temporary and key files. No file is read twice, and a
+// plain file wins over its .gz twin.
+//
+// A rotated file is taken to hold nothing more than a minute older than its first event, or more than a
+// minute newer than its rotation, and is not read when that rules it out.
+func Open(paths []string, opts *Options) (*Files, error) {
+	f := &Files{paths: slices.Clone(paths)}
+	if opts != nil {
+		f.opts = *opts
+	}
+	if len(paths) == 0 {
+		f.paths = []string{"-"}
+	}
+	if f.opts.Stdin == nil {
+		f.opts.Stdin = os.Stdin
+	}
+	if !f.opts.NoCache {
+		f.answers, f.summaries = newCache(16<<20), newCache(32<<20)
+	}
+	if _, err := listTrails(f.paths, true); err != nil {
+		return nil, err
+	}
+	return f, nil
+}
+
+func (f *Files) warn(w Warning) {
+	if f.opts.OnWarning != nil {
+		f.opts.OnWarning(w)
+	}
+}

@@ -1,0 +1,119 @@
+package trail
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"slices"
+
+	"auditslog.example/auditslog/internal/logline"
+)
+
+// maxPage is the most events, offset included, that a search gathers as a page.
+const maxPage = 5000
+
+var errPageTooLarge = errors.New("the page's events do not fit in memory")
+
+// A page is the first events of one file, in a search's direction: all that a search with a limit can
+// need from it.
+type page struct {
+	bookmark
+	head
+	id    fileID
+	cut   cut
+	items []item
+	size  int
+	full  bool // items was cut down, so nothing after bar can belong
+	bar   key
+}
+
+func (p *page) trim(d direction, n int) {
+	d.sort(p.items)
+	if len(p.items) >= n {
+		clear(p.items[n:])
+		p.items, p.full, p.bar = p.items[:n], true, p.items[n-1].key
+	}
+	p.size = 0
+	for i := range p.items {
+		p.size += p.items[i].size()
+	}
+}
+
+// loadPage gives the sorter a file's page, reading only what it has not seen in an earlier search.
+func (x *searcher) loadPage(ctx context.Context, f *file) error {
+	key := cacheKey{f.path, x.matcher.question(x.direction, x.needed, x.after)}
+	p := &page{cut: noCut}
+	old, _ := x.answers.get(key).(*page)
+	if old != nil && old.cut.fits(x.period) {
+		unchanged := old.unchanged(f)
+		if unchanged || old.mark.Offset == old.info.Size() && old.appendedTo(f) {
+			if f.head = old.head; !f.hasEvent || x.id(ctx, f) == old.id {
+				if unchanged {
+					return x.addPage(old)
+				}
+				*p = *old
+				p.items = slices.Clone(old.items)
+			}
+		}
+	}
+	var damage []Warning // held back, since a page that is too large is read again
+	r := &reading{matcher: x.matcher, from: p.mark, batch: func(records []logline.Record, _ logline.Mark) error {
+		for i := range records {
+			if r := &records[i]; r.Damage != nil {
+				damage = append(damage, Warning{File: f.label(), Line: r.Line, Err: r.Damage})
+			}
+		}
+		if len(damage) > maxPage {
+			return errPageTooLarge
+		}
+		return x.offer(ctx, f, p, records)
+	}}
+	if err := x.scan(ctx, f, r); err != nil {
+		return err
+	}
+	for _, w := range damage {
+		x.warn(w)
+	}
+	p.trim(x.direction, x.needed)
+	if p.bookmark, p.head = r.bookmark(f), f.head; f.hasEvent {
+		p.id = x.id(ctx, f)
+	}
+	if r.broken != nil {
+		x.warn(*r.broken)
+	} else {
+		x.answers.put(key, p, p.size)
+	}
+	return x.addPage(p)
+}
+
+// offer adds the records that may belong to the page. It takes them best first, so that few are copied.
+func (x *searcher) offer(ctx context.Context, f *file, p *page, records []logline.Record) error {
+	for i := range records {
+		r := &records[i]
+		if x.direction < 0 {
+			r = &records[len(records)-1-i]
+		}
+		if r.Damage != nil || !p.cut.admit(r.Time, x.period) ||
+			p.full && r.Time != p.bar.time && (r.Time > p.bar.time) == (x.direction > 0) {
+			continue
+		}
+		if k, ok := x.admits(ctx, f, r); ok && (!p.full || x.compare(&k, &p.bar) < 0) {
+			p.items = append(p.items, item{k, bytes.Clone(r.Raw)})
+			if p.size += len(r.Raw); len(p.items) >= 2*x.needed || p.size > sortMemory {
+				if p.trim(x.direction, x.needed); p.size > sortMemory/2 {
+					return errPageTooLarge
+				}
+			}
+		}
+	}
+	return nil
+}
+
+func (x *searcher) addPage(p *page) error {
+	for _, it := range p.items {
+		if err := x.add(item{it.key, bytes.Clone(it.raw)}); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,154 @@
+package trail
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"net/url"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"auditslog.example/auditslog/internal/logline"
+)
+
+// A ParamError says which filter has a bad value, and what it accepts.
+type ParamError struct {
+	Name string // as a flag or query parameter: "since"
+	Err  error
+}
+
+func (e *ParamError) Error() string { return e.Name + ": " + e.Err.Error() }
+func (e *ParamError) Unwrap() error { return e.Err }
+
+// ParseFilter reads a filter from flags or query parameters, which have the same names: action, outcome,
+// severity, subject, workspace, no-workspace, target, request-id, ip, detail, text, since and until.
+// Relative times count back from now. Any error is a [*ParamError].
+//
+// An unknown name or an empty value is an error, since ignoring it would widen the search unseen. A caller
+// first takes out the parameters that are its own.
+func ParseFilter(params url.Values, now time.Time) (Filter, error) {
+	var f Filter
+	for _, name := range slices.Sorted(maps.Keys(params)) {
+		for _, value := range params[name] {
+			if err := f.set(name, value, now); err != nil {
+				return Filter{}, &ParamError{name, err}
+			}
+		}
+	}
+	if !f.Since.IsZero() && !f.Until.IsZero() && f.Since.After(f.Until) {
+		return Filter{}, &ParamError{"since", fmt.Errorf("%s is after until, %s: give the earlier time as since",
+			f.Since.Format(time.RFC3339Nano), f.Until.Format(time.RFC3339Nano))}
+	}
+	return f, nil
+}
+
+func (f *Filter) set(name, value string, now time.Time) (err error) {
+	switch name {
+	case "action":
+		err = addList(&f.Actions, value)
+	case "outcome":
+		err = addList(&f.Outcomes, value, success, failure, denied)
+	case "severity":
+		err = addList(&f.Severities, value, "info", "warning", "critical")
+	case "subject":
+		err = addValue(&f.Subjects, value)
+	case "workspace":
+		if err = addValue(&f.Workspaces, value); value == "" {
+			err = errors.New("the value is empty: no-workspace asks for events that have none")
+		}
+	case "no-workspace":
+		none, parseErr := strconv.ParseBool(value)
+		if parseErr != nil && value != "" {
+			return fmt.Errorf("%q is not accepted: use true or false", value)
+		}
+		if none || value == "" {
+			f.Workspaces = append(f.Workspaces, "")
+		}
+	case "target":
+		err = addValue(&f.Targets, value)
+	case "request-id":
+		err = addValue(&f.RequestIDs, value)
+	case "ip":
+		err = addValue(&f.IPs, value)
+	case "text":
+		err = addValue(&f.Text, value)
+	case "detail":
+		k, v, ok := strings.Cut(value, "=")
+		if !ok || k == "" || !utf8.ValidString(value) {
+			return fmt.Errorf("%q is not accepted: use KEY=VALUE, such as keyId=k-9", value)
+		}
+		f.Details = append(f.Details, Detail{k, v})
+	case "since", "until":
+		t, err := parseTime(value, now)
+		// Repeating a bound is an OR like any other, so the widest holds.
+		if name == "since" && (f.Since.IsZero() || t.Before(f.Since)) {
+			f.Since = t
+		} else if name == "until" && t.After(f.Until) {
+			f.Until = t
+		}
+		return err
+	default:
+		return errors.New("there is no such filter: use action, outcome, severity, subject, workspace, " +
+			"no-workspace, target, request-id, ip, detail, text, since or until")
+	}
+	return err
+}
+
+func addValue(list *[]string, value string) error {
+	if value == "" {
+		return errors.New("the value is empty")
+	}
+	if !utf8.ValidString(value) {
+		return fmt.Errorf("%q is not UTF-8", value)
+	}
+	*list = append(*list, value)
+	return nil
+}
+
+// addList adds values that are separated by commas and whose case does not matter.
+func addList(list *[]string, values string, accepted ...string) error {
+	for value := range strings.SplitSeq(values, ",") {
+		folded := Fold(strings.TrimSpace(value))
+		if n := len(accepted); n > 0 && !slices.Contains(accepted, folded) {
+			return fmt.Errorf("%q is not accepted: use %s or %s", value, strings.Join(accepted[:n-1], ", "), accepted[n-1])
+		}
+		if err := addValue(list, folded); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+var (
+	agoPattern = regexp.MustCompile(`^-?((?:\d+(?:\.\d+)?(?:ms|[smhdw]))+)(?: ago)?$`)
+	agoTerm    = regexp.MustCompile(`([\d.]+)([a-z]+)`)
+	agoUnits   = map[string]float64{"ms": 1e-3, "s": 1, "m": 60, "h": 3600, "d": 24 * 3600, "w": 7 * 24 * 3600}
+	// A year or a date without dashes would pass for Unix time in 1970.
+	shortNumber = regexp.MustCompile(`^[1-9]\d{0,7}$|^20\d{12}$`)
+	// An unescaped + in a URL arrives as a space.
+	lostPlus = regexp.MustCompile(`(:\d\d(?:\.\d+)?) (\d\d:\d\d)$`)
+)
+
+func parseTime(value string, now time.Time) (time.Time, error) {
+	s := strings.TrimSpace(value)
+	if s == "now" {
+		return now.UTC(), nil
+	}
+	if m := agoPattern.FindStringSubmatch(s); m != nil {
+		var seconds float64
+		for _, term := range agoTerm.FindAllStringSubmatch(m[1], -1) {
+			n, _ := strconv.ParseFloat(term[1], 64) // at worst infinite, which the bound below handles
+			seconds += n * agoUnits[term[2]]
+		}
+		return now.Add(-time.Duration(min(seconds, 9e9) * float64(time.Second)).Round(time.Microsecond)).UTC(), nil
+	}
+	if nanos, ok := logline.ParseTime([]byte(lostPlus.ReplaceAllString(s, "$1+$2"))); ok && !shortNumber.MatchString(s) {
+		return time.Unix(0, nanos).UTC(), nil
+	}
+	return time.Time{}, fmt.Errorf(`%q is not a time: use RFC 3339 (2026-01-02T15:04:05Z), a date (2026-01-02), `+
+		`a date and time ("2026-01-02 15:04"), Unix time (1767366245), or how long ago (30m, 24h, 7d)`, value)
+}

@@ -1,0 +1,331 @@
+package trail
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync/atomic"
+
+	"auditslog.example/auditslog/internal/logline"
+)
+
+var (
+	errStop   = errors.New("the scan has what it wanted")
+	errBroken = errors.New("the file is damaged before its first event")
+)
+
+// A reading is one pass over a file, or over part of a plain one.
+type reading struct {
+	matcher *matcher // nil keeps every event
+	from    logline.Mark
+	to      int64 // if not 0, an offset to stop at, which is a mark's
+	quiet   bool  // no progress is reported
+	// batch is given the matching events and the damaged lines.
+	batch func(records []logline.Record, mark logline.Mark) error
+
+	// Results.
+	plain  bool // a later reading can start from a mark
+	mark   logline.Mark
+	guard  uint32   // of the bytes before the mark, if plain
+	broken *Warning // why the file could not be read to its end
+}
+
+// scan reads a file. Damage to its content is not an error: it sets r.broken.
+func (s *snapshot) scan(ctx context.Context, f *file, r *reading) error {
+	r.mark = r.from
+	broken := func(line int, err error) error {
+		if errors.Is(err, io.ErrUnexpectedEOF) {
+			err = errors.New("the compressed data is cut short")
+		}
+		r.broken = &Warning{File: f.label(), Line: line, Err: err, Incomplete: true}
+		return nil
+	}
+	in, handle, err := s.open(f, r)
+	if errors.Is(err, fs.ErrNotExist) {
+		return broken(0, errors.New("the file was removed before it could be read"))
+	} else if err != nil {
+		return err
+	}
+	if handle != nil && handle != f.handle {
+		defer handle.Close()
+	}
+	if f.stream {
+		pipe := interruptible(ctx, in)
+		defer pipe.Close()
+		in = pipe
+	}
+	if !r.quiet {
+		in = &countingReader{in, &s.read}
+	}
+	var pathErr *fs.PathError
+	if r.plain = r.from.Offset > 0; !r.plain {
+		if in, r.plain, err = logline.Open(in); ctx.Err() != nil {
+			return ctx.Err()
+		} else if errors.As(err, &pathErr) {
+			return err
+		} else if err != nil {
+			return broken(0, err)
+		}
+		r.plain = r.plain && !f.stream
+	}
+	scan := logline.Scan{From: r.from, Growing: f.growing, Batch: func(records []logline.Record, mark logline.Mark) error {
+		if r.mark = mark; !r.quiet && s.opts.OnProgress != nil {
+			s.opts.OnProgress(s.read.Load(), s.total)
+		}
+		return r.batch(records, mark)
+	}}
+	if r.matcher != nil {
+		scan.Keep, scan.Needles = r.matcher.match, r.matcher.needles()
+	}
+	if !f.hasEvent {
+		scan.First = func(first *logline.Record) error {
+			f.head = headOf(first)
+			return nil
+		}
+	}
+	err = scan.Run(ctx, in)
+	var readErr *logline.ReadError
+	if errors.As(err, &readErr) && ctx.Err() != nil {
+		return ctx.Err()
+	} else if readErr != nil && !errors.As(err, &pathErr) {
+		return broken(readErr.Line+1, readErr.Err)
+	} else if err != nil {
+		return err
+	}
+	if f.examined = true; r.plain {
+		r.guard = guardOf(handle, r.mark.Offset)
+	}
+	return nil
+}
+
+// open returns the bytes that r asks for, and the file that they come from, if any.
+func (s *snapshot) open(f *file, r *reading) (io.Reader, *os.File, error) {
+	switch {
+	case f.path == "-" && s.stdinUsed.Swap(true):
+		return nil, nil, errors.New("standard input can be read only once: give a file")
+	case f.path == "-":
+		return s.opts.Stdin, nil, nil
+	case f.stream:
+		handle, err := os.Open(f.path)
+		return handle, handle, err
+	}
+	handle := f.handle
+	if handle == nil {
+		var err error
+		if handle, err = f.reopen(); errors.Is(err, fs.ErrNotExist) && !f.compressed() {
+			return f.openCompressed(r)
+		} else if err != nil {
+			return nil, nil, err
+		}
+	}
+	end := f.info.Size()
+	if r.to != 0 {
+		end = r.to
+	}
+	return io.NewSectionReader(handle, r.from.Offset, end-r.from.Offset), handle, nil
+}
+
+// reopen opens a rotated file, which a later numbered rotation may have renamed again.
+func (f *file) reopen() (*os.File, error) {
+	handle, err := openShared(f.path)
+	if f.scheme != numbered || err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return handle, err
+	}
+	isOurs := func(handle *os.File) bool {
+		info, err := handle.Stat()
+		if err == nil && os.SameFile(info, f.info) && info.Size() >= f.info.Size() {
+			return true
+		}
+		handle.Close()
+		return false
+	}
+	if err == nil && isOurs(handle) {
+		return handle, nil
+	}
+	entries, _ := os.ReadDir(filepath.Dir(f.path)) // without them the file is not found, which is reported
+	for _, e := range entries {
+		if strings.HasPrefix(e.Name(), f.active) && e.Type().IsRegular() {
+			if handle, err := openShared(filepath.Join(filepath.Dir(f.path), e.Name())); err == nil && isOurs(handle) {
+				return handle, nil
+			}
+		}
+	}
+	return nil, fmt.Errorf("%s: %w", f.path, errRenumbered)
+}
+
+var errRenumbered = errors.New("rotated away while the files were being read: try again")
+
+// openCompressed reads a file that has been compressed since the snapshot.
+func (f *file) openCompressed(r *reading) (io.Reader, *os.File, error) {
+	handle, err := openShared(f.path + ".gz")
+	if err != nil || r.from.Offset == 0 && r.to == 0 {
+		return handle, handle, err
+	}
+	in, _, err := logline.Open(handle)
+	if err == nil {
+		_, err = io.CopyN(io.Discard, in, r.from.Offset)
+	}
+	if err != nil {
+		handle.Close()
+		return nil, nil, fmt.Errorf("%s.gz: %w", f.path, err)
+	}
+	if r.to != 0 {
+		in = io.LimitReader(in, r.to-r.from.Offset)
+	}
+	return in, handle, nil
+}
+
+// guardOf sums a file's first bytes and those before an offset, to notice a file that was rewritten
+// rather than appended to.
+func guardOf(handle *os.File, offset int64) (sum uint32) {
+	buf := make([]byte, min(offset, 1024))
+	for _, at := range [...]int64{0, offset - int64(len(buf))} {
+		n, _ := handle.ReadAt(buf, at) // a short read gives another sum
+		sum = crc32.Update(sum, castagnoli, buf[:n])
+	}
+	return sum
+}
+
+// A bookmark is how far a file had been read, and what it was like then.
+type bookmark struct {
+	info  fs.FileInfo
+	plain bool
+	mark  logline.Mark
+	guard uint32
+}
+
+func (r *reading) bookmark(f *file) bookmark { return bookmark{f.info, r.plain, r.mark, r.guard} }
+
+func (b *bookmark) unchanged(f *file) bool {
+	return os.SameFile(b.info, f.info) && b.info.Size() == f.info.Size() && b.info.ModTime().Equal(f.info.ModTime())
+}
+
+// appendedTo reports whether f is the same file, perhaps renamed, with more at its end.
+func (b *bookmark) appendedTo(f *file) bool {
+	if !b.plain || !os.SameFile(b.info, f.info) || f.info.Size() <= b.info.Size() {
+		return false
+	}
+	handle := f.handle
+	if handle == nil {
+		var err error
+		if handle, err = f.reopen(); err != nil {
+			return false
+		}
+		defer handle.Close()
+	}
+	return guardOf(handle, b.mark.Offset) == b.guard
+}
+
+// A head is what a file's first event says about it.
+type head struct {
+	examined bool // it is known whether there is an event
+	hasEvent bool
+	first    int64  // the event's time
+	hash     uint64 // of its bytes
+}
+
+func headOf(first *logline.Record) head {
+	sum := sha256.Sum256(first.Raw)
+	return head{true, true, first.Time, binary.BigEndian.Uint64(sum[:])}
+}
+
+// id identifies a file that has an event. Files of one trail that begin at the same time, as under a
+// coarse clock, are told apart by how many such come directly before, so that they sort as written.
+func (s *snapshot) id(ctx context.Context, f *file) fileID {
+	if !f.placed {
+		f.placed = true
+		for p := f.previous; p != nil && p.latest() >= f.first && s.peek(ctx, p) == nil; p = p.previous {
+			if p.hasEvent {
+				if p.first == f.first {
+					f.ties = s.id(ctx, p).start - p.first + 1
+				}
+				break
+			}
+		}
+	}
+	return fileID{f.first + f.ties, f.hash}
+}
+
+// peek reads a file up to its first event.
+func (s *snapshot) peek(ctx context.Context, f *file) error {
+	if f.examined {
+		return nil
+	}
+	type known struct {
+		bookmark
+		head
+	}
+	key := cacheKey{f.path, "head"}
+	if k, ok := s.answers.get(key).(*known); ok && k.unchanged(f) {
+		f.head = k.head
+		return nil
+	}
+	r := &reading{quiet: true, batch: func([]logline.Record, logline.Mark) error {
+		if f.hasEvent {
+			return errStop
+		}
+		return nil
+	}}
+	if err := s.scan(ctx, f, r); err != nil && !errors.Is(err, errStop) {
+		return err
+	}
+	if r.broken != nil {
+		return errBroken
+	}
+	s.answers.put(key, &known{r.bookmark(f), f.head}, 256)
+	return nil
+}
+
+// events makes a reading's batch function from one that takes events alone. Damage becomes warnings.
+func (s *snapshot) events(f *file, each func(*logline.Record) error) func([]logline.Record, logline.Mark) error {
+	return func(records []logline.Record, _ logline.Mark) error {
+		for i := range records {
+			if r := &records[i]; r.Damage != nil {
+				s.warn(Warning{File: f.label(), Line: r.Line, Err: r.Damage})
+			} else if err := each(r); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+}
+
+// scanAndWarn is scan for callers that go on past a broken file.
+func (s *snapshot) scanAndWarn(ctx context.Context, f *file, r *reading) error {
+	err := s.scan(ctx, f, r)
+	if r.broken != nil {
+		s.warn(*r.broken)
+	}
+	return err
+}
+
+type countingReader struct {
+	io.Reader
+	n *atomic.Int64
+}
+
+func (c *countingReader) Read(p []byte) (int, error) {
+	n, err := c.Reader.Read(p)
+	c.n.Add(int64(n))
+	return n, err
+}
+
+// interruptible reads in until ctx is done, even if in is then waiting for its writer.
+func interruptible(ctx context.Context, in io.Reader) io.ReadCloser {
+	r, w := io.Pipe()
+	stop := context.AfterFunc(ctx, func() { w.CloseWithError(ctx.Err()) })
+	go func() {
+		defer stop()
+		_, err := io.CopyBuffer(w, struct{ io.Reader }{in}, make([]byte, 128<<10))
+		w.CloseWithError(err)
+	}()
+	return r
+}

@@ -1,0 +1,201 @@
+package trail
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"iter"
+	"math"
+	"slices"
+
+	"auditslog.example/auditslog/internal/logline"
+)
+
+// Search implements [Source]. It reads a file only once that may hold the next event. A large result
+// from a pipe, a compressed file or a file far out of order is sorted in a temporary file.
+func (f *Files) Search(ctx context.Context, q Query) iter.Seq2[*Event, error] {
+	return sequence(func(yield func(*Event) error) error {
+		s, err := f.snapshot(ctx)
+		if err != nil {
+			return err
+		}
+		defer s.close()
+		if err = s.search(ctx, q, yield); err == nil {
+			s.hintIfEmpty()
+		}
+		return err
+	})
+}
+
+// sequence makes an iterator of a function whose yield returns errStop once the loop has ended.
+func sequence[T any](produce func(yield func(*T) error) error) iter.Seq2[*T, error] {
+	return func(yield func(*T, error) bool) {
+		err := produce(func(v *T) error {
+			if !yield(v, nil) {
+				return errStop
+			}
+			return nil
+		})
+		if err != nil && !errors.Is(err, errStop) {
+			yield(nil, err)
+		}
+	}
+}
+
+// A part is a file, or a stretch of one, that has yet to be read.
+type part struct {
+	file  *file
+	bound int64 // none of its events comes before this time, in the search's direction
+	from  logline.Mark
+	to    int64
+	again bool // it has been read once, to find its bound
+}
+
+// A searcher answers one query. It reads parts in order of their bounds, and before each one gives out
+// the events that nothing unread can precede.
+type searcher struct {
+	*snapshot
+	sorter
+	matcher  *matcher
+	period   period
+	after    key
+	hasAfter bool
+	needed   int    // offset and limit together, or 0 for all
+	parts    []part // sorted, with the next one last
+}
+
+func (s *snapshot) search(ctx context.Context, q Query, yield func(*Event) error) (err error) {
+	if q.Offset < 0 || q.Limit < 0 {
+		return errors.New("a query's offset and limit cannot be negative")
+	}
+	x := &searcher{snapshot: s, sorter: sorter{direction: 1}, matcher: q.matcher(), period: q.period()}
+	defer x.sorter.close()
+	if q.Newest {
+		x.direction = -1
+	}
+	if q.Limit > 0 && q.Limit < math.MaxInt-q.Offset {
+		x.needed = q.Offset + q.Limit
+	}
+	if x.after, x.hasAfter, err = q.After.key(); err != nil {
+		return err
+	} else if x.hasAfter && q.Newest {
+		x.period.until = min(x.period.until-1, x.after.time) + 1
+	} else if x.hasAfter {
+		x.period.since = max(x.period.since, x.after.time)
+	}
+	for _, f := range s.files() {
+		switch {
+		case f.latest() < x.period.since:
+		case q.Newest:
+			x.parts = append(x.parts, part{file: f, bound: f.latest()})
+		default:
+			x.parts = append(x.parts, part{file: f, bound: s.earliest(ctx, f)})
+		}
+	}
+	slices.Reverse(x.parts)
+	x.sortParts()
+
+	seen := 0
+	give := func(it item) error {
+		if seen++; seen%256 == 0 && ctx.Err() != nil {
+			return ctx.Err()
+		}
+		if seen > q.Offset {
+			var r logline.Record
+			r.Parse(it.raw)
+			if err := yield(newEvent(&r, it.key.cursor())); err != nil {
+				return err
+			}
+		}
+		if seen == x.needed {
+			return errEnough
+		}
+		return nil
+	}
+	for len(x.parts) > 0 && err == nil {
+		next := x.parts[len(x.parts)-1]
+		x.parts = x.parts[:len(x.parts)-1]
+		ready := func(t int64) bool { return t != next.bound && (t < next.bound) == (x.direction > 0) }
+		if err = x.drain(ready, give); err == nil && s.mayHold(ctx, next.file, x.period) {
+			err = x.load(ctx, next)
+		}
+	}
+	if err == nil {
+		err = x.drain(func(int64) bool { return true }, give)
+	}
+	if errors.Is(err, errEnough) {
+		return nil
+	}
+	return err
+}
+
+var errEnough = errors.New("the limit is reached")
+
+func (x *searcher) sortParts() {
+	slices.SortStableFunc(x.parts, func(a, b part) int { return x.compare(&key{time: b.bound}, &key{time: a.bound}) })
+}
+
+// admits reports whether an event in the period is past the query's cursor, and returns its key.
+func (x *searcher) admits(ctx context.Context, f *file, r *logline.Record) (key, bool) {
+	k := keyOf(r, x.id(ctx, f))
+	return k, !x.hasAfter || x.compare(&k, &x.after) > 0
+}
+
+// load gives the sorter a part's events.
+func (x *searcher) load(ctx context.Context, p part) error {
+	if x.needed > 0 && x.needed <= maxPage && !p.again && !p.file.stream {
+		if err := x.loadPage(ctx, p.file); !errors.Is(err, errPageTooLarge) {
+			return err
+		}
+	}
+	// Once memory is filling up, the rest of a plain file is only surveyed: each stretch of it becomes a
+	// part with an exact bound, to be read again when its turn comes.
+	var stretch *part
+	var stretchSize int
+	var lastPos int64
+	endStretch := func(to int64) {
+		if stretch != nil && stretchSize > 0 {
+			stretch.to = to
+			x.parts = append(x.parts, *stretch)
+		}
+	}
+	r := &reading{matcher: x.matcher, from: p.from, to: p.to, quiet: p.again}
+	each := func(record *logline.Record) error {
+		if !x.period.holds(record.Time) {
+			return nil
+		}
+		if stretch != nil {
+			if stretchSize == 0 || (record.Time < stretch.bound) == (x.direction > 0) {
+				stretch.bound = record.Time
+			}
+			stretchSize += len(record.Raw) + 96
+		} else if k, ok := x.admits(ctx, p.file, record); ok {
+			return x.add(item{k, bytes.Clone(record.Raw)})
+		}
+		return nil
+	}
+	batch := x.events(p.file, each)
+	r.batch = func(records []logline.Record, mark logline.Mark) error {
+		if len(records) > 0 {
+			lastPos = records[len(records)-1].Pos
+		}
+		// While a record is open the mark lags, and may lie before events that are already dealt with.
+		divisible := r.plain && !p.again && mark.Offset > lastPos
+		if p.again {
+			records = slices.DeleteFunc(records, func(r logline.Record) bool { return r.Damage != nil })
+		}
+		if err := batch(records, mark); err != nil {
+			return err
+		}
+		if divisible && (stretch == nil && x.memory > sortMemory/4 || stretchSize > sortMemory/16) {
+			endStretch(mark.Offset)
+			stretch, stretchSize = &part{file: p.file, from: mark, again: true}, 0
+		}
+		return nil
+	}
+	err := x.scanAndWarn(ctx, p.file, r)
+	if endStretch(0); stretch != nil {
+		x.sortParts()
+	}
+	return err
+}

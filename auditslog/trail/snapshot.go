@@ -1,0 +1,177 @@
+package trail
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"math"
+	"os"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"auditslog.example/auditslog/internal/logline"
+)
+
+// slack is how far a rotated file's events may lie outside the times that it appears to cover.
+const slack = int64(time.Minute)
+
+// A snapshot is the files as they were at one moment. Active files are held open, and read only up to the
+// size that they had, so that a rotation meanwhile neither hides events nor repeats them.
+type snapshot struct {
+	*Files
+	trails [][]*file
+	read   atomic.Int64
+	total  int64
+}
+
+// A file is one file of a snapshot.
+type file struct {
+	fileName
+	trail    string
+	info     fs.FileInfo // nil for a stream
+	handle   *os.File    // an active file's
+	previous *file       // in its trail
+	growing  bool        // an unfinished last line is left for later
+
+	head
+	placed bool  // ties is known
+	ties   int64 // files directly before it that begin at the same time
+}
+
+func (f *Files) snapshot(ctx context.Context) (*snapshot, error) {
+	before, err := listTrails(f.paths, false)
+	for attempt := 0; err == nil; attempt++ {
+		if err = ctx.Err(); err != nil {
+			break
+		}
+		s := &snapshot{Files: f}
+		var after []*listing
+		settled, openErr := s.hold(before)
+		if err = openErr; err == nil {
+			after, err = listTrails(f.paths, false)
+		}
+		if err == nil && settled && sameFiles(before, after) {
+			return s, nil
+		}
+		s.close()
+		if before = after; attempt == 1000 {
+			err = errors.New("the files are being rotated faster than they can be listed")
+		}
+	}
+	return nil, err
+}
+
+// hold opens the active files, and then notes the others. It reports whether they were all still there.
+func (s *snapshot) hold(trails []*listing) (settled bool, err error) {
+	unknownSize := false
+	for _, t := range trails {
+		files := make([]*file, len(t.files))
+		for i, name := range t.files {
+			files[i] = &file{fileName: name, trail: t.name}
+			if i > 0 {
+				files[i].previous = files[i-1]
+			}
+		}
+		s.trails = append(s.trails, files)
+		for i := len(files) - 1; i >= 0; i-- {
+			f := files[i]
+			switch {
+			case f.stream:
+				unknownSize = true
+				continue
+			case f.scheme == notRotated:
+				if f.handle, err = openShared(f.path); err == nil {
+					f.info, err = f.handle.Stat()
+				}
+			default:
+				if f.info, err = os.Stat(f.path); errors.Is(err, fs.ErrNotExist) && !f.compressed() {
+					f.path += ".gz"
+					f.info, err = os.Stat(f.path)
+				}
+			}
+			if errors.Is(err, fs.ErrNotExist) {
+				if link, linkErr := os.Lstat(t.files[i].path); linkErr != nil || link.Mode()&fs.ModeSymlink == 0 {
+					return false, nil
+				}
+			}
+			if err != nil {
+				return false, err
+			}
+			// Numbered rotation can leave the same names, on other files.
+			if last := files[len(files)-1]; f != last && f.scheme == numbered && os.SameFile(f.info, last.info) {
+				if now, err := os.Stat(last.path); err != nil || !os.SameFile(now, last.info) {
+					return false, nil
+				}
+			}
+			s.total += f.info.Size()
+		}
+	}
+	if unknownSize {
+		s.total = 0
+	}
+	return true, nil
+}
+
+func (s *snapshot) files() []*file {
+	var all []*file
+	for _, files := range s.trails {
+		all = append(all, files...)
+	}
+	return all
+}
+
+func (s *snapshot) close() {
+	for _, f := range s.files() {
+		if f.handle != nil {
+			f.handle.Close()
+		}
+	}
+}
+
+func (f *file) compressed() bool { return strings.HasSuffix(f.path, ".gz") }
+
+// label names the file for people.
+func (f *file) label() string {
+	if f.path == "-" {
+		return "stdin"
+	}
+	return f.path
+}
+
+// latest is a time that none of the file's events is after. It costs no reading.
+func (f *file) latest() int64 {
+	switch {
+	case f.scheme == notRotated:
+		return math.MaxInt64
+	case f.scheme == stamped:
+		return logline.Nanos(f.stamp) + slack
+	case f.info.ModTime().Year() <= 1980: // archives and image builders reset times
+		return math.MaxInt64
+	}
+	return logline.Nanos(f.info.ModTime()) + slack
+}
+
+// earliest is a time that none of the file's events is before. It reads up to the first event. If that
+// fails, nothing is ruled out, and the full read reports the cause.
+func (s *snapshot) earliest(ctx context.Context, f *file) int64 {
+	if f.scheme == notRotated || s.peek(ctx, f) != nil || !f.hasEvent {
+		return 0
+	}
+	return max(f.first-slack, 0)
+}
+
+// mayHold reports whether the file can have events in p.
+func (s *snapshot) mayHold(ctx context.Context, f *file, p period) bool {
+	return f.latest() >= p.since && (p.until == math.MaxInt64 || s.earliest(ctx, f) < p.until)
+}
+
+// hintIfEmpty warns if every file is known to hold no event.
+func (s *snapshot) hintIfEmpty() {
+	for _, f := range s.files() {
+		if f.hasEvent || !f.examined {
+			return
+		}
+	}
+	s.warn(Warning{Err: ErrNoEvents})
+}

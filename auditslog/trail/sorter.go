@@ -1,0 +1,168 @@
+package trail
+
+import (
+	"bufio"
+	"container/heap"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+)
+
+// sortMemory is how many bytes of events a search holds before it turns to a temporary file.
+var sortMemory = 16 << 20
+
+// An item is an event waiting for its turn.
+type item struct {
+	key key
+	raw []byte
+}
+
+func (it *item) size() int { return len(it.raw) + 96 }
+
+// A direction is 1 for oldest first and -1 for newest first.
+type direction int
+
+func (d direction) compare(a, b *key) int { return int(d) * a.compare(b) }
+
+func (d direction) sort(items []item) {
+	if d < 0 { // files are nearly in order, which the sort is quick to notice if it is the right way round
+		slices.Reverse(items)
+	}
+	slices.SortFunc(items, func(a, b item) int { return d.compare(&a.key, &b.key) })
+}
+
+// A sorter takes events in any order and gives them back in order, in bounded memory.
+type sorter struct {
+	direction
+	fresh  []item // in no run yet
+	runs   []*run // a heap, by head
+	memory int
+
+	spill     *os.File
+	spillSize int64
+}
+
+// A run is a sorted sequence, in memory or in the spill file.
+type run struct {
+	head  item
+	items []item // after head
+	in    *bufio.Reader
+}
+
+func (s *sorter) Len() int           { return len(s.runs) }
+func (s *sorter) Less(i, j int) bool { return s.compare(&s.runs[i].head.key, &s.runs[j].head.key) < 0 }
+func (s *sorter) Swap(i, j int)      { s.runs[i], s.runs[j] = s.runs[j], s.runs[i] }
+func (s *sorter) Push(r any)         { s.runs = append(s.runs, r.(*run)) }
+func (s *sorter) Pop() any {
+	last := s.runs[len(s.runs)-1]
+	s.runs = slices.Delete(s.runs, len(s.runs)-1, len(s.runs))
+	return last
+}
+
+func (s *sorter) add(it item) error {
+	s.fresh = append(s.fresh, it)
+	if s.memory += it.size(); s.memory > sortMemory {
+		if err := s.spillAll(); err != nil {
+			return fmt.Errorf("sorting this many events needs a temporary file (narrow the search, or set TMPDIR): %w", err)
+		}
+	}
+	return nil
+}
+
+// spillAll moves what is in memory to one run on disk.
+func (s *sorter) spillAll() (err error) {
+	if s.spill == nil {
+		if s.spill, err = os.CreateTemp("", "auditslog-sort-"); err != nil {
+			return err
+		}
+		_ = os.Remove(s.spill.Name()) // where an open file can be removed, not even a kill leaves it behind
+	}
+	items := s.fresh
+	s.runs = slices.DeleteFunc(s.runs, func(r *run) bool {
+		if r.in == nil {
+			items = append(append(items, r.head), r.items...)
+		}
+		return r.in == nil
+	})
+	heap.Init(s)
+	s.sort(items)
+	out, start := bufio.NewWriterSize(s.spill, 64<<10), s.spillSize
+	var header []byte
+	for i := range items {
+		header = binary.BigEndian.AppendUint32(items[i].key.append(header[:0]), uint32(len(items[i].raw)))
+		_, _ = out.Write(header) // Flush reports a failure
+		_, _ = out.Write(items[i].raw)
+		s.spillSize += int64(len(header) + len(items[i].raw))
+	}
+	if err := out.Flush(); err != nil {
+		return err
+	}
+	clear(items)
+	s.fresh, s.memory = items[:0], 0
+	r := &run{in: bufio.NewReaderSize(io.NewSectionReader(s.spill, start, s.spillSize-start), 16<<10)}
+	if _, err := r.advance(); err != nil {
+		return err
+	}
+	heap.Push(s, r)
+	return nil
+}
+
+// advance moves to the next item and reports whether there is one.
+func (r *run) advance() (bool, error) {
+	if r.in == nil {
+		if len(r.items) == 0 {
+			return false, nil
+		}
+		r.head, r.items[0], r.items = r.items[0], item{}, r.items[1:]
+		return true, nil
+	}
+	header, err := r.in.Peek(cursorBytes + 4)
+	if errors.Is(err, io.EOF) && len(header) == 0 {
+		return false, nil
+	} else if err != nil {
+		return false, err
+	}
+	r.head = item{decodeKey(header), make([]byte, binary.BigEndian.Uint32(header[cursorBytes:]))}
+	if _, err = r.in.Discard(len(header)); err == nil {
+		_, err = io.ReadFull(r.in, r.head.raw)
+	}
+	return true, err
+}
+
+// drain gives each the items in order, for as long as ready accepts their time.
+func (s *sorter) drain(ready func(time int64) bool, each func(item) error) error {
+	if len(s.fresh) > 0 {
+		s.sort(s.fresh)
+		heap.Push(s, &run{head: s.fresh[0], items: s.fresh[1:]})
+		s.fresh[0], s.fresh = item{}, nil
+	}
+	for len(s.runs) > 0 && ready(s.runs[0].head.key.time) {
+		r := s.runs[0]
+		it := r.head
+		if r.in == nil {
+			s.memory -= it.size()
+		}
+		switch more, err := r.advance(); {
+		case err != nil:
+			return fmt.Errorf("reading the sort's temporary file: %w", err)
+		case more:
+			heap.Fix(s, 0)
+		default:
+			heap.Pop(s)
+		}
+		if err := each(it); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *sorter) close() {
+	if s.spill != nil {
+		s.spill.Close()
+		_ = os.Remove(s.spill.Name()) // on Windows it is still there
+	}
+}

@@ -1,0 +1,206 @@
+package trail
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const (
+	maxRows      = 100_000
+	rowBytes     = 192 // about; a row with long text weighs as several
+	maxMinutes   = 500_000
+	maxDurations = 200_000
+)
+
+// A table counts events by name, in bounded memory.
+type table struct {
+	rows    map[string]*row
+	weight  int
+	entries int // minutes and durations in all rows
+	digits  int // if not 0, durations are rounded to this many
+	lossy   bool
+}
+
+type row struct {
+	name string
+	Outcomes
+	*description
+	failures  []minute
+	durations map[float64]int64
+}
+
+type description struct{ kind, label string }
+
+func (r *row) weight() int { return 1 + len(r.name)/rowBytes }
+
+func (t *table) add(name []byte, o Outcomes) *row {
+	r := t.rows[string(name)]
+	if r == nil {
+		if t.rows == nil {
+			t.rows = map[string]*row{}
+		} else if t.weight >= maxRows {
+			t.forgetRarest()
+		}
+		r = &row{name: string(name)}
+		t.rows[r.name] = r
+		t.weight += r.weight()
+	}
+	r.add(o)
+	return r
+}
+
+func (t *table) forgetRarest() {
+	rows := t.top(len(t.rows))
+	clear(t.rows)
+	t.weight, t.entries, t.lossy = 0, 0, true
+	for _, r := range rows {
+		if t.weight+r.weight() <= maxRows/2 {
+			t.rows[r.name] = r
+			t.weight += r.weight()
+			t.entries += len(r.failures) + len(r.durations)
+		}
+	}
+}
+
+// describe keeps the greatest type and label, a choice that does not depend on the order of events.
+func (r *row) describe(kind, label []byte) {
+	if r.description == nil {
+		r.description = new(description)
+	}
+	const most = 1024
+	if string(kind) > r.kind {
+		r.kind = string(kind[:min(len(kind), most)])
+	}
+	if string(label) > r.label {
+		r.label = string(label[:min(len(label), most)])
+	}
+}
+
+func (t *table) addFailures(r *row, at, n int64) {
+	if n == 0 || at == 0 {
+		return
+	}
+	m := minute{uint32(at / int64(time.Minute)), uint32(min(n, math.MaxUint32))}
+	if last := len(r.failures) - 1; last >= 0 && r.failures[last].index == m.index {
+		r.failures[last].add(m)
+		return
+	}
+	r.failures = append(r.failures, m)
+	if t.entries++; t.entries > maxMinutes {
+		t.forgetQuietMinutes(m.index)
+	}
+}
+
+func (t *table) addDuration(r *row, ms float64, n int64) {
+	if !(ms >= 0) {
+		return
+	}
+	if r.durations == nil {
+		r.durations = map[float64]int64{}
+	}
+	if t.digits > 0 {
+		ms, _ = strconv.ParseFloat(strconv.FormatFloat(min(ms, 1e300), 'e', t.digits-1, 64), 64)
+	}
+	before := len(r.durations)
+	r.durations[ms] += n
+	if t.entries += len(r.durations) - before; t.entries > maxDurations && t.digits != 1 {
+		t.roundDurations()
+	}
+}
+
+func (t *table) roundDurations() {
+	t.digits, t.entries, t.lossy = cmp.Or(t.digits, 4)-1, 0, true
+	for _, r := range t.rows {
+		exact := r.durations
+		r.durations = nil
+		for ms, n := range exact {
+			t.addDuration(r, ms, n)
+		}
+	}
+}
+
+func (t *table) merge(other *table) {
+	t.lossy = t.lossy || other.lossy
+	for name, theirs := range other.rows {
+		r := t.add([]byte(name), theirs.Outcomes)
+		if theirs.description != nil {
+			r.describe([]byte(theirs.kind), []byte(theirs.label))
+		}
+		for _, m := range theirs.failures {
+			t.addFailures(r, int64(m.index)*int64(time.Minute)+1, int64(m.count))
+		}
+		for ms, n := range theirs.durations {
+			t.addDuration(r, ms, n)
+		}
+	}
+}
+
+// top returns the n rows with the most events.
+func (t *table) top(n int) []*row {
+	order := func(a, b *row) int {
+		if a.Total != b.Total {
+			return cmp.Compare(b.Total, a.Total)
+		}
+		return strings.Compare(a.name, b.name)
+	}
+	var best []*row
+	var bar *row // rows after this one are out
+	for _, r := range t.rows {
+		if bar != nil && order(r, bar) > 0 {
+			continue
+		}
+		if best = append(best, r); len(best) > 2*n {
+			slices.SortFunc(best, order)
+			best, bar = best[:n], best[n-1]
+		}
+	}
+	slices.SortFunc(best, order)
+	return best[:min(n, len(best))]
+}
+
+func (t *table) ranks(n int) []Rank {
+	ranks := []Rank{}
+	for _, r := range t.top(n) {
+		rank := Rank{Name: r.name, Outcomes: r.Outcomes}
+		if r.description != nil {
+			rank.Type, rank.Label = r.kind, r.label
+		}
+		ranks = append(ranks, rank)
+	}
+	return ranks
+}
+
+func (t *table) names() []string {
+	names := []string{}
+	for _, r := range t.top(maxListed + 1) {
+		if r.name != "" && len(names) < maxListed {
+			names = append(names, r.name)
+		}
+	}
+	slices.Sort(names)
+	return names
+}
+
+func percentiles(counts map[float64]int64) *Percentiles {
+	if len(counts) == 0 {
+		return nil
+	}
+	var total int64
+	for _, n := range counts {
+		total += n
+	}
+	values := slices.Sorted(maps.Keys(counts))
+	at := func(percent int64) float64 {
+		rank, i := (total*percent+99)/100, 0
+		for ; rank > counts[values[i]]; i++ {
+			rank -= counts[values[i]]
+		}
+		return values[i]
+	}
+	return &Percentiles{P50: at(50), P95: at(95), P99: at(99), Max: values[len(values)-1]}
+}

@@ -1,0 +1,300 @@
+package trail
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"math"
+	"slices"
+	"time"
+)
+
+const pollInterval = 100 * time.Millisecond
+
+// Tail yields what [Files.Lines] would, from a position on, but leaves an active file's unfinished last
+// line for later. If follow is set it then waits for more, across rotation and compression, until ctx is
+// done. If the position's file is gone, it makes a [Warning] and goes on with the later ones.
+func (f *Files) Tail(ctx context.Context, from Position, follow bool) iter.Seq2[*Line, error] {
+	return sequence(func(yield func(*Line) error) error {
+		t := &tailer{Files: f, trails: map[string]*tail{}, yield: yield}
+		defer t.close()
+		for name, place := range from.places {
+			t.trails[name] = &tail{place: &place}
+		}
+		return t.run(ctx, follow)
+	})
+}
+
+// Follow implements [Source]. A pipe is followed in the order of its lines, and cannot be one of several paths.
+func (f *Files) Follow(ctx context.Context, filter Filter, after Cursor) iter.Seq2[*Event, error] {
+	return sequence(func(yield func(*Event) error) error {
+		if _, err := ParseCursor(string(after)); err != nil {
+			return err
+		}
+		t := &tailer{Files: f, trails: map[string]*tail{}, matcher: filter.matcher()}
+		defer t.close()
+		s, err := t.snapshot(ctx)
+		if err != nil {
+			return err
+		}
+		piped := slices.ContainsFunc(s.files(), func(f *file) bool { return f.stream })
+		if !piped {
+			// The tail starts exactly where this snapshot ends, and the search covers the rest.
+			if err = t.skip(ctx, s); err == nil {
+				err = s.search(ctx, Query{Filter: filter, After: after}, yield)
+			}
+		}
+		t.release(s)
+		if err != nil {
+			return err
+		}
+		period := filter.period()
+		t.yield = func(l *Line) error {
+			if l.Err != nil {
+				f.warn(Warning{File: l.File, Line: l.Number, Err: l.Err, Incomplete: l.record == nil})
+			} else if period.holds(l.record.Time) {
+				if e := l.Event(); !piped || e.Cursor > after {
+					return yield(e)
+				}
+			}
+			return nil
+		}
+		return t.run(ctx, true)
+	})
+}
+
+// A tailer reads what is new in each trail. It knows files by their first event, since names change and
+// compression makes a new file of an old one.
+type tailer struct {
+	*Files
+	matcher *matcher
+	yield   func(*Line) error
+	trails  map[string]*tail
+}
+
+// A tail is the state of one trail.
+type tail struct {
+	place    *place      // in the latest file that has had an event
+	progress []*progress // of that file and later ones
+	held     *file       // the active file, kept open in case it is moved out of sight
+	lost     bool        // the place's file is gone, and that has been said
+}
+
+// A progress is how far one file has been read.
+type progress struct {
+	bookmark
+	head
+	next    int64 // the least position not yet dealt with
+	growing bool
+}
+
+func (t *tailer) snapshot(ctx context.Context) (*snapshot, error) {
+	s, err := t.Files.snapshot(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, files := range s.trails {
+		last := files[len(files)-1]
+		last.growing = !last.stream
+		if t.trails[last.trail] == nil {
+			t.trails[last.trail] = new(tail)
+		}
+	}
+	return s, nil
+}
+
+// release closes a snapshot, but for the active files that have events.
+func (t *tailer) release(s *snapshot) {
+	for _, files := range s.trails {
+		if last := files[len(files)-1]; last.handle != nil && last.hasEvent {
+			tail, held := t.trails[last.trail], *last
+			if tail.held != nil {
+				tail.held.handle.Close()
+			}
+			held.previous, last.handle, tail.held = nil, nil, &held
+		}
+	}
+	s.close()
+}
+
+func (t *tailer) close() {
+	for _, tail := range t.trails {
+		if tail.held != nil {
+			tail.held.handle.Close()
+		}
+	}
+}
+
+func (t *tailer) run(ctx context.Context, follow bool) error {
+	for {
+		piped, err := t.poll(ctx, follow)
+		if errors.Is(err, errRenumbered) {
+			continue
+		}
+		if err != nil || piped || !follow {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(pollInterval):
+		}
+	}
+}
+
+// poll reads whatever is new. If that was a pipe, there will be no more.
+func (t *tailer) poll(ctx context.Context, follow bool) (piped bool, err error) {
+	s, err := t.snapshot(ctx)
+	if err != nil {
+		return false, err
+	}
+	defer t.release(s)
+	for _, files := range s.trails {
+		if f := files[0]; f.stream && follow && len(s.trails) > 1 {
+			return true, errors.New("a pipe cannot be followed together with other paths")
+		} else if f.stream {
+			piped, err = true, s.lines(ctx, f, &reading{matcher: t.matcher, quiet: true}, new(int64), t.yield)
+			if err == nil && t.matcher != nil {
+				s.hintIfEmpty()
+			}
+		} else {
+			err = t.advance(ctx, s, files)
+		}
+		if err != nil {
+			return piped, err
+		}
+	}
+	return piped, nil
+}
+
+// skip moves every trail to the snapshot's end.
+func (t *tailer) skip(ctx context.Context, s *snapshot) error {
+	for _, files := range s.trails {
+		tail := t.trails[files[0].trail]
+		for i := len(files) - 1; i >= 0 && tail.place == nil; i-- {
+			f, p := files[i], new(progress)
+			if f.compressed() && s.peek(ctx, f) == nil { // it cannot grow, so where it ends does not matter
+				p = &progress{bookmark{info: f.info}, f.head, math.MaxInt64, f.growing}
+			}
+			if err := t.read(ctx, s, f, p, func(*Line) error { return nil }); err != nil {
+				return err
+			}
+			tail.progress = append(tail.progress, p)
+		}
+	}
+	return nil
+}
+
+// advance reads a trail from its place on.
+func (t *tailer) advance(ctx context.Context, s *snapshot, files []*file) error {
+	tail := t.trails[files[0].trail]
+	known := map[*file]*progress{}
+	for _, f := range files {
+		for _, p := range tail.progress {
+			if p.info != nil && (p.unchanged(f) || p.appendedTo(f)) {
+				known[f], f.head = p, p.head
+			}
+		}
+	}
+	start, found, err := tail.locate(ctx, s, files)
+	if err != nil {
+		return err
+	}
+	if tail.place != nil && !found {
+		if err := t.recover(ctx, s, tail, files[0].trail); err != nil {
+			return err
+		}
+	}
+	var kept []*progress
+	for i, f := range files[start:] {
+		p := known[f]
+		if p == nil {
+			if p = new(progress); found && i == 0 {
+				p.next = tail.place.Next
+			}
+		}
+		if err := t.read(ctx, s, f, p, t.yield); err != nil {
+			return err
+		}
+		if f.hasEvent {
+			kept = kept[:0]
+		}
+		kept = append(kept, p)
+	}
+	tail.progress = kept
+	return nil
+}
+
+// locate returns the index of the place's file or, if that is gone, of the first file that came after it.
+func (t *tail) locate(ctx context.Context, s *snapshot, files []*file) (start int, found bool, err error) {
+	if t.place == nil {
+		return 0, false, nil
+	}
+	for i, f := range slices.Backward(files) {
+		// A file that is damaged before its first event has none. If it comes to be read, that is reported.
+		if err := s.peek(ctx, f); err != nil && !errors.Is(err, errBroken) {
+			return 0, false, err
+		}
+		if f.hasEvent && f.hash == t.place.Hash {
+			// Deleting old files can lower the id of one that ties with them, but never raise it.
+			if start, found = i, true; s.id(ctx, f).start <= t.place.Start {
+				break
+			}
+		}
+	}
+	if found {
+		return start, true, nil
+	}
+	start = len(files)
+	for start > 0 {
+		f := files[start-1]
+		// Place.Start may exceed its file's first time by the number of ties, which is far below a millisecond.
+		if f.scheme != notRotated && f.hasEvent && f.first <= t.place.Start-int64(time.Millisecond) {
+			break
+		}
+		start--
+	}
+	return start, false, nil
+}
+
+// recover deals with the loss of the place's file: it reads the rest from the open handle, or warns.
+func (t *tailer) recover(ctx context.Context, s *snapshot, tail *tail, name string) error {
+	if f := tail.held; f != nil && f.hash == tail.place.Hash {
+		info, err := f.handle.Stat()
+		if err != nil {
+			return err
+		}
+		f.info = info
+		for _, p := range tail.progress {
+			if p.hash == f.hash && (p.unchanged(f) || p.appendedTo(f)) {
+				err := t.read(ctx, s, f, p, t.yield)
+				tail.lost = true
+				return err
+			}
+		}
+	}
+	if !tail.lost {
+		tail.lost = true
+		t.warn(Warning{File: name, Incomplete: true, Err: errors.New("the file that was being read is gone or was truncated, so its last events may have been missed")})
+	}
+	return nil
+}
+
+// read yields a file's new lines and moves the trail's place.
+func (t *tailer) read(ctx context.Context, s *snapshot, f *file, p *progress, yield func(*Line) error) error {
+	if p.info == nil || !p.unchanged(f) || p.growing != f.growing {
+		r := &reading{matcher: t.matcher, quiet: true}
+		if p.plain {
+			r.from = p.mark
+		}
+		if err := s.lines(ctx, f, r, &p.next, yield); err != nil {
+			return err
+		}
+		p.bookmark, p.head, p.growing = r.bookmark(f), f.head, f.growing
+	}
+	if f.hasEvent {
+		tail, id := t.trails[f.trail], s.id(ctx, f)
+		tail.place, tail.lost = &place{id.start, id.hash, p.next}, false
+	}
+	return nil
+}

@@ -1,0 +1,243 @@
+package trail
+
+import (
+	"math"
+	"time"
+
+	"auditslog.example/auditslog/internal/logline"
+)
+
+// A Grouping is a way of counting events. Each constant says which events it covers and which fields of
+// a [Group] it reads, besides Events.
+type Grouping uint16
+
+const (
+	// ByAction covers all events: Name (the action), Outcome and Severity, with Lines, Time and Last.
+	ByAction Grouping = 1 << iota
+	// ByTime covers events with a time: Outcome, and Time rounded down to a multiple of [Tally.Width]
+	// since 1970, or of anything that divides it. Add it after ByAction.
+	ByTime
+	// ByWorkspace covers events with a workspace: Name.
+	ByWorkspace
+	// ByTool covers events with a [Call.Tool]: Name, Outcome and DurationMs.
+	ByTool
+	// BySubject covers events with a [Subject.Name]: Name, Type, Label and Outcome.
+	BySubject
+	// ByAddress covers events with an IP: Name and Outcome.
+	ByAddress
+	// ByPolicy covers each of an event's [Call.Policies]: Name, and Outcome "denied" if [Call.Blocked].
+	ByPolicy
+	// BySubjectFailure covers failed and denied events with a time and a [Subject.Name]: Name, and Time
+	// to the minute.
+	BySubjectFailure
+	// ByAddressFailure is the same for an IP.
+	ByAddressFailure
+	// ByIncident covers audit.gap and audit.start events, one at a time: Event.
+	ByIncident
+
+	forCount   = ByAction | ByTime
+	forFacets  = ByAction | ByWorkspace | ByTool
+	forSummary = (ByIncident<<1 - 1) &^ ByWorkspace
+)
+
+// A Group is a number of events that agree in the fields that a [Grouping] names.
+type Group struct {
+	Name, Outcome, Severity string
+	Type, Label             string
+	// Time and Last are, for ByAction, the earliest and latest time of the events that have one.
+	Time, Last time.Time
+	DurationMs float64 // negative if unknown
+	Event      *Event
+
+	Events int64 // the sum of [Event.Count]
+	Lines  int64
+}
+
+// A Tally turns grouped counts into the results of a [Source], so that every store gives the same ones.
+// They depend neither on the order in which groups are added nor on how they are split. The zero value is
+// ready for use, by one goroutine at a time.
+//
+// Memory is bounded: past 100,000 different names in one grouping, the rarest are forgotten and
+// [Summary.Approximate] is set.
+type Tally struct {
+	lines      int64
+	outcomes   Outcomes
+	severities Severities
+	histogram  histogram
+	incidents  incidents
+
+	actions, workspaces, tools, subjects, addresses, policies table
+
+	scratch [][]byte
+}
+
+// Add counts a group.
+func (t *Tally) Add(by Grouping, g Group) {
+	name, o := []byte(g.Name), outcomesOf([]byte(g.Outcome), g.Events)
+	if by == ByIncident {
+		t.incidents.add(g.Event.record())
+	}
+	if g.Events <= 0 || g.Name == "" && by != ByAction && by != ByTime {
+		return
+	}
+	switch by {
+	case ByAction:
+		t.addAction(name, o, g.Severity, g.Lines)
+		t.histogram.cover(nanosOf(g.Time))
+		t.histogram.cover(nanosOf(g.Last))
+	case ByTime:
+		if !g.Time.IsZero() {
+			t.histogram.add(max(nanosOf(g.Time), 1), o) // a bucket may start at 0, which would mean no time
+		}
+	case ByWorkspace:
+		t.workspaces.add(name, o)
+	case ByTool:
+		t.tools.addDuration(t.tools.add(name, o), g.DurationMs, g.Events)
+	case BySubject:
+		t.subjects.add(name, o).describe([]byte(g.Type), []byte(g.Label))
+	case ByAddress:
+		t.addresses.add(name, o)
+	case ByPolicy:
+		t.policies.add(name, o)
+	case BySubjectFailure:
+		t.subjects.addFailures(t.subjects.add(name, Outcomes{}), nanosOf(g.Time), g.Events)
+	case ByAddressFailure:
+		t.addresses.addFailures(t.addresses.add(name, Outcomes{}), nanosOf(g.Time), g.Events)
+	}
+}
+
+// Width is the width of the histogram's buckets, given the [ByAction] groups so far.
+func (t *Tally) Width() time.Duration { return widths[t.histogram.step] }
+
+func (t *Tally) addAction(action []byte, o Outcomes, severity string, lines int64) {
+	t.lines += lines
+	t.outcomes.add(o)
+	t.actions.add(action, o)
+	switch severity {
+	case "critical":
+		t.severities.Critical += o.Total
+	case "warning":
+		t.severities.Warning += o.Total
+	default:
+		t.severities.Info += o.Total
+	}
+}
+
+// addRecord counts one line under ByAction, ByTime and the other given groupings.
+func (t *Tally) addRecord(r *logline.Record, by Grouping) {
+	action, o := r.Text(logline.Action), outcomesOf(r.Text(logline.Outcome), r.Count())
+	t.addAction(action, o, r.Severity(), 1)
+	t.histogram.cover(r.Time)
+	t.histogram.add(r.Time, o)
+	if by&ByWorkspace != 0 {
+		if w := r.Text(logline.Workspace); len(w) > 0 {
+			t.workspaces.add(w, o)
+		}
+	}
+	if by&ByTool == 0 {
+		return
+	}
+	c := callOf(r, t.scratch)
+	t.scratch = c.policies
+	if by != forSummary {
+		c.durationMs = -1
+	}
+	if len(c.tool) > 0 {
+		t.tools.addDuration(t.tools.add(c.tool, o), c.durationMs, o.Total)
+	}
+	if by != forSummary {
+		return
+	}
+	for _, p := range c.policies {
+		triggered := Outcomes{Total: o.Total}
+		if c.blocked {
+			triggered.Denied = o.Total
+		}
+		t.policies.add(p, triggered)
+	}
+	name, label := r.Text(logline.SubjectID), r.Text(logline.SubjectLabel)
+	if len(name) == 0 {
+		name = label
+	}
+	if len(name) > 0 {
+		subject := t.subjects.add(name, o)
+		subject.describe(r.Text(logline.SubjectType), label)
+		t.subjects.addFailures(subject, r.Time, o.Failure+o.Denied)
+	}
+	if ip := r.Text(logline.IP); len(ip) > 0 {
+		t.addresses.addFailures(t.addresses.add(ip, o), r.Time, o.Failure+o.Denied)
+	}
+	if hasPrefix(action, "audit.") {
+		t.incidents.add(r)
+	}
+}
+
+func (t *Tally) tables() [6]*table {
+	return [...]*table{&t.actions, &t.workspaces, &t.tools, &t.subjects, &t.addresses, &t.policies}
+}
+
+// merge adds other, with which it shares no memory afterwards.
+func (t *Tally) merge(other *Tally) {
+	t.lines += other.lines
+	t.outcomes.add(other.outcomes)
+	t.severities.Info += other.severities.Info
+	t.severities.Warning += other.severities.Warning
+	t.severities.Critical += other.severities.Critical
+	t.histogram.merge(&other.histogram)
+	t.incidents.merge(&other.incidents)
+	theirs := other.tables()
+	for i, table := range t.tables() {
+		table.merge(theirs[i])
+	}
+}
+
+// size estimates the tally's memory in bytes.
+func (t *Tally) size() int {
+	n := 1024 + 64*len(t.histogram.buckets) + 160*(len(t.incidents.gaps)+len(t.incidents.stops))
+	for _, table := range t.tables() {
+		n += table.weight*rowBytes + table.entries*16
+	}
+	return n
+}
+
+// Totals is the result of [Source.Count]. It needs ByAction and ByTime.
+func (t *Tally) Totals() *Totals {
+	return &Totals{
+		Total: t.outcomes.Total, Lines: t.lines,
+		First: timeOf(t.histogram.first), Last: timeOf(t.histogram.last),
+		Outcomes: t.outcomes, Severities: t.severities, Histogram: t.histogram.result(),
+	}
+}
+
+// Facets is the result of [Source.Facets]. It needs ByAction, ByWorkspace and ByTool.
+func (t *Tally) Facets() *Facets {
+	return &Facets{Actions: t.actions.names(), Workspaces: t.workspaces.names(), Tools: t.tools.names()}
+}
+
+// Summary is the result of [Source.Summary]. It needs every grouping but ByWorkspace.
+func (t *Tally) Summary() *Summary {
+	s := &Summary{
+		Totals: *t.Totals(), Score: 100,
+		Actions: t.actions.ranks(maxListed), Subjects: t.subjects.ranks(maxTop), Addresses: t.addresses.ranks(maxTop),
+		Tools: []ToolUse{}, Policies: []PolicyUse{},
+	}
+	if s.Total > 0 {
+		// Rounded down, so that 100 always means that nothing was critical.
+		s.Score = math.Floor(float64(s.Total-s.Severities.Critical)*1e4/float64(s.Total)) / 100
+	}
+	for _, r := range t.tools.top(maxListed) {
+		s.Tools = append(s.Tools, ToolUse{
+			Name: r.name, Outcomes: r.Outcomes, DurationMs: percentiles(r.durations),
+			FailureRate: float64(r.Failure+r.Denied) / float64(r.Total),
+		})
+	}
+	for _, r := range t.policies.top(maxTop) {
+		s.Policies = append(s.Policies, PolicyUse{Name: r.name, Triggered: r.Total, Blocked: r.Denied})
+	}
+	s.Bursts, s.BurstCount = t.bursts()
+	t.incidents.report(s)
+	for _, table := range t.tables() {
+		s.Approximate = s.Approximate || table.lossy
+	}
+	return s
+}
