@@ -1,0 +1,35 @@
+package main
+
+import (
+	"os"
+	"runtime/debug"
+
+	"golang.org/x/term"
+
+	"auditslog.example/auditslog/trail"
+)
+
+// openFiles opens a command's paths. Unless opts says otherwise, warnings go to standard error.
+func openFiles(paths []string, opts *trail.Options) (*trail.Files, error) {
+	if len(paths) == 0 && term.IsTerminal(int(os.Stdin.Fd())) {
+		return nil, usagef("no input: give a file or a directory, or pipe a log in")
+	}
+	var o trail.Options
+	if opts != nil {
+		o = *opts
+	}
+	if o.OnWarning == nil {
+		o.OnWarning = console.warning
+	}
+	return trail.Open(paths, &o)
+}
+
+// oneQuestion prepares for a command that asks its source one thing and exits.
+func oneQuestion() *trail.Options {
+	// What is live stays well below the limit. Collecting seldom until then is faster, and no larger at its peak.
+	if os.Getenv("GOMEMLIMIT") == "" && os.Getenv("GOGC") == "" {
+		debug.SetMemoryLimit(72 << 20)
+		debug.SetGCPercent(400)
+	}
+	return &trail.Options{NoCache: true, OnProgress: console.progress()}
+}

@@ -1,0 +1,92 @@
+// Package render shows events and summaries to people. Text from events is escaped on its way out, so it
+// cannot steer a terminal.
+package render
+
+import (
+	"os"
+	"strings"
+
+	"github.com/mattn/go-runewidth"
+	"golang.org/x/term"
+
+	"auditslog.example/auditslog/trail"
+)
+
+// A Screen is what output can count on. The zero value is a file or a pipe.
+type Screen struct {
+	Terminal bool
+	Colour   bool
+	Width    int // in columns; 0 if there is no limit
+}
+
+// ScreenOf looks at f and the environment.
+func ScreenOf(f *os.File) Screen {
+	if !term.IsTerminal(int(f.Fd())) {
+		return Screen{}
+	}
+	s := Screen{Terminal: true, Colour: os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb" && enableColour(f)}
+	if width, _, err := term.GetSize(int(f.Fd())); err == nil {
+		s.Width = width
+	}
+	return s
+}
+
+// A style is the parameter of an SGR sequence.
+type style string
+
+const (
+	plain  style = ""
+	bold   style = "1"
+	dim    style = "2"
+	red    style = "31"
+	green  style = "32"
+	yellow style = "33"
+)
+
+func (s Screen) paint(text string, st style) string {
+	if !s.Colour || st == plain || text == "" {
+		return text
+	}
+	return "\x1b[" + string(st) + "m" + text + "\x1b[0m"
+}
+
+// A cell is text that is safe to show.
+type cell struct {
+	text  string
+	width int
+	style style
+	right bool // aligned to the right
+}
+
+func newCell(text string, st style) cell {
+	text = trail.Escape(text)
+	return cell{text: text, width: runewidth.StringWidth(text), style: st}
+}
+
+// cut returns the cell at no more than width columns.
+func (c cell) cut(width int) cell {
+	if c.width > width {
+		c.text = runewidth.Truncate(c.text, width, "…")
+		c.width = runewidth.StringWidth(c.text)
+	}
+	return c
+}
+
+const gutter = 2
+
+// line lays cells out in columns. A column of no width is left out.
+func (s Screen) line(cells []cell, widths []int) string {
+	var b strings.Builder
+	for i, c := range cells {
+		if widths[i] == 0 {
+			continue
+		}
+		padding := strings.Repeat(" ", max(widths[i]-c.width, 0))
+		if c.right {
+			b.WriteString(padding)
+			padding = ""
+		}
+		b.WriteString(s.paint(c.text, c.style) + padding + strings.Repeat(" ", gutter))
+	}
+	return strings.TrimRight(b.String(), " ") + "\n"
+}

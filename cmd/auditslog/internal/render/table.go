@@ -1,0 +1,151 @@
+package render
+
+import (
+	"bufio"
+	"cmp"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+
+	"auditslog.example/auditslog/trail"
+)
+
+const (
+	batchRows      = 1000 // measured together; later rows can only widen a column
+	maxColumnWidth = 40
+	maxDetailBytes = 2048
+	minDetailWidth = 24
+)
+
+var headings = [...]string{"TIME (UTC)", "ACTION", "OUTCOME", "SUBJECT", "WORKSPACE", "IP", "DETAILS"}
+
+const (
+	detailsColumn = len(headings) - 1
+)
+
+// A Table writes events as aligned rows.
+type Table struct {
+	out    *bufio.Writer
+	screen Screen
+	rows   [][]cell
+	widths [len(headings)]int // 0 for a column that has been empty so far
+}
+
+// NewTable returns a table that fits the screen as far as it can.
+func NewTable(w io.Writer, screen Screen) *Table {
+	return &Table{out: bufio.NewWriterSize(w, 64<<10), screen: screen}
+}
+
+// Write adds a row, which may wait for Flush.
+func (t *Table) Write(e *trail.Event) error {
+	when, outcome, outcomeStyle := "-", e.Outcome, plain
+	if !e.Time.IsZero() {
+		when = e.Time.Format("2006-01-02 15:04:05.000")
+	}
+	switch {
+	case e.Severity == "critical":
+		outcome, outcomeStyle = strings.TrimSpace(outcome+" critical"), red+";"+bold
+	case e.Outcome == "denied":
+		outcomeStyle = red
+	case e.Severity == "warning" || e.Outcome == "failure":
+		outcomeStyle = yellow
+	case e.Outcome == "success":
+		outcomeStyle = green
+	}
+	t.rows = append(t.rows, []cell{
+		newCell(when, dim), newCell(cmp.Or(e.Action, "-"), bold), newCell(cmp.Or(outcome, "-"), outcomeStyle),
+		newCell(cmp.Or(e.Subject.Label, e.Subject.ID, e.Subject.Type, "-"), plain),
+		newCell(e.Workspace, plain), newCell(e.IP, plain), newCell(details(e), plain),
+	})
+	for i, c := range t.rows[len(t.rows)-1][:detailsColumn] {
+		t.rows[len(t.rows)-1][i] = c.cut(maxColumnWidth)
+	}
+	if len(t.rows) >= batchRows {
+		return t.Flush()
+	}
+	return nil
+}
+
+func details(e *trail.Event) string {
+	var b strings.Builder
+	add := func(key, value string) {
+		if value = value[:min(len(value), maxDetailBytes)]; value == "" || strings.ContainsAny(value, ` ="`) {
+			value = `"` + strings.ReplaceAll(value, `"`, `\"`) + `"`
+		}
+		fmt.Fprintf(&b, " %s=%s", key, value)
+	}
+	if e.Action == "" {
+		b.WriteString(e.Message)
+	}
+	if e.Count > 1 {
+		add("count", strconv.FormatInt(e.Count, 10))
+	}
+	if e.Target.ID != "" {
+		add("target", strings.TrimPrefix(e.Target.Type+":", ":")+e.Target.ID)
+	}
+	for key, value := range e.Details() {
+		if add(key, value); b.Len() > maxDetailBytes {
+			break
+		}
+	}
+	if e.RequestID != "" {
+		add("requestId", e.RequestID)
+	}
+	text := strings.TrimLeft(b.String(), " ")
+	if len(text) > maxDetailBytes {
+		return strings.ToValidUTF8(text[:maxDetailBytes], "") + "…"
+	}
+	return text
+}
+
+// Flush writes the waiting rows, under new headings if the columns have changed.
+func (t *Table) Flush() error {
+	before := t.widths
+	for _, row := range t.rows {
+		for i, c := range row[:detailsColumn] {
+			if c.width > 0 {
+				t.widths[i] = max(t.widths[i], c.width, len(headings[i]))
+			}
+		}
+		t.widths[detailsColumn] = 1
+	}
+	if t.widths != before {
+		header := make([]cell, len(headings))
+		for i, h := range headings {
+			header[i] = newCell(h, dim)
+		}
+		t.rows = slices.Insert(t.rows, 0, header)
+	}
+	room := t.screen.Width
+	for _, w := range t.widths[:detailsColumn] {
+		room -= w + min(w, gutter)
+	}
+	for _, row := range t.rows {
+		if t.screen.Width > 0 && room >= minDetailWidth { // with less room, wrapping loses less than cutting
+			row[detailsColumn] = row[detailsColumn].cut(room)
+		}
+		_, _ = t.out.WriteString(t.screen.line(row, t.widths[:])) // Flush reports a failure
+	}
+	t.rows = t.rows[:0]
+	return t.out.Flush()
+}
+
+// SafeLines writes events as JSON lines that mean what the originals do, but cannot steer a terminal.
+type SafeLines struct{ out *bufio.Writer }
+
+// NewSafeLines returns a writer for a terminal.
+func NewSafeLines(w io.Writer) *SafeLines { return &SafeLines{bufio.NewWriter(w)} }
+
+// betweenTokens replaces the controls that valid JSON can hold only as white space.
+var betweenTokens = strings.NewReplacer("\t", " ", "\r", " ", "\n", " ")
+
+// Write adds an event.
+func (l *SafeLines) Write(e *trail.Event) error {
+	_, err := l.out.WriteString(trail.Escape(betweenTokens.Replace(string(e.Raw))) + "\n")
+	return err
+}
+
+// Flush writes out what is buffered.
+func (l *SafeLines) Flush() error { return l.out.Flush() }

@@ -1,0 +1,164 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"auditslog.example/auditslog/trail"
+	"auditslog.example/cmd/auditslog/internal/render"
+)
+
+func init() { register(newSearchCommand) }
+
+var searchFormats = []string{"jsonl", "table", "csv", "ecs", "ocsf"}
+
+type searchCommand struct {
+	filters *filterFlags
+	source  *sourceFlags
+	query   trail.Query
+	count   bool
+	follow  bool
+	format  string
+}
+
+func newSearchCommand() *cobra.Command {
+	s := new(searchCommand)
+	cmd := &cobra.Command{
+		Use:   "search [flags] [PATH...]",
+		Short: "Find audit events, follow them or export them",
+		Long: `Find audit events, follow them or export them.
+
+Events from all paths are merged by time, oldest first. In a pipe each comes
+out as its original line. On a terminal they form a table.
+
+` + filterHelp,
+		Example: `  auditslog search --subject dana@example.com --since 7d audit.log
+  auditslog search --action auth --outcome failure,denied --newest --limit 20 /var/log/app
+  auditslog search --workspace acme --workspace 'acme/*' --format csv audit.log > acme.csv
+  auditslog search --follow --since now --severity critical audit.log
+  docker compose logs | auditslog search --request-id 01JB7`,
+		RunE: func(cmd *cobra.Command, paths []string) error { return ignoreClosedPipe(s.run(cmd.Context(), paths)) },
+	}
+	s.filters = addFilterFlags(cmd)
+	flags := cmd.Flags()
+	flags.IntVarP(&s.query.Limit, "limit", "n", 0, "stop after `N` events (0 is all)")
+	flags.IntVar(&s.query.Offset, "offset", 0, "pass over the first `N` events")
+	flags.BoolVar(&s.query.Newest, "newest", false, "newest first")
+	flags.BoolVarP(&s.count, "count", "c", false, "print only the number of lines that would be shown")
+	flags.BoolVarP(&s.follow, "follow", "f", false, "after the events so far, wait for more")
+	flags.StringVar(&s.format, "format", "", "`FORMAT`: jsonl, table, csv, ecs or ocsf (default table on a terminal, else jsonl)")
+	completeWith(cmd, "format", searchFormats...)
+	s.source = addSourceFlags(cmd)
+	return cmd
+}
+
+func (s *searchCommand) check() (err error) {
+	switch {
+	case s.query.Limit < 0:
+		return usagef("--limit: %d is not accepted: use 0 or more", s.query.Limit)
+	case s.query.Offset < 0:
+		return usagef("--offset: %d is not accepted: use 0 or more", s.query.Offset)
+	case s.follow && (s.query.Newest || s.count || s.query.Offset > 0):
+		return usagef("--follow has no end, so it cannot be used with --newest, --count or --offset")
+	case s.format != "":
+		if err := checkFormat(s.format, searchFormats...); err != nil {
+			return err
+		}
+	}
+	s.query.Filter, err = s.filters.filter()
+	return err
+}
+
+func (s *searchCommand) run(ctx context.Context, paths []string) error {
+	if err := s.check(); err != nil {
+		return err
+	}
+	opts := oneQuestion()
+	opts.NoCache = !s.follow // following looks at the same files again and again
+	source, err := s.source.open(paths, opts)
+	switch {
+	case err != nil:
+		return err
+	case s.count:
+		err = s.printCount(ctx, source)
+	case s.follow:
+		ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+		defer stop()
+		if err = s.print(source.Follow(ctx, s.query.Filter, "")); errors.Is(err, context.Canceled) {
+			return nil
+		}
+	default:
+		err = s.print(source.Search(ctx, s.query))
+	}
+	if err != nil {
+		return err
+	}
+	return console.incompleteInput()
+}
+
+func (s *searchCommand) printCount(ctx context.Context, source trail.Source) error {
+	totals, err := source.Count(ctx, s.query.Filter)
+	if err != nil {
+		return err
+	}
+	n := max(totals.Lines-int64(s.query.Offset), 0)
+	if s.query.Limit > 0 {
+		n = min(n, int64(s.query.Limit))
+	}
+	_, err = fmt.Fprintln(results{}, n)
+	return err
+}
+
+type eventWriter interface {
+	Write(*trail.Event) error
+	Flush() error
+}
+
+func (s *searchCommand) writer() (eventWriter, error) {
+	screen := render.ScreenOf(os.Stdout)
+	switch {
+	case s.format == "table" || s.format == "" && screen.Terminal:
+		return render.NewTable(results{}, screen), nil
+	case s.format == "jsonl" && screen.Terminal:
+		return render.NewSafeLines(results{}), nil
+	case s.format == "":
+		return trail.NewWriter(results{}, "jsonl")
+	}
+	return trail.NewWriter(results{}, s.format)
+}
+
+func (s *searchCommand) print(events iter.Seq2[*trail.Event, error]) error {
+	out, err := s.writer()
+	if err != nil {
+		return err
+	}
+	printed := 0
+	for e, err := range events {
+		if err != nil {
+			if printed > 0 {
+				_ = out.Flush() // what was found still goes out; the error to report is the first
+			}
+			return err
+		}
+		if err = out.Write(e); err == nil && s.follow {
+			err = out.Flush()
+		}
+		if err != nil {
+			return err
+		}
+		if printed++; s.follow && printed == s.query.Limit {
+			break
+		}
+	}
+	if printed == 0 && render.ScreenOf(os.Stdout).Terminal {
+		notef("no events match")
+	}
+	return out.Flush()
+}
