@@ -136,7 +136,7 @@ func newAction(d Definition) AuditAction {
 		k.opening = `,"audit":true,"action":"` + d.Name + `","outcome":"` + outcome + `"`
 		k.closing = `,"msg":"` + k.msg + `"`
 		k.refusal = k.outcome == Denied || k.outcome == Failure && strings.HasPrefix(d.Name, "auth.")
-		k.attr = slog.GroupAttrs("", slog.Bool(auditKey, true), slog.Any(actionKey, k), slog.String("outcome", outcome))
+		k.attr = slog.GroupAttrs("", slog.Bool(auditKey, true), slog.Any(actionKey, k), slog.String(outcomeKey, outcome))
 	}
 	return AuditAction{a}
 }

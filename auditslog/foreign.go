@@ -52,7 +52,7 @@ func sendThrough(ctx context.Context, h slog.Handler, kind *eventKind, commit bo
 	var pc [1]uintptr
 	runtime.Callers(4, pc[:]) // the caller of Log or Commit
 	r := slog.NewRecord(p.time, slog.LevelInfo, kind.msg, pc[0])
-	r.AddAttrs(slog.Bool(auditKey, true), slog.Any(actionKey, p), slog.String("outcome", kind.outcome.String()))
+	r.AddAttrs(slog.Bool(auditKey, true), slog.Any(actionKey, p), slog.String(outcomeKey, kind.outcome.String()))
 	if p.emitter == detached {
 		r.AddAttrs(p.shown()...)
 	} else {
@@ -89,7 +89,7 @@ func (p *parcel) deliver(h *Handler) error {
 // shown returns the line's fields that a record does not have of itself.
 func (p *parcel) shown() []slog.Attr {
 	return slices.DeleteFunc(encode.Attrs(json.RawMessage(p.emitter.format.encodeAlone(p.event(), p.details))), func(a slog.Attr) bool {
-		return slices.Contains([]string{"level", "time", auditKey, actionKey, "outcome", "msg", "id"}, a.Key)
+		return slices.Contains([]string{"level", "time", auditKey, actionKey, outcomeKey, "msg", "id"}, a.Key)
 	})
 }
 

@@ -12,8 +12,9 @@ import (
 )
 
 const (
-	auditKey  = "audit"
-	actionKey = "action"
+	auditKey   = "audit"
+	actionKey  = "action"
+	outcomeKey = "outcome"
 )
 
 // A Handler writes audit events to its writer, and passes all other records to
@@ -90,7 +91,10 @@ func (h *Handler) handleAudit(ctx context.Context, r *slog.Record) error {
 		case *parcel:
 			sent = carried
 		default:
-			attrs = append(attrs, a)
+			// A handler in front of ours may have flattened the group that Attr returns.
+			if kind == nil || a.Key != outcomeKey || !a.Equal(slog.String(outcomeKey, kind.outcome.String())) {
+				attrs = append(attrs, a)
+			}
 		}
 		return sent == nil
 	})

@@ -82,8 +82,8 @@ func labelledValue(s string, colon int) (start, end int) {
 	for at > 0 && colon-at < 3 && (isQuote(s[at-1]) || s[at-1] == '\\' || s[at-1] == ' ') {
 		at--
 	}
-	name, _ := nameBefore(s, at)
-	if !SecretName(name) {
+	name, begin := nameBefore(s, at)
+	if endsPath := begin > 0 && s[begin-1] == '/'; endsPath || !SecretName(name) {
 		return 0, 0
 	}
 	value := skip(s, colon+1, isBlank)

@@ -1,0 +1,5 @@
+//go:build race
+
+package auditslog_test
+
+const raceDetector = true

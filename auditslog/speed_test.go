@@ -1,0 +1,39 @@
+package auditslog_test
+
+import (
+	"io"
+	"log/slog"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+
+	"auditslog.example/auditslog"
+	"auditslog.example/auditslog/actions"
+)
+
+func TestScalarDetailsAllocateNothing(t *testing.T) {
+	if raceDetector {
+		t.Skip("the race detector makes sync.Pool drop items")
+	}
+	next := slog.NewJSONHandler(io.Discard, nil)
+	logger, ctx := slog.New(auditslog.NewHandler(next, io.Discard, &auditslog.Options{IDs: true})), requestContext()
+	for name, f := range map[string]func(){
+		"Log": func() {
+			auditslog.Log(ctx, logger, everything, auditslog.Success,
+				text.Is("東京 \"Bearer abc\""), whole.Is(123456), number.Is(0.5), flag.Is(true), auditslog.Target("t"))
+		},
+		"no context": func() { auditslog.Log(background, logger, everything, auditslog.Success, text.Is("a")) },
+		"plain slog": func() { logger.LogAttrs(ctx, slog.LevelInfo, "", everything.Attr(auditslog.Success), text.Is("a")) },
+		"ordinary":   func() { logger.LogAttrs(ctx, slog.LevelInfo, "m", slog.Int("n", 1)) },
+	} {
+		assert.Zero(t, testing.AllocsPerRun(100, f), name)
+	}
+}
+
+// BenchmarkLog is for profiling. cmd/auditbench has the comparisons.
+func BenchmarkLog(b *testing.B) {
+	logger, ctx := slog.New(auditslog.NewHandler(nil, io.Discard, nil)), requestContext()
+	for b.Loop() {
+		auditslog.Log(ctx, logger, actions.APIKeyCreate, auditslog.Success, actions.KeyID.Is("b2e4d6f8-1a3c-4b5d-8e7f-9c0a1b2c3d4e"), actions.Label.Is("nightly"))
+	}
+}
