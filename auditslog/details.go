@@ -22,6 +22,45 @@ const (
 	maxAttrs = 4096
 )
 
+// appendPlainDetails is the short way for the usual event, whose details come in
+// their declared order and are integers or strings that need no treatment.
+func (f *format) appendPlainDetails(b []byte, a *action, bound, details []slog.Attr) ([]byte, bool) {
+	for i := range bound {
+		if key := bound[i].Key; key == "" || key == targetKey || slices.ContainsFunc(a.fields, func(f field) bool { return f.name == key }) {
+			return b, false
+		}
+	}
+	if len(details) == 0 {
+		return b, true
+	}
+	b = append(b, `,"details":`...)
+	first, fields := len(b), a.fields
+	for i := range details {
+		d := &details[i]
+		for len(fields) > 0 && fields[0].name != d.Key {
+			fields = fields[1:]
+		}
+		if len(fields) == 0 {
+			return b, false
+		}
+		switch field, kind := &fields[0], d.Value.Kind(); {
+		case kind == slog.KindString && field.typ == stringType && !field.pseudonymous:
+			s := d.Value.String()
+			if !f.Plain(s, field.limit(f.Config)) {
+				return b, false
+			}
+			b = append(append(append(append(b, field.label...), '"'), s...), '"')
+		case kind == slog.KindInt64 && field.typ == intType:
+			b = strconv.AppendInt(append(b, field.label...), d.Value.Int64(), 10)
+		default:
+			return b, false
+		}
+		fields = fields[1:]
+	}
+	b[first] = '{' // in place of the first label's comma
+	return append(b, '}'), true
+}
+
 // match puts each attribute in the place that the definition gives it. Bound
 // attributes are mostly meant for ordinary records, so an undeclared one is no fault.
 func (l *line) match(a *action, bound, details []slog.Attr) {
@@ -175,12 +214,16 @@ func (l *line) writeText(f *field, s string) bool {
 	if f.pseudonymous {
 		return l.Literal(`"` + l.Pseudonym(s) + `"`)
 	}
-	return l.Text(s, l.bounds(f).String)
+	return l.Text(s, f.limit(l.Config))
 }
 
 func (l *line) bounds(f *field) encode.Bounds {
+	return encode.Bounds{String: f.limit(l.Config), Items: f.maxItems}
+}
+
+func (f *field) limit(c *encode.Config) encode.Limit {
 	if f.maxLen > 0 {
-		return encode.Bounds{String: encode.Chars(f.maxLen), Items: f.maxItems}
+		return encode.Chars(f.maxLen)
 	}
-	return encode.Bounds{String: l.String, Items: f.maxItems}
+	return c.String
 }

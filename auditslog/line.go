@@ -65,16 +65,18 @@ func (f *format) encodeAt(ev *event, t time.Time, details []slog.Attr) *line {
 		f.encodeFreeForm(l, ev.free, t)
 		return l
 	}
-	l.Buf, l.ms = f.appendStart(l.Buf, slog.LevelInfo, t)
-	l.afterTime = len(l.Buf)
-	l.Raw(k.opening)
-	l.Raw(l.fields.Head)
-	if len(details)+len(ev.bound) > 0 {
+	b, ms := f.appendStart(l.Buf, slog.LevelInfo, t)
+	l.ms, l.afterTime = ms, len(b)
+	b = append(append(b, k.opening...), l.fields.Head...)
+	if with, ok := f.appendPlainDetails(b, k.action, ev.bound, details); ok && len(with) <= f.bodyEnd(l, "")-len(k.closing) {
+		b = with
+	} else {
 		l.match(k.action, ev.bound, details)
-		l.End = f.bodyEnd(l, k.target) - len(k.closing)
+		l.Buf, l.End = b, f.bodyEnd(l, k.target)-len(k.closing)
 		l.writeDetails(k.action)
+		b = l.Buf
 	}
-	l.Raw(k.closing)
+	l.Buf = append(b, k.closing...)
 	f.finish(l, k.Severity, k.target)
 	return l
 }
@@ -106,7 +108,9 @@ func (f *format) finish(l *line, severity Severity, targetLabel string) {
 		f.optional(&l.Encoder, targetLabel, l.target)
 		l.Raw("}")
 	}
-	l.Raw(l.fields.Tail)
+	if l.fields.Tail != "" {
+		l.Raw(l.fields.Tail)
+	}
 	l.countAt = len(l.Buf)
 	if l.drops > 0 {
 		l.Raw(`,"dropped":`)

@@ -7,6 +7,7 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
@@ -107,5 +108,17 @@ func FuzzObject(f *testing.F) {
 		if json.Unmarshal(b, &v) == nil && !event.Truncated && !strings.Contains(got, "[redacted]") {
 			require.JSONEq(t, `{"v":`+string(b)+`}`, got)
 		}
+	})
+}
+
+func TestAnyTimeIsWrittenExactly(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		var ms int64
+		for range 13 {
+			ms = ms*10 + rapid.Int64Range(0, 9).Draw(t, "digit")
+		}
+		r := newRig(auditslog.Options{Now: func() time.Time { return time.UnixMilli(ms) }})
+		auditslog.Log(background, r.Logger, everything, auditslog.Success)
+		require.Equal(t, ms, r.only(t).Time)
 	})
 }

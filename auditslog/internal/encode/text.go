@@ -55,7 +55,7 @@ func (c *Config) Plain(s string, limit Limit) bool {
 	if h&hintEscape != 0 {
 		return false
 	}
-	if !c.rules.Suspect(h, n) {
+	if !h.Suspect() {
 		return true
 	}
 	_, end := c.rules.Next(s, 0, n, false)

@@ -8,16 +8,16 @@ type Rules struct {
 	// A match can begin at s[i] only if first[s[i]]&second[s[i+1]] is not zero.
 	first, second [256]uint64
 	hints         [256]Hint
-	shortest      int
 }
 
 // A Hint says what a byte may be part of. A string whose bytes' hints, ORed
-// together, do not satisfy [Rules.Suspect] holds no credential.
+// together, are not [Hint.Suspect] holds no credential.
 type Hint uint8
 
 const (
-	hintSeparator Hint = 1 << iota
-	hintPrefix
+	// Each prefix gives one of its bytes each of these hints, and a separator has both.
+	hintRare Hint = 1 << iota
+	hintPunctuation
 )
 
 const (
@@ -30,7 +30,7 @@ var Default = New(nil)
 
 // New returns the built-in rules plus one for each of a service's key prefixes.
 func New(own []string) *Rules {
-	r := &Rules{prefixes: builtinPrefixes(), shortest: 1 << 30}
+	r := &Rules{prefixes: builtinPrefixes()}
 	for _, text := range own {
 		if text != "" {
 			r.prefixes = append(r.prefixes, prefix{text, ownKey})
@@ -44,12 +44,17 @@ func New(own []string) *Rules {
 				r.second[c] |= bit
 			}
 		}
-		r.hints[rarest(p.text)] |= hintPrefix
-		r.shortest = min(r.shortest, len(p.text)+shortestBody)
+		rare := rarest(p.text)
+		r.hints[rare] |= hintRare
+		if at := strings.IndexAny(p.text, "_-."); at >= 0 {
+			r.hints[p.text[at]] |= hintPunctuation
+		} else {
+			r.hints[rare] |= hintPunctuation
+		}
 	}
 	for i := range len(separators) {
 		r.first[separators[i]] |= separatorBit
-		r.hints[separators[i]] |= hintSeparator
+		r.hints[separators[i]] |= hintRare | hintPunctuation
 	}
 	for c := range r.second {
 		r.second[c] |= separatorBit
@@ -76,10 +81,9 @@ func rarest(text string) byte {
 // Hint returns the hint for one byte. The top bit is never set.
 func (r *Rules) Hint(c byte) Hint { return r.hints[c] }
 
-// Suspect reports whether n bytes with these hints need a closer look.
-func (r *Rules) Suspect(h Hint, n int) bool {
-	return h&hintSeparator != 0 || h&hintPrefix != 0 && n >= r.shortest
-}
+// Suspect reports whether a string with these hints needs a closer look. Words,
+// numbers, hex and UUIDs do not.
+func (h Hint) Suspect() bool { return h&(hintRare|hintPunctuation) == hintRare|hintPunctuation }
 
 // Next finds the first credential that s[from:until] begins or introduces, and
 // returns its span, which may lie past until. It returns 0, 0 if there is none.
