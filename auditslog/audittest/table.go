@@ -167,6 +167,9 @@ func detailsText(d auditslog.Definition) string {
 // pad gives text its spaces: as many as the column's other cells have, if the table is aligned.
 func (t actionTable) pad(column int, text string) string {
 	text = strings.TrimRight(" "+text, " ") + " "
+	if column == 0 && !t.header.outerPipes {
+		text = text[1:]
+	}
 	header := t.header.cells[column]
 	if column < len(t.rule.cells) && header.end == t.rule.cells[column].end {
 		text += strings.Repeat(" ", max(0, header.end-header.start-utf8.RuneCountInString(text)))
