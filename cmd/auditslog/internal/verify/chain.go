@@ -1,0 +1,274 @@
+package verify
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"time"
+
+	"auditslog.example/auditslog/trail"
+	"auditslog.example/sink/seal"
+)
+
+// remembered is how many of a chain's latest hashes are kept, to tell a
+// repeated line from a rival one.
+const remembered = 1024
+
+// A chain is what is known of one chain so far.
+type chain struct {
+	Chain
+	head     seal.Chain // as its last line claims
+	headAt   Place
+	headLine []byte
+	// rival is another hash that the next line may follow, after a line that
+	// has been reported: one fault should give one problem.
+	rival    seal.Hash
+	hasRival bool
+	suspect  *Problem     // about the head, if any
+	repeats  *Problem     // the run of repeated lines under way, if any
+	recent   []seal.Chain // a ring
+	added    uint64       // to recent, in all
+	firstAt  Place
+
+	holes []*hole
+	signing
+}
+
+// A hole is a run of sequence numbers that were skipped.
+type hole struct {
+	first, last  uint64
+	before       Place  // the last line before it
+	after        Place  // the line that came instead
+	afterOpening bool   // that line is signed, as a file's first is
+	late         uint64 // how many of the skipped lines came later
+	firstLate    Place
+	problem      *Problem // nil at the chain's beginning, which is judged last
+}
+
+func (v *verifier) sealed(l *link) {
+	c := v.latest
+	if c == nil || c.head.ID != l.Chain.ID {
+		c = v.chains[l.Chain.ID]
+	}
+	if c == nil || l.Chain.Seq != c.head.Seq+1 {
+		if v.renumbered(l) {
+			return
+		}
+	}
+	if c == nil {
+		c = v.begin(l)
+	}
+	v.latest = c
+	v.compareSaved(c, l)
+	switch next := c.head.Seq + 1; {
+	case l.Chain.Seq == next:
+		v.follow(c, l)
+	case l.Chain.Seq > next:
+		v.skip(c, l)
+	default:
+		v.fallBack(c, l)
+	}
+}
+
+func (v *verifier) begin(l *link) *chain {
+	c := &chain{head: seal.Chain{ID: l.Chain.ID}}
+	c.Chain = Chain{ID: l.Chain.ID.String(), FirstSeq: l.Chain.Seq, From: timeOf(l.bytes), Beginning: Whole, Keys: []string{}, UnsignedSpans: []Span{}}
+	c.firstAt = l.at
+	v.chains[l.Chain.ID], v.order = c, append(v.order, c)
+	return c
+}
+
+// renumbered reports a line that is the latest chain's next one but for an
+// edit to its chain id or sequence number.
+func (v *verifier) renumbered(l *link) bool {
+	c := v.latest
+	if c == nil {
+		return false
+	}
+	if l.Signed {
+		if l.Prev != c.head.Hash {
+			return false
+		}
+	} else {
+		end := bytes.LastIndex(l.bytes, []byte(`,"seal":`))
+		expected := c.head
+		expected.Append(nil, append(l.bytes[:end:end], '}'))
+		if expected.Hash != l.Chain.Hash {
+			return false
+		}
+	}
+	l.Chain.ID, l.Chain.Seq = c.head.ID, c.head.Seq+1
+	c.advance(l, v.fault(l, Edited, "the chain id or sequence number in the line's seal was changed"))
+	return true
+}
+
+// follow checks the line that was due.
+func (v *verifier) follow(c *chain, l *link) {
+	sum := l.Sum(c.head.Hash)
+	fits := sum == l.Chain.Hash || c.hasRival && l.Sum(c.rival) == l.Chain.Hash
+	var p *Problem
+	switch {
+	case !fits && l.Signed && l.Sum(l.Prev) == l.Chain.Hash:
+		p = v.fault(l, Edited, "lines before this one were rewritten along with their hashes, after seq %d", c.SignedSeq)
+	case !fits || l.Signed && l.Sum(l.Prev) != l.Chain.Hash:
+		p = v.fault(l, Edited, "the line does not match its hash: it was changed, or the line before was and got a new hash")
+	case l.Signed:
+		p = v.signature(c, l)
+	case l.Chain.Seq == 1:
+		p = v.fault(l, Inserted, "a chain begins with a signed line, and this one is not")
+	case c.stopped:
+		p = v.fault(l, Inserted, "a line with no signature, after the writer had closed the trail")
+	}
+	c.advance(l, p)
+	c.rival, c.hasRival = sum, !fits
+}
+
+// skip deals with a line that comes before its turn.
+func (v *verifier) skip(c *chain, l *link) {
+	h := &hole{first: c.head.Seq + 1, last: l.Chain.Seq - 1, after: l.at, before: c.headAt, afterOpening: l.Signed}
+	switch {
+	case h.first == h.last && v.hasStray && v.strayPlace.File != "" && (h.first > 1 || v.stray != nil):
+		// The missing line is there, but no longer reads as a sealed one.
+		p := v.stray
+		if p == nil || p.more > 0 {
+			p = v.problem(&Problem{Place: v.strayPlace})
+		}
+		p.Kind, p.Chain, p.Seq, p.Detail = Edited, c.ID, h.first, "a sealed line belongs here, and this one is damaged or has lost its seal"
+	case h.first == 1:
+		c.holes = append(c.holes, h)
+	case len(c.holes) < maxListed:
+		h.problem = v.fault(l, Removed, "")
+		c.holes = append(c.holes, h)
+	default:
+		v.report.Omitted++
+	}
+	c.waiting, c.stopped = 0, false
+	var p *Problem
+	switch {
+	case l.Signed && l.Sum(l.Prev) != l.Chain.Hash:
+		p = v.fault(l, Edited, "the line does not match its hash")
+	case l.Signed:
+		p = v.signature(c, l)
+	case h.first == 1 && v.opts.Excerpt:
+		v.note(l.at, "not checked: the first line of an excerpt, unless it is signed, lacks the hash before it")
+	}
+	c.advance(l, p)
+	if !l.Signed {
+		c.waiting = 0
+	}
+}
+
+// fallBack deals with a line whose turn has passed.
+func (v *verifier) fallBack(c *chain, l *link) {
+	seq := l.Chain.Seq
+	for _, h := range c.holes {
+		if h.first <= seq && seq <= h.last && h.late <= h.last-h.first {
+			if h.late++; h.late == 1 {
+				h.firstLate = l.at
+			}
+			c.Events++
+			return
+		}
+	}
+	earlier, known := c.hashAt(seq)
+	prev, knowsPrev := c.hashAt(seq - 1)
+	fits := knowsPrev && l.Sum(prev) == l.Chain.Hash
+	switch p := c.repeats; {
+	case seq == c.head.Seq && c.suspect != nil && fits:
+		// This is the true line, and the one before it the impostor.
+		c.suspect.Kind, c.suspect.Detail = Inserted, fmt.Sprintf("the line claims seq %d, which belongs to the next one", seq)
+		c.Events--
+		c.advance(l, nil)
+	case known && earlier != l.Chain.Hash || knowsPrev && !fits:
+		v.fault(l, Inserted, "two different lines claim seq %d: this one and an earlier one", seq)
+		if seq == c.head.Seq {
+			c.rival, c.hasRival = l.Chain.Hash, true
+		}
+	case p != nil && p.Seq+uint64(p.more)+1 == seq:
+		p.more++
+	default:
+		c.repeats = v.fault(l, Repeated, "seq %d has been seen before", seq)
+	}
+}
+
+func (c *chain) advance(l *link, suspect *Problem) {
+	c.head, c.headAt, c.headLine = l.Chain, l.at, append(c.headLine[:0], l.bytes...)
+	c.suspect, c.hasRival, c.repeats = suspect, false, nil
+	if c.added++; len(c.recent) < remembered {
+		c.recent = append(c.recent, l.Chain)
+	} else {
+		c.recent[(c.added-1)%remembered] = l.Chain
+	}
+	c.Events++
+	if !l.Signed {
+		if c.waiting++; c.waiting == 1 {
+			c.waitingAt = l.at
+		}
+		c.Closed, c.stopped = false, false
+	}
+}
+
+func (c *chain) hashAt(seq uint64) (seal.Hash, bool) {
+	i := slices.IndexFunc(c.recent, func(r seal.Chain) bool { return r.Seq == seq })
+	if i < 0 {
+		return seal.Hash{}, seq == 0
+	}
+	return c.recent[i].Hash, true
+}
+
+func (v *verifier) finishChain(c *chain) {
+	c.LastSeq, c.To, c.UnsignedTail = c.head.Seq, timeOf(c.headLine), c.waiting
+	for _, h := range c.holes {
+		v.judge(c, h)
+	}
+	if c.SignedSeq == 0 && len(v.report.Problems) == 0 {
+		v.problem(&Problem{Kind: NotSigned, Place: c.firstAt, Chain: c.ID, Seq: c.FirstSeq, Detail: "no line of this chain is signed, so anyone could have written it"})
+	}
+	if c.rotated && c.waiting == 0 {
+		v.note(c.headAt, fmt.Sprintf("chain %s ends at a rotation: unless its writer crashed just then, a later file is not in the input", c.ID))
+	}
+}
+
+// judge says what a hole means, now that all lines are in.
+func (v *verifier) judge(c *chain, h *hole) {
+	size := h.last - h.first + 1
+	p := h.problem
+	if p == nil {
+		if c.Beginning = Unknown; h.last <= v.cleaned[c.ID] {
+			c.Beginning = Retained
+		}
+		// Nothing ties an unsigned first line to the hash that it claims.
+		if h.late == 0 && (c.Beginning == Retained && h.afterOpening || v.opts.Excerpt) {
+			return
+		}
+		p = v.problem(&Problem{Kind: MissingBeginning, Place: h.after, Chain: c.ID, Seq: h.last + 1})
+	}
+	switch {
+	case h.late > 0:
+		p.Kind, p.Detail = Reordered, fmt.Sprintf("this line stands before %s that it should follow", count(h.late, "line"))
+		if h.firstLate.File != "" {
+			p.Detail += ", from " + h.firstLate.String()
+		}
+		if h.firstLate.File != h.after.File {
+			p.Detail += "; files of one chain are to be named oldest first"
+		}
+		if h.late < size && h.first > 1 {
+			p.Detail += fmt.Sprintf("; %d more of %s are missing", size-h.late, seqs(h.first, h.last))
+		}
+	case p.Kind == MissingBeginning && c.Beginning == Retained:
+		p.Kind, p.Detail = Inserted, "what retention leaves begins with a signed line, and this one is not; to check a part of a trail, use --excerpt"
+	case p.Kind == MissingBeginning:
+		p.Detail = fmt.Sprintf("no signed compliance.cleanup accounts for %s; to check a part of a trail, use --excerpt", seqs(v.cleaned[c.ID]+1, h.last))
+	case h.before.File != h.after.File && h.afterOpening && size > 1:
+		p.Kind, p.Detail = MissingFile, fmt.Sprintf("%s (%s) should lie between %s and this file", count(size, "line"), seqs(h.first, h.last), h.before.File)
+	default:
+		p.Detail = fmt.Sprintf("%s (%s) should come before this one", count(size, "line"), seqs(h.first, h.last))
+	}
+}
+
+func timeOf(line []byte) time.Time {
+	if e, err := trail.Parse(line); err == nil {
+		return e.Time
+	}
+	return time.Time{}
+}

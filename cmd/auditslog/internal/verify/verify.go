@@ -1,0 +1,79 @@
+// Package verify checks a sealed trail against its public keys.
+//
+// [Run] takes any [trail.Source]. The rules are those of docs/sealing.md.
+package verify
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"io/fs"
+	"strings"
+
+	"auditslog.example/auditslog/trail"
+)
+
+// Options say what a trail is checked against.
+type Options struct {
+	// Keys are the public keys that may have signed. See [ReadKeys].
+	Keys []ed25519.PublicKey
+	// Saved are checkpoints that were kept elsewhere. See [ReadCheckpoints].
+	Saved []Checkpoint
+	// Excerpt accepts input whose beginning is missing or predates sealing.
+	Excerpt bool
+}
+
+// Run reads all of source and reports on it. What is wrong with the trail is
+// in the report; an error means that the check could not be made.
+//
+// Files are checked in the order of their lines. Any other source gives its
+// events by time, which is only nearly the order of their chains, so they are
+// sorted first; such a source cannot show that lines were reordered.
+func Run(ctx context.Context, source trail.Source, opts Options) (*Report, error) {
+	if len(opts.Keys) == 0 {
+		return nil, errors.New("no public key to verify with")
+	}
+	v := newVerifier(opts)
+	var err error
+	if files, ok := source.(*trail.Files); ok {
+		err = v.readFiles(ctx, files)
+	} else {
+		err = v.readEvents(ctx, source)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return v.finish(), nil
+}
+
+func (v *verifier) readFiles(ctx context.Context, files *trail.Files) error {
+	for line, err := range files.Lines(ctx) {
+		if err != nil {
+			return err
+		}
+		at := Place{File: line.File, Line: line.Number}
+		switch {
+		case line.Err == nil:
+			v.event(at, line.Bytes)
+		case len(line.Bytes) > 0 || strings.HasPrefix(line.Err.Error(), "line is "):
+			v.damaged(at, line.Bytes, line.Err)
+		case errors.As(line.Err, new(*fs.PathError)):
+			return line.Err
+		default:
+			v.problem(&Problem{Kind: Unreadable, Place: at, Detail: "the rest of the file cannot be read: " + line.Err.Error()})
+		}
+	}
+	return nil
+}
+
+func (v *verifier) readEvents(ctx context.Context, source trail.Source) error {
+	sorter := newSorter(v, sortWindow)
+	for e, err := range source.Search(ctx, trail.Query{}) {
+		if err != nil {
+			return err
+		}
+		sorter.add(e.Raw)
+	}
+	sorter.drain()
+	return nil
+}
