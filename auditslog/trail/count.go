@@ -133,7 +133,7 @@ func (c *counter) count(ctx context.Context, f *file, part *counted) (whole bool
 		}
 		return nil
 	})}
-	err = c.scanAndWarn(ctx, f, r)
+	err = c.scanAndReport(ctx, f, r)
 	part.bookmark, part.head = r.bookmark(f), f.head
 	return r.broken == nil, err
 }

@@ -33,7 +33,7 @@ type fileID struct {
 	hash  uint64 // of the first event's bytes
 }
 
-// A key is a decoded Cursor.
+// A key is a decoded Cursor. Other stores keep cursors, so how each part is derived must never change.
 type key struct {
 	time int64
 	file fileID

@@ -237,32 +237,22 @@ const maxPolicies = 1000
 
 // callOf appends the policies to scratch[:0].
 func callOf(r *logline.Record, scratch [][]byte) call {
-	c := call{durationMs: -1, policies: scratch[:0], blocked: string(r.Text(logline.Outcome)) == denied}
-	var model []byte
-	for name, value := range jsonscan.Members(r.Value(logline.Details)) {
-		switch string(name) {
-		case "toolName":
-			c.tool = jsonscan.Text(value)
-		case "model":
-			model = jsonscan.Text(value)
-		case "durationMs":
-			if ms, err := strconv.ParseFloat(string(value), 64); err == nil && ms >= 0 {
-				c.durationMs = math.Abs(ms) // not -0
-			}
-		case "decision":
-			c.blocked = c.blocked || string(jsonscan.Text(value)) == "block"
-		case "policies":
-			for element := range jsonscan.Elements(value) {
-				p := jsonscan.Text(element)
-				if len(p) > 0 && len(c.policies) < maxPolicies &&
-					!slices.ContainsFunc(c.policies, func(q []byte) bool { return bytes.Equal(p, q) }) {
-					c.policies = append(c.policies, p)
-				}
-			}
+	c := call{tool: r.Text(logline.ToolName), durationMs: -1, policies: scratch[:0]}
+	if len(c.tool) == 0 && string(r.Text(logline.Action)) == "llm.request" {
+		c.tool = r.Text(logline.Model)
+	}
+	if value := r.Value(logline.DurationMs); len(value) > 0 {
+		if ms, err := strconv.ParseFloat(string(value), 64); err == nil && ms >= 0 {
+			c.durationMs = math.Abs(ms) // not -0
 		}
 	}
-	if len(c.tool) == 0 && string(r.Text(logline.Action)) == "llm.request" {
-		c.tool = model
+	c.blocked = string(r.Text(logline.Outcome)) == denied || string(r.Text(logline.Decision)) == "block"
+	for element := range jsonscan.Elements(r.Value(logline.Policies)) {
+		p := jsonscan.Text(element)
+		if len(p) > 0 && len(c.policies) < maxPolicies &&
+			!slices.ContainsFunc(c.policies, func(q []byte) bool { return bytes.Equal(p, q) }) {
+			c.policies = append(c.policies, p)
+		}
 	}
 	return c
 }

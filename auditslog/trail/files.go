@@ -22,6 +22,9 @@ type Options struct {
 	// OnProgress is called often during a search or count, with the bytes read and the bytes in all
 	// files. The total is 0 if it is unknown.
 	OnProgress func(read, total int64)
+	// Strict makes a file that cannot be read to its end an error of the [Source] methods, in place of a
+	// warning and a smaller result. It is implied when there is no OnWarning.
+	Strict bool
 	// NoCache saves memory when only one question will be asked. Otherwise up to 48 MiB of answers are
 	// kept, file by file, so that what has not changed is not read again.
 	NoCache bool
@@ -88,6 +91,15 @@ func Open(paths []string, opts *Options) (*Files, error) {
 		return nil, err
 	}
 	return f, nil
+}
+
+// incomplete reports that the rest of a file is lost: as the error that it returns, or else as a warning.
+func (f *Files) incomplete(w Warning) error {
+	if f.opts.Strict || f.opts.OnWarning == nil {
+		return errors.New(w.String())
+	}
+	f.warn(w)
+	return nil
 }
 
 func (f *Files) warn(w Warning) {

@@ -18,9 +18,11 @@ type Line struct {
 	// Bytes is what [Event.Raw] would be. For a damaged line it is what there is of it, perhaps nothing.
 	Bytes []byte
 	// Err says why the line, or the rest of the file, cannot be read. It is nil for an event.
-	Err    error
-	File   string
-	Number int // from 1: the line on which it begins; 0 if Err is about the whole file
+	Err error
+	// Incomplete says that Err is about the rest of the file, and not one line.
+	Incomplete bool
+	File       string
+	Number     int // from 1: the line on which it begins; 0 if Err is about the whole file
 	// Trail is the absolute path of the active file to which File belongs.
 	Trail string
 
@@ -81,7 +83,7 @@ func (s *snapshot) lines(ctx context.Context, f *file, r *reading, next *int64, 
 	if err := s.scan(ctx, f, r); err != nil || r.broken == nil {
 		return err
 	}
-	return yield(&Line{Err: r.broken.Err, File: f.label(), Number: r.broken.Line, Trail: f.trail})
+	return yield(&Line{Err: r.broken.Err, Incomplete: true, File: f.label(), Number: r.broken.Line, Trail: f.trail})
 }
 
 // A Position says how far [Files.Tail] has come in each trail. The zero value is the beginning. It is

@@ -59,10 +59,10 @@ func readName(path string, exists func(base string) bool) fileName {
 			n.active, n.scheme, n.order, n.stamp = m[1]+m[3], stamped, m[2], stamp
 		}
 	} else if m := datedName.FindStringSubmatch(base); m != nil && plausible(m[1]) {
-		n.active, n.scheme, n.order = m[1], dated, m[2]
+		n.active, n.scheme, n.order = m[1], dated, strings.ReplaceAll(m[2], "-", "")+base[len(m[1]):]
 	} else if m := numberedName.FindStringSubmatch(base); m != nil && plausible(m[1]) {
-		age, _ := strconv.Atoi(m[2])
-		n.active, n.scheme, n.order = m[1], numbered, fmt.Sprintf("%04d", 9999-age)
+		age, _ := strconv.Atoi(m[2]) // the pattern allows only digits
+		n.active, n.scheme, n.order = m[1], numbered, fmt.Sprintf("%04d %s", 9999-age, m[2])
 	}
 	return n
 }
@@ -85,6 +85,15 @@ func (d *directory) has(base string) bool {
 	return found
 }
 
+// isFile reports whether an entry is a regular file or a link to one.
+func (d *directory) isFile(e fs.DirEntry) bool {
+	if e.Type()&fs.ModeSymlink == 0 {
+		return e.Type().IsRegular()
+	}
+	info, err := os.Stat(filepath.Join(d.real, e.Name()))
+	return err == nil && info.Mode().IsRegular()
+}
+
 // listTrails returns the trails in the order in which the paths name them.
 func listTrails(paths []string, strict bool) ([]*listing, error) {
 	l := lister{strict: strict, byName: map[string]*listing{}, dirs: map[string]*directory{}}
@@ -95,14 +104,9 @@ func listTrails(paths []string, strict bool) ([]*listing, error) {
 	}
 	for _, t := range l.trails {
 		// A plain file sorts before its .gz twin, which may be half written, and is the one kept.
-		gzipped := func(n fileName) string { return filepath.Ext(n.path) }
 		slices.SortStableFunc(t.files, func(a, b fileName) int {
-			if c := cmp.Or(cmp.Compare(a.scheme, b.scheme), strings.Compare(a.order, b.order)); c != 0 || gzipped(a) == gzipped(b) {
-				return c
-			} else if gzipped(a) == ".gz" {
-				return 1
-			}
-			return -1
+			return cmp.Or(cmp.Compare(a.scheme, b.scheme), strings.Compare(a.order, b.order),
+				cmp.Compare(len(filepath.Base(a.path)), len(filepath.Base(b.path))))
 		})
 		t.files = slices.CompactFunc(t.files, func(a, b fileName) bool { return a.scheme == b.scheme && a.order == b.order })
 	}
@@ -165,7 +169,7 @@ func (l *lister) addPath(path string) error {
 		return err
 	}
 	own := readName(path, d.has)
-	if found || d.has(filepath.Base(path)) {
+	if found {
 		l.add(d.real, own)
 	} else if _, err := os.Stat(path + ".gz"); err == nil {
 		own.path, found = path+".gz", true
@@ -173,7 +177,7 @@ func (l *lister) addPath(path string) error {
 	}
 	stem := strings.TrimSuffix(own.active, filepath.Ext(own.active))
 	for _, e := range d.entries {
-		if own.scheme != notRotated || e.IsDir() || !strings.HasPrefix(e.Name(), stem) {
+		if own.scheme != notRotated || !d.isFile(e) || !strings.HasPrefix(e.Name(), stem) {
 			continue
 		}
 		if n := readName(filepath.Join(filepath.Dir(path), e.Name()), d.has); n.scheme != notRotated && n.active == own.active {
@@ -200,10 +204,8 @@ func (l *lister) addDir(path string) error {
 			err = l.addDir(child)
 		case e.Type().IsRegular():
 			l.add(d.real, readName(child, d.has))
-		case e.Type()&fs.ModeSymlink != 0:
-			if info, statErr := os.Stat(child); statErr == nil && info.Mode().IsRegular() {
-				err = l.addPath(child)
-			}
+		case d.isFile(e):
+			err = l.addPath(child)
 		}
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err

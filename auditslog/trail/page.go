@@ -78,10 +78,10 @@ func (x *searcher) loadPage(ctx context.Context, f *file) error {
 	if p.bookmark, p.head = r.bookmark(f), f.head; f.hasEvent {
 		p.id = x.id(ctx, f)
 	}
-	if r.broken != nil {
-		x.warn(*r.broken)
-	} else {
+	if r.broken == nil {
 		x.answers.put(key, p, p.size)
+	} else if err := x.incomplete(*r.broken); err != nil {
+		return err
 	}
 	return x.addPage(p)
 }

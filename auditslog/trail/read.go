@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"io"
 	"io/fs"
 	"os"
@@ -76,7 +75,7 @@ func (s *snapshot) scan(ctx context.Context, f *file, r *reading) error {
 		}
 		r.plain = r.plain && !f.stream
 	}
-	scan := logline.Scan{From: r.from, Growing: f.growing, Batch: func(records []logline.Record, mark logline.Mark) error {
+	scan := logline.Scan{From: r.from, Growing: f.growing, Waits: f.stream, Batch: func(records []logline.Record, mark logline.Mark) error {
 		if r.mark = mark; !r.quiet && s.opts.OnProgress != nil {
 			s.opts.OnProgress(s.read.Load(), s.total)
 		}
@@ -130,7 +129,11 @@ func (s *snapshot) open(f *file, r *reading) (io.Reader, *os.File, error) {
 	if r.to != 0 {
 		end = r.to
 	}
-	return io.NewSectionReader(handle, r.from.Offset, end-r.from.Offset), handle, nil
+	var in io.ReaderAt = handle
+	if handle == f.handle {
+		in = activeReader{f}
+	}
+	return io.NewSectionReader(in, r.from.Offset, end-r.from.Offset), handle, nil
 }
 
 // reopen opens a rotated file, which a later numbered rotation may have renamed again.
@@ -158,10 +161,8 @@ func (f *file) reopen() (*os.File, error) {
 			}
 		}
 	}
-	return nil, fmt.Errorf("%s: %w", f.path, errRenumbered)
+	return nil, fmt.Errorf("%s: %w", f.path, errMoved)
 }
-
-var errRenumbered = errors.New("rotated away while the files were being read: try again")
 
 // openCompressed reads a file that has been compressed since the snapshot.
 func (f *file) openCompressed(r *reading) (io.Reader, *os.File, error) {
@@ -181,47 +182,6 @@ func (f *file) openCompressed(r *reading) (io.Reader, *os.File, error) {
 		in = io.LimitReader(in, r.to-r.from.Offset)
 	}
 	return in, handle, nil
-}
-
-// guardOf sums a file's first bytes and those before an offset, to notice a file that was rewritten
-// rather than appended to.
-func guardOf(handle *os.File, offset int64) (sum uint32) {
-	buf := make([]byte, min(offset, 1024))
-	for _, at := range [...]int64{0, offset - int64(len(buf))} {
-		n, _ := handle.ReadAt(buf, at) // a short read gives another sum
-		sum = crc32.Update(sum, castagnoli, buf[:n])
-	}
-	return sum
-}
-
-// A bookmark is how far a file had been read, and what it was like then.
-type bookmark struct {
-	info  fs.FileInfo
-	plain bool
-	mark  logline.Mark
-	guard uint32
-}
-
-func (r *reading) bookmark(f *file) bookmark { return bookmark{f.info, r.plain, r.mark, r.guard} }
-
-func (b *bookmark) unchanged(f *file) bool {
-	return os.SameFile(b.info, f.info) && b.info.Size() == f.info.Size() && b.info.ModTime().Equal(f.info.ModTime())
-}
-
-// appendedTo reports whether f is the same file, perhaps renamed, with more at its end.
-func (b *bookmark) appendedTo(f *file) bool {
-	if !b.plain || !os.SameFile(b.info, f.info) || f.info.Size() <= b.info.Size() {
-		return false
-	}
-	handle := f.handle
-	if handle == nil {
-		var err error
-		if handle, err = f.reopen(); err != nil {
-			return false
-		}
-		defer handle.Close()
-	}
-	return guardOf(handle, b.mark.Offset) == b.guard
 }
 
 // A head is what a file's first event says about it.
@@ -298,13 +258,12 @@ func (s *snapshot) events(f *file, each func(*logline.Record) error) func([]logl
 	}
 }
 
-// scanAndWarn is scan for callers that go on past a broken file.
-func (s *snapshot) scanAndWarn(ctx context.Context, f *file, r *reading) error {
-	err := s.scan(ctx, f, r)
-	if r.broken != nil {
-		s.warn(*r.broken)
+// scanAndReport is scan, with a broken file reported as the options ask.
+func (s *snapshot) scanAndReport(ctx context.Context, f *file, r *reading) error {
+	if err := s.scan(ctx, f, r); err != nil || r.broken == nil {
+		return err
 	}
-	return err
+	return s.incomplete(*r.broken)
 }
 
 type countingReader struct {

@@ -60,7 +60,6 @@ type searcher struct {
 	period   period
 	after    key
 	hasAfter bool
-	needed   int    // offset and limit together, or 0 for all
 	parts    []part // sorted, with the next one last
 }
 
@@ -193,7 +192,7 @@ func (x *searcher) load(ctx context.Context, p part) error {
 		}
 		return nil
 	}
-	err := x.scanAndWarn(ctx, p.file, r)
+	err := x.scanAndReport(ctx, p.file, r)
 	if endStretch(0); stretch != nil {
 		x.sortParts()
 	}

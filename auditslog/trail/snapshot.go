@@ -3,6 +3,7 @@ package trail
 import (
 	"context"
 	"errors"
+	"io"
 	"io/fs"
 	"math"
 	"os"
@@ -31,6 +32,7 @@ type file struct {
 	trail    string
 	info     fs.FileInfo // nil for a stream
 	handle   *os.File    // an active file's
+	opening  []byte      // an active file's first bytes
 	previous *file       // in its trail
 	growing  bool        // an unfinished last line is left for later
 
@@ -51,7 +53,7 @@ func (f *Files) snapshot(ctx context.Context) (*snapshot, error) {
 		if err = openErr; err == nil {
 			after, err = listTrails(f.paths, false)
 		}
-		if err == nil && settled && sameFiles(before, after) {
+		if err == nil && settled && sameFiles(before, after) && !s.renumbered() {
 			return s, nil
 		}
 		s.close()
@@ -84,6 +86,12 @@ func (s *snapshot) hold(trails []*listing) (settled bool, err error) {
 				if f.handle, err = openShared(f.path); err == nil {
 					f.info, err = f.handle.Stat()
 				}
+				if err == nil {
+					f.opening = make([]byte, min(f.info.Size(), guardBytes))
+					if _, err = f.handle.ReadAt(f.opening, 0); errors.Is(err, io.EOF) {
+						return false, nil
+					}
+				}
 			default:
 				if f.info, err = os.Stat(f.path); errors.Is(err, fs.ErrNotExist) && !f.compressed() {
 					f.path += ".gz"
@@ -91,18 +99,9 @@ func (s *snapshot) hold(trails []*listing) (settled bool, err error) {
 				}
 			}
 			if errors.Is(err, fs.ErrNotExist) {
-				if link, linkErr := os.Lstat(t.files[i].path); linkErr != nil || link.Mode()&fs.ModeSymlink == 0 {
-					return false, nil
-				}
-			}
-			if err != nil {
+				return false, nil
+			} else if err != nil {
 				return false, err
-			}
-			// Numbered rotation can leave the same names, on other files.
-			if last := files[len(files)-1]; f != last && f.scheme == numbered && os.SameFile(f.info, last.info) {
-				if now, err := os.Stat(last.path); err != nil || !os.SameFile(now, last.info) {
-					return false, nil
-				}
 			}
 			s.total += f.info.Size()
 		}
@@ -111,6 +110,21 @@ func (s *snapshot) hold(trails []*listing) (settled bool, err error) {
 		s.total = 0
 	}
 	return true, nil
+}
+
+// renumbered reports whether numbered rotation, which can leave the same names, has moved any file since hold.
+func (s *snapshot) renumbered() bool {
+	for _, files := range s.trails {
+		for _, f := range files {
+			if files[0].scheme != numbered {
+				break
+			}
+			if now, err := os.Stat(f.path); err != nil || !os.SameFile(now, f.info) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 func (s *snapshot) files() []*file {

@@ -40,6 +40,7 @@ type sorter struct {
 	fresh  []item // in no run yet
 	runs   []*run // a heap, by head
 	memory int
+	needed int // if not 0, no more than the first so many will be asked for
 
 	spill     *os.File
 	spillSize int64
@@ -47,9 +48,10 @@ type sorter struct {
 
 // A run is a sorted sequence, in memory or in the spill file.
 type run struct {
-	head  item
-	items []item // after head
-	in    *bufio.Reader
+	head     item
+	items    []item // after head
+	in       *bufio.Reader
+	headSize uint32 // of head.raw, which stays in the file until it is taken
 }
 
 func (s *sorter) Len() int           { return len(s.runs) }
@@ -65,21 +67,15 @@ func (s *sorter) Pop() any {
 func (s *sorter) add(it item) error {
 	s.fresh = append(s.fresh, it)
 	if s.memory += it.size(); s.memory > sortMemory {
-		if err := s.spillAll(); err != nil {
+		if err := s.makeRoom(); err != nil {
 			return fmt.Errorf("sorting this many events needs a temporary file (narrow the search, or set TMPDIR): %w", err)
 		}
 	}
 	return nil
 }
 
-// spillAll moves what is in memory to one run on disk.
-func (s *sorter) spillAll() (err error) {
-	if s.spill == nil {
-		if s.spill, err = os.CreateTemp("", "auditslog-sort-"); err != nil {
-			return err
-		}
-		_ = os.Remove(s.spill.Name()) // where an open file can be removed, not even a kill leaves it behind
-	}
+// makeRoom drops the items that will not be asked for. If that is not enough, it moves the rest to disk.
+func (s *sorter) makeRoom() error {
 	items := s.fresh
 	s.runs = slices.DeleteFunc(s.runs, func(r *run) bool {
 		if r.in == nil {
@@ -89,6 +85,25 @@ func (s *sorter) spillAll() (err error) {
 	})
 	heap.Init(s)
 	s.sort(items)
+	if s.needed > 0 && s.needed < len(items) {
+		for _, it := range items[s.needed:] {
+			s.memory -= it.size()
+		}
+		if items = slices.Delete(items, s.needed, len(items)); s.memory <= sortMemory/2 {
+			s.fresh = items
+			return nil
+		}
+	}
+	return s.spillRun(items)
+}
+
+func (s *sorter) spillRun(items []item) (err error) {
+	if s.spill == nil {
+		if s.spill, err = os.CreateTemp("", "auditslog-sort-"); err != nil {
+			return err
+		}
+		_ = os.Remove(s.spill.Name()) // where an open file can be removed, not even a kill leaves it behind
+	}
 	out, start := bufio.NewWriterSize(s.spill, 64<<10), s.spillSize
 	var header []byte
 	for i := range items {
@@ -125,11 +140,21 @@ func (r *run) advance() (bool, error) {
 	} else if err != nil {
 		return false, err
 	}
-	r.head = item{decodeKey(header), make([]byte, binary.BigEndian.Uint32(header[cursorBytes:]))}
-	if _, err = r.in.Discard(len(header)); err == nil {
-		_, err = io.ReadFull(r.in, r.head.raw)
-	}
+	r.head, r.headSize = item{key: decodeKey(header)}, binary.BigEndian.Uint32(header[cursorBytes:])
+	_, err = r.in.Discard(len(header))
 	return true, err
+}
+
+// take returns the head and advances.
+func (r *run) take() (it item, more bool, err error) {
+	if it = r.head; r.in != nil {
+		it.raw = make([]byte, r.headSize)
+		if _, err = io.ReadFull(r.in, it.raw); err != nil {
+			return it, false, err
+		}
+	}
+	more, err = r.advance()
+	return it, more, err
 }
 
 // drain gives each the items in order, for as long as ready accepts their time.
@@ -141,11 +166,11 @@ func (s *sorter) drain(ready func(time int64) bool, each func(item) error) error
 	}
 	for len(s.runs) > 0 && ready(s.runs[0].head.key.time) {
 		r := s.runs[0]
-		it := r.head
+		it, more, err := r.take()
 		if r.in == nil {
 			s.memory -= it.size()
 		}
-		switch more, err := r.advance(); {
+		switch {
 		case err != nil:
 			return fmt.Errorf("reading the sort's temporary file: %w", err)
 		case more:

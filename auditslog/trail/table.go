@@ -27,18 +27,21 @@ type table struct {
 }
 
 type row struct {
-	name string
 	Outcomes
-	*description
-	failures  []minute
-	durations map[float64]int64
+	// These are parts of one string, which saves a row several cache misses.
+	name, kind, label string
+	failures          []minute
+	durations         map[float64]int64
 }
 
-type description struct{ kind, label string }
+func (r *row) weight() int { return 1 + (len(r.name)+len(r.kind)+len(r.label))/rowBytes }
 
-func (r *row) weight() int { return 1 + len(r.name)/rowBytes }
+func (t *table) add(name []byte, o Outcomes) *row { return t.addDescribed(name, nil, nil, o) }
 
-func (t *table) add(name []byte, o Outcomes) *row {
+// addDescribed keeps the greatest type and label, a choice that does not depend on the order of events.
+func (t *table) addDescribed(name, kind, label []byte, o Outcomes) *row {
+	const most = 1024
+	kind, label = kind[:min(len(kind), most)], label[:min(len(label), most)]
 	r := t.rows[string(name)]
 	if r == nil {
 		if t.rows == nil {
@@ -46,9 +49,16 @@ func (t *table) add(name []byte, o Outcomes) *row {
 		} else if t.weight >= maxRows {
 			t.forgetRarest()
 		}
-		r = &row{name: string(name)}
+		text, labelAt := string(name)+string(kind)+string(label), len(name)+len(kind)
+		r = &row{name: text[:len(name)], kind: text[len(name):labelAt], label: text[labelAt:]}
 		t.rows[r.name] = r
 		t.weight += r.weight()
+	}
+	if string(kind) != r.kind && string(kind) > r.kind {
+		r.kind = string(kind)
+	}
+	if string(label) != r.label && string(label) > r.label {
+		r.label = string(label)
 	}
 	r.add(o)
 	return r
@@ -64,20 +74,6 @@ func (t *table) forgetRarest() {
 			t.weight += r.weight()
 			t.entries += len(r.failures) + len(r.durations)
 		}
-	}
-}
-
-// describe keeps the greatest type and label, a choice that does not depend on the order of events.
-func (r *row) describe(kind, label []byte) {
-	if r.description == nil {
-		r.description = new(description)
-	}
-	const most = 1024
-	if string(kind) > r.kind {
-		r.kind = string(kind[:min(len(kind), most)])
-	}
-	if string(label) > r.label {
-		r.label = string(label[:min(len(label), most)])
 	}
 }
 
@@ -127,10 +123,7 @@ func (t *table) roundDurations() {
 func (t *table) merge(other *table) {
 	t.lossy = t.lossy || other.lossy
 	for name, theirs := range other.rows {
-		r := t.add([]byte(name), theirs.Outcomes)
-		if theirs.description != nil {
-			r.describe([]byte(theirs.kind), []byte(theirs.label))
-		}
+		r := t.addDescribed([]byte(name), []byte(theirs.kind), []byte(theirs.label), theirs.Outcomes)
 		for _, m := range theirs.failures {
 			t.addFailures(r, int64(m.index)*int64(time.Minute)+1, int64(m.count))
 		}
@@ -166,11 +159,7 @@ func (t *table) top(n int) []*row {
 func (t *table) ranks(n int) []Rank {
 	ranks := []Rank{}
 	for _, r := range t.top(n) {
-		rank := Rank{Name: r.name, Outcomes: r.Outcomes}
-		if r.description != nil {
-			rank.Type, rank.Label = r.kind, r.label
-		}
-		ranks = append(ranks, rank)
+		ranks = append(ranks, Rank{Name: r.name, Type: r.kind, Label: r.label, Outcomes: r.Outcomes})
 	}
 	return ranks
 }

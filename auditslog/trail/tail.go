@@ -11,6 +11,8 @@ import (
 
 const pollInterval = 100 * time.Millisecond
 
+var errPlaceGone = errors.New("the file that was being read is gone or was truncated, so its last events may have been missed")
+
 // Tail yields what [Files.Lines] would, from a position on, but leaves an active file's unfinished last
 // line for later. If follow is set it then waits for more, across rotation and compression, until ctx is
 // done. If the position's file is gone, it makes a [Warning] and goes on with the later ones.
@@ -50,9 +52,12 @@ func (f *Files) Follow(ctx context.Context, filter Filter, after Cursor) iter.Se
 		}
 		period := filter.period()
 		t.yield = func(l *Line) error {
-			if l.Err != nil {
-				f.warn(Warning{File: l.File, Line: l.Number, Err: l.Err, Incomplete: l.record == nil})
-			} else if period.holds(l.record.Time) {
+			switch w := (Warning{l.File, l.Number, l.Err, l.Incomplete}); {
+			case l.Incomplete:
+				return f.incomplete(w)
+			case l.Err != nil:
+				f.warn(w)
+			case period.holds(l.record.Time):
 				if e := l.Event(); !piped || e.Cursor > after {
 					return yield(e)
 				}
@@ -76,8 +81,11 @@ type tailer struct {
 type tail struct {
 	place    *place      // in the latest file that has had an event
 	progress []*progress // of that file and later ones
-	held     *file       // the active file, kept open in case it is moved out of sight
 	lost     bool        // the place's file is gone, and that has been said
+
+	// The active file is kept open in case it is moved out of sight.
+	held         *file
+	heldProgress *progress
 }
 
 // A progress is how far one file has been read.
@@ -108,6 +116,10 @@ func (t *tailer) release(s *snapshot) {
 	for _, files := range s.trails {
 		if last := files[len(files)-1]; last.handle != nil && last.hasEvent {
 			tail, held := t.trails[last.trail], *last
+			if n := len(tail.progress); n == 0 || tail.progress[n-1].hash != last.hash {
+				continue
+			}
+			tail.heldProgress = tail.progress[len(tail.progress)-1]
 			if tail.held != nil {
 				tail.held.handle.Close()
 			}
@@ -128,7 +140,7 @@ func (t *tailer) close() {
 func (t *tailer) run(ctx context.Context, follow bool) error {
 	for {
 		piped, err := t.poll(ctx, follow)
-		if errors.Is(err, errRenumbered) {
+		if errors.Is(err, errMoved) {
 			continue
 		}
 		if err != nil || piped || !follow {
@@ -158,10 +170,17 @@ func (t *tailer) poll(ctx context.Context, follow bool) (piped bool, err error) 
 				s.hintIfEmpty()
 			}
 		} else {
-			err = t.advance(ctx, s, files)
+			err = t.advance(ctx, s, withoutCopy(files))
 		}
 		if err != nil {
 			return piped, err
+		}
+	}
+	for name, tail := range t.trails {
+		if !slices.ContainsFunc(s.trails, func(files []*file) bool { return files[0].trail == name }) {
+			if _, err := t.readHeld(ctx, s, tail); err != nil {
+				return piped, err
+			}
 		}
 	}
 	return piped, nil
@@ -179,7 +198,7 @@ func (t *tailer) skip(ctx context.Context, s *snapshot) error {
 			if err := t.read(ctx, s, f, p, func(*Line) error { return nil }); err != nil {
 				return err
 			}
-			tail.progress = append(tail.progress, p)
+			tail.progress = slices.Insert(tail.progress, 0, p)
 		}
 	}
 	return nil
@@ -201,8 +220,11 @@ func (t *tailer) advance(ctx context.Context, s *snapshot, files []*file) error 
 		return err
 	}
 	if tail.place != nil && !found {
-		if err := t.recover(ctx, s, tail, files[0].trail); err != nil {
+		if held, err := t.readHeld(ctx, s, tail); err != nil {
 			return err
+		} else if !held && !tail.lost {
+			tail.lost = true
+			t.warn(Warning{File: files[0].trail, Err: errPlaceGone, Incomplete: true})
 		}
 	}
 	var kept []*progress
@@ -257,44 +279,32 @@ func (t *tail) locate(ctx context.Context, s *snapshot, files []*file) (start in
 	return start, false, nil
 }
 
-// recover deals with the loss of the place's file: it reads the rest from the open handle, or warns.
-func (t *tailer) recover(ctx context.Context, s *snapshot, tail *tail, name string) error {
-	if f := tail.held; f != nil && f.hash == tail.place.Hash {
-		info, err := f.handle.Stat()
-		if err != nil {
-			return err
-		}
-		f.info = info
-		for _, p := range tail.progress {
-			if p.hash == f.hash && (p.unchanged(f) || p.appendedTo(f)) {
-				err := t.read(ctx, s, f, p, t.yield)
-				tail.lost = true
-				return err
-			}
-		}
+// readHeld reads on in the place's file, which has left the trail, and reports whether that was possible.
+func (t *tailer) readHeld(ctx context.Context, s *snapshot, tail *tail) (ok bool, err error) {
+	f, p := tail.held, tail.heldProgress
+	if f == nil || f.hash != tail.place.Hash {
+		return false, nil
 	}
-	if !tail.lost {
-		tail.lost = true
-		t.warn(Warning{File: name, Incomplete: true, Err: errors.New("the file that was being read is gone or was truncated, so its last events may have been missed")})
+	if f.info, err = f.handle.Stat(); err != nil || !p.unchanged(f) && !p.appendedTo(f) {
+		return false, err
 	}
-	return nil
+	return true, t.read(ctx, s, f, p, t.yield)
 }
 
 // read yields a file's new lines and moves the trail's place.
-func (t *tailer) read(ctx context.Context, s *snapshot, f *file, p *progress, yield func(*Line) error) error {
+func (t *tailer) read(ctx context.Context, s *snapshot, f *file, p *progress, yield func(*Line) error) (err error) {
 	if p.info == nil || !p.unchanged(f) || p.growing != f.growing {
 		r := &reading{matcher: t.matcher, quiet: true}
 		if p.plain {
 			r.from = p.mark
 		}
-		if err := s.lines(ctx, f, r, &p.next, yield); err != nil {
-			return err
+		if err = s.lines(ctx, f, r, &p.next, yield); err == nil {
+			p.bookmark, p.head, p.growing = r.bookmark(f), f.head, f.growing
 		}
-		p.bookmark, p.head, p.growing = r.bookmark(f), f.head, f.growing
 	}
-	if f.hasEvent {
+	if f.hasEvent { // even after an error, so that another attempt repeats nothing
 		tail, id := t.trails[f.trail], s.id(ctx, f)
 		tail.place, tail.lost = &place{id.start, id.hash, p.next}, false
 	}
-	return nil
+	return err
 }

@@ -94,7 +94,7 @@ func (t *Tally) Add(by Grouping, g Group) {
 	case ByTool:
 		t.tools.addDuration(t.tools.add(name, o), g.DurationMs, g.Events)
 	case BySubject:
-		t.subjects.add(name, o).describe([]byte(g.Type), []byte(g.Label))
+		t.subjects.addDescribed(name, []byte(g.Type), []byte(g.Label), o)
 	case ByAddress:
 		t.addresses.add(name, o)
 	case ByPolicy:
@@ -160,8 +160,7 @@ func (t *Tally) addRecord(r *logline.Record, by Grouping) {
 		name = label
 	}
 	if len(name) > 0 {
-		subject := t.subjects.add(name, o)
-		subject.describe(r.Text(logline.SubjectType), label)
+		subject := t.subjects.addDescribed(name, r.Text(logline.SubjectType), label, o)
 		t.subjects.addFailures(subject, r.Time, o.Failure+o.Denied)
 	}
 	if ip := r.Text(logline.IP); len(ip) > 0 {

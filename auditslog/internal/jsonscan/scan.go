@@ -18,6 +18,9 @@ const MaxDepth = 256
 // TooDeep is the result of scanning a value that is nested beyond [MaxDepth].
 const TooDeep = math.MinInt
 
+// For looking at eight bytes at once.
+const ones, highs = 0x0101010101010101, 0x8080808080808080
+
 // Space skips white space.
 func Space(b []byte, i int) int {
 	for i < len(b) && b[i] <= ' ' && (b[i] == ' ' || b[i] == '\n' || b[i] == '\r' || b[i] == '\t') {
@@ -50,7 +53,6 @@ func Value(b []byte, i, depth int) int {
 
 // String scans the string whose opening quote is b[i].
 func String(b []byte, i int) int {
-	const ones, highs = 0x0101010101010101, 0x8080808080808080
 	for i++; ; {
 		for i+8 <= len(b) {
 			// Flipping bit 1 moves the quote to 0x20, just above the control characters, so one

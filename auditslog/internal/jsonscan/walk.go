@@ -2,6 +2,7 @@ package jsonscan
 
 import (
 	"bytes"
+	"encoding/binary"
 	"iter"
 	"unicode/utf16"
 	"unicode/utf8"
@@ -65,15 +66,31 @@ func Text(v []byte) []byte {
 	case 'n', '{', '[':
 		return nil
 	case '"':
-		s := v[1 : len(v)-1]
-		for _, c := range s {
-			if c == '\\' || c >= utf8.RuneSelf {
-				return decode(v)
-			}
+		if !isPlain(v) {
+			return decode(v)
 		}
-		return s
+		return v[1 : len(v)-1]
 	}
 	return v
+}
+
+// isPlain reports whether b is ASCII without a backslash.
+func isPlain(b []byte) bool {
+	if len(b) < 8 {
+		for _, c := range b {
+			if c == '\\' || c >= utf8.RuneSelf {
+				return false
+			}
+		}
+		return true
+	}
+	w := binary.LittleEndian.Uint64(b[len(b)-8:])
+	seen := w | ((w ^ ones*'\\') - ones)
+	for ; len(b) > 8; b = b[8:] {
+		w = binary.LittleEndian.Uint64(b)
+		seen |= w | ((w ^ ones*'\\') - ones)
+	}
+	return seen&highs == 0
 }
 
 func decode(v []byte) []byte {

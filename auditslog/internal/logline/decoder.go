@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"regexp"
 
 	"auditslog.example/auditslog/internal/jsonscan"
 )
@@ -16,6 +15,7 @@ const MaxLine = 8 << 20
 var (
 	errCutShort = errors.New("audit line is cut short")
 	errInvalid  = errors.New("audit line is not valid JSON")
+	errUnmarked = errors.New(`sealed line has no "audit":true`)
 	errPrefix   = errors.New("audit JSON follows text that is not a known log prefix")
 	errTooLong  = fmt.Errorf("line is longer than %d MiB", MaxLine>>20)
 	errTooDeep  = fmt.Errorf("line is nested more than %d deep", jsonscan.MaxDepth)
@@ -25,7 +25,7 @@ var bom = []byte("\ufeff")
 
 // A decoder turns the lines of one input into records, which it appends to out.
 type decoder struct {
-	sieve *Sieve
+	sieve *sieve
 	keep  func(*Record) bool
 	out   []Record
 
@@ -123,6 +123,8 @@ func (d *decoder) object(b []byte, line int) int {
 	default:
 		if r.has(wrapper) && !r.has(Level) && !r.has(Message) {
 			d.unwrap(r.Raw)
+		} else if endsInSeal(r.Raw) {
+			d.damage(line, r.Raw, errUnmarked)
 		}
 		return end
 	}
@@ -134,7 +136,7 @@ func (d *decoder) broken(b []byte, fault int, isAudit bool, line int) int {
 	if fault == len(b) {
 		switch {
 		case d.inner == 0 && d.beginPretty(b, line):
-		case isAudit || wrapsAudit(b):
+		case isAudit || wrapsAudit(b) || endsInSeal(b):
 			d.damage(line, b, errCutShort)
 		}
 		return len(b)
@@ -151,7 +153,7 @@ func (d *decoder) broken(b []byte, fault int, isAudit bool, line int) int {
 			}
 		}
 	}
-	if isAudit || hasMarker(b[max(0, fault-len(`"audit": true`)):]) || wrapsAudit(b) {
+	if isAudit || hasMarker(b[max(0, fault-len(`"audit": true`)):]) || wrapsAudit(b) || endsInSeal(b) {
 		d.damage(line, b, errInvalid)
 	}
 	return len(b)
@@ -159,11 +161,12 @@ func (d *decoder) broken(b []byte, fault int, isAudit bool, line int) int {
 
 // noise deals with text that is no record. It may be the remains of one.
 func (d *decoder) noise(b []byte, line int) {
-	if bytes.HasSuffix(bytes.TrimRight(b, " \t\r"), []byte("}")) && hasMarker(b) {
+	trimmed := bytes.TrimRight(b, " \t\r,")
+	if bytes.HasSuffix(trimmed, []byte("}")) && hasMarker(b) || string(trimmed) == `"audit": true` || endsInSeal(b) {
 		why := errInvalid
 		if i := bytes.IndexByte(b, '{'); i >= 0 && jsonscan.Value(b, i, 0) > 0 && hasMarker(b[i:]) {
 			var r Record
-			if r.parse(b[i:]); !r.isAudit() {
+			if r.parse(b[i:]); !r.isAudit() && !endsInSeal(b) {
 				return
 			}
 			why = errPrefix
@@ -172,6 +175,18 @@ func (d *decoder) noise(b []byte, line int) {
 	}
 }
 
-var marker = regexp.MustCompile(`"audit"\s*:\s*true`)
+var (
+	marker = lazyPattern(`"audit"\s*:\s*true`)
+	seal   = lazyPattern(`^,"seal":\{[^{}]*"[0-9a-f]{64,}"\}\}$`)
+)
 
-func hasMarker(b []byte) bool { return bytes.Contains(b, []byte(`"audit"`)) && marker.Match(b) }
+// endsInSeal reports whether b ends as only a sealed audit line does.
+func endsInSeal(b []byte) bool {
+	if b = bytes.TrimRight(b, " \r"); !bytes.HasSuffix(b, []byte(`"}}`)) {
+		return false
+	}
+	i := bytes.LastIndex(b, []byte(`,"seal":{`))
+	return i >= 0 && seal().Match(b[i:])
+}
+
+func hasMarker(b []byte) bool { return bytes.Contains(b, []byte(`"audit"`)) && marker().Match(b) }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"regexp"
 	"strings"
+	"sync"
 )
 
 // The grammar of text prefixes. It is strict so that JSON quoted at the end of a plain-text message
@@ -15,19 +16,21 @@ const (
 	bracketed = `\[[^\]]*\]`
 	syslogTag = `(?:\S+ )?[^\s:]+: ?(?:@cee: ?)?`
 
+	// pod is how stern begins a line: perhaps a namespace, then a pod and a container.
+	pod = `(?:[a-z0-]+ )?[a-z0]+-(?:[a-z0-]*0[a-z0-]*|[a-z0]+-[a-z0-]+) [a-z0-]+ `
 	// label is what a tool that merges several logs puts before each line.
 	label = `(?:` +
 		`[\w./-]+(?:@[\w.-]+)? *\| ?` + // docker compose, foreman
 		`|0+\|[\w.-]+ *\| ?` + // pm2
 		`|` + clock + ` [\w.-]+ *\| ?` + // foreman with its clock
 		`|` + bracketed + `:? ?` + // kubectl --prefix, concurrently
-		`|[\w.-]*[a-z0]-[a-z0][\w.-]* (?:[\w.-]+ ){0,2}` + // stern: pod and container
 		`|[\w./\\-]+\.[\w.-]+:(?:0+:)?` + // grep: file and line
 		`|` + isoTime + `:?[ \t]+` + // --timestamps
-		`|[\w./\[\]$-]*[/0][\w./\[\]$-]*[ \t]+` + // a log stream's or machine's name
+		`|0000/00/00 ` + clock + ` ` + // Go's log package
+		`|(?:[a-z][\w.-]*[/0]|0+[a-z/])[\w./\[\]$-]*[ \t]+` + // a log stream's or machine's name
 		`)`
 	header = `(?:` +
-		`(?:<0+>)?(?:` + bsdTime + `|` + isoTime + `|\[ *0+\.0+\]) ` + syslogTag + // RFC 3164, journalctl
+		`(?:<0+>)?(?:` + bsdTime + `|0000-00-00T` + clock + `(?:Z|[+-]00:?00)|\[ *0+\.0+\]) ` + syslogTag + // RFC 3164, journalctl
 		`|(?:0+ )?<0+>0 \S+ \S+ \S+ \S+ \S+ (?:-|(?:\[(?:[^\]\\]|\\.)*\])+) \x{feff}?` + // RFC 5424
 		`|` + isoTime + ` \w+` + bracketed + ` \w+ ` + bracketed + // fly
 		`|<0+>|@cee:|MESSAGE=|stdout:|stderr:` +
@@ -35,10 +38,17 @@ const (
 )
 
 var (
-	knownPrefix = regexp.MustCompile(`^` + label + `{0,4}` + header + `?[ \t]*$`)
-	criPrefix   = regexp.MustCompile(`^` + label + `{0,3}` + isoTime + ` $`)
-	colours     = regexp.MustCompile(`\x1b\[[0;]*[mK]`)
+	knownPrefix = lazyPattern(`^(?:` + pod + `)?` + label + `{0,4}` + header + `?[ \t]*$`)
+	criPrefix   = lazyPattern(`^` + label + `{0,3}` + isoTime + ` $`)
+	// A level and a word look like syslog's host and tag, but begin a message.
+	messagePrefix = lazyPattern(`(?i) (?:trace|debug|info|warn|warning|error|fatal) \S+: *$`)
+	colours       = lazyPattern(`\x1b\[[0;]*[mK]`)
 )
+
+// lazyPattern leaves compiling to the first use, which most programs never reach.
+func lazyPattern(pattern string) func() *regexp.Regexp {
+	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(pattern) })
+}
 
 const maxPrefix = 1024
 
@@ -59,8 +69,8 @@ func (p *prefixes) kind(prefix []byte) prefixKind {
 	}
 	kind, seen := p.known[string(p.shape)]
 	if !seen {
-		plain := strings.TrimLeft(colours.ReplaceAllString(string(p.shape), ""), " ")
-		kind = prefixKind{known: knownPrefix.MatchString(plain), cri: criPrefix.MatchString(plain)}
+		plain := strings.TrimLeft(colours().ReplaceAllString(string(p.shape), ""), " ")
+		kind = prefixKind{known: knownPrefix().MatchString(plain) && !messagePrefix().MatchString(plain), cri: criPrefix().MatchString(plain)}
 		if p.known == nil || len(p.known) >= 1024 {
 			p.known = map[string]prefixKind{}
 		}

@@ -32,6 +32,11 @@ const (
 	targetLabel
 	Workspace
 	Details
+	ToolName
+	Model
+	DurationMs
+	Decision
+	Policies
 	Message
 	ID
 	Severity
@@ -126,7 +131,12 @@ func (r *Record) Value(f Field) []byte {
 }
 
 // Text returns a field's text, as [jsonscan.Text] gives it.
-func (r *Record) Text(f Field) []byte { return jsonscan.Text(r.Value(f)) }
+func (r *Record) Text(f Field) []byte {
+	if !r.has(f) {
+		return nil
+	}
+	return jsonscan.Text(r.Value(f))
+}
 
 // Parse reads a line that is exactly one JSON object, with any white space around it, and reports
 // whether it is an audit event.
@@ -161,9 +171,12 @@ func (r *Record) parse(b []byte) int {
 		if f == other {
 			f = fieldNamed(jsonscan.Text(b[i:nameEnd]))
 		}
-		if f == Subject || f == Target {
-			i = r.parseParty(b, start, f)
-		} else {
+		switch {
+		case f == Subject || f == Target || f == Details:
+			i = r.parseNested(b, start, f)
+		case start < len(b) && b[start] == '"':
+			i = jsonscan.String(b, start)
+		default:
 			i = jsonscan.Value(b, start, 1)
 		}
 		if i < 0 {
@@ -178,14 +191,18 @@ func (r *Record) parse(b []byte) int {
 	return i
 }
 
-// parseParty scans a subject or a target. One that is a bare string or number is an id.
-func (r *Record) parseParty(b []byte, i int, parent Field) int {
-	kind, id, label := &r.spans[parent+1], &r.spans[parent+2], &r.spans[parent+3]
-	*kind, *id, *label = span{}, span{}, span{}
+// parseNested scans the value of a field that has fields of its own. A subject or target that is a bare
+// string or number is an id.
+func (r *Record) parseNested(b []byte, i int, parent Field) int {
+	if parent == Details {
+		clear(r.spans[ToolName : Policies+1])
+	} else {
+		r.spans[parent+1], r.spans[parent+2], r.spans[parent+3] = span{}, span{}, span{}
+	}
 	if i >= len(b) || b[i] != '{' {
 		end := jsonscan.Value(b, i, 1)
-		if end > 0 {
-			*id = span{uint32(i), uint32(end)}
+		if end > 0 && parent != Details {
+			r.spans[parent+2] = span{uint32(i), uint32(end)}
 		}
 		return end
 	}
@@ -195,19 +212,42 @@ func (r *Record) parseParty(b []byte, i int, parent Field) int {
 		if start < 0 {
 			return start
 		}
-		name := jsonscan.Text(b[i:nameEnd])
+		f := nestedField(parent, b[i+1:nameEnd-1])
+		if f == other {
+			f = nestedField(parent, jsonscan.Text(b[i:nameEnd]))
+		}
 		if i = jsonscan.Value(b, start, 2); i < 0 {
 			return i
 		}
-		switch s := (span{uint32(start), uint32(i)}); string(name) {
-		case "type":
-			*kind = s
-		case "id":
-			*id = s
-		case "label":
-			*label = s
-		}
+		r.spans[f] = span{uint32(start), uint32(i)}
 		i, more = jsonscan.Next(b, i, '}')
 	}
 	return i
+}
+
+func nestedField(parent Field, name []byte) Field {
+	if parent != Details {
+		switch string(name) {
+		case "type":
+			return parent + 1
+		case "id":
+			return parent + 2
+		case "label":
+			return parent + 3
+		}
+		return other
+	}
+	switch string(name) {
+	case "toolName":
+		return ToolName
+	case "model":
+		return Model
+	case "durationMs":
+		return DurationMs
+	case "decision":
+		return Decision
+	case "policies":
+		return Policies
+	}
+	return other
 }

@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"runtime"
-	"sync"
 )
 
 // A Mark is a place in an input, between lines and with no record open, from which a scan can start.
@@ -28,6 +26,8 @@ type Scan struct {
 	First func(*Record) error
 	// Growing says that more may be appended, so a record that is unfinished at the end is not damaged.
 	Growing bool
+	// Waits says that reading may wait for a writer, as on a pipe.
+	Waits bool
 	// Batch is given the records in order, valid until it returns, and the latest mark at or before their end.
 	Batch func(records []Record, mark Mark) error
 }
@@ -68,7 +68,7 @@ func (s *Scan) Run(ctx context.Context, in io.Reader) error {
 			return err
 		}
 		if first == nil && c.end-s.From.Offset >= firstChunkSize/2 {
-			r.decoder.sieve, r.decoder.keep = NewSieve(s.Needles, c.text), s.Keep
+			r.decoder.sieve, r.decoder.keep = newSieve(s.Needles, c.text), s.Keep
 		}
 		if err := r.deliver(ctx, c); err != nil {
 			return err
@@ -134,111 +134,6 @@ func (r *run) finish(k *chunker, first func(*Record) error) error {
 		return &ReadError{Line: r.lines, Err: err}
 	}
 	return nil
-}
-
-// A guess is a chunk that a worker decodes as if no record were open at its start.
-type guess struct {
-	*chunk
-	done    chan struct{} // closed once it is decoded
-	used    chan struct{} // if not nil, closed once it is delivered
-	decoder *decoder      // the state at its end, if a record is open there
-}
-
-// inParallel has workers take turns at reading, each decoding what it read while that is in its cache.
-// A chunk whose guess was wrong is decoded again, in order.
-func (r *run) inParallel(ctx context.Context, k *chunker) error {
-	workers := min(runtime.GOMAXPROCS(0), 8)
-	queue, stop := make(chan *guess, 2*workers), make(chan struct{})
-	defer close(stop)
-	var reading sync.Mutex
-	var ended bool
-	take := func() *guess {
-		reading.Lock()
-		defer reading.Unlock()
-		select {
-		case <-stop:
-			return nil
-		default:
-		}
-		if ended {
-			return nil
-		}
-		g := &guess{chunk: k.next(), done: make(chan struct{})}
-		if g.chunk == nil {
-			ended = true
-			close(queue)
-			return nil
-		}
-		oversized := g.oversized()
-		if oversized {
-			g.used = make(chan struct{})
-		}
-		select {
-		case queue <- g:
-		case <-stop:
-			return nil
-		}
-		if oversized { // only one at a time is in memory, and it is decoded in order
-			close(g.done)
-			select {
-			case <-g.used:
-			case <-stop:
-			}
-		}
-		return g
-	}
-	sieve, keep := r.decoder.sieve, r.decoder.keep
-	for range workers {
-		go func() {
-			d := &decoder{sieve: sieve, keep: keep}
-			for g := take(); g != nil; g = take() {
-				if g.used != nil {
-					continue
-				}
-				if d.decode(g.chunk, 0); !d.idle() {
-					g.decoder = &decoder{pieces: d.pieces, pretty: d.pretty}
-					d.pieces, d.pretty = nil, pretty{}
-				}
-				close(g.done)
-			}
-		}()
-	}
-	for {
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case g, ok := <-queue:
-			if !ok {
-				return nil
-			}
-			<-g.done
-			r.settle(g)
-			if err := r.deliver(ctx, g.chunk); err != nil {
-				return err
-			}
-			if g.used != nil {
-				close(g.used)
-			}
-		}
-	}
-}
-
-// settle makes a guess's records and the run's decoder what decoding in order would have made them.
-func (r *run) settle(g *guess) {
-	if g.used != nil || !r.decoder.idle() {
-		r.decoder.decode(g.chunk, r.lines)
-		return
-	}
-	for i := range g.records {
-		g.records[i].Line += r.lines
-	}
-	if d := g.decoder; d != nil {
-		r.decoder.pieces, r.decoder.pretty = d.pieces, d.pretty
-		r.decoder.pretty.line += r.lines
-		for i := range d.pieces {
-			d.pieces[i].line += r.lines
-		}
-	}
 }
 
 // ErrNotEvent is what [ParseLine] returns for a line that is no audit event and shows no sign of having been one.

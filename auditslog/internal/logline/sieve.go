@@ -7,15 +7,19 @@ import (
 	"math/bits"
 )
 
-// A Sieve rules lines out before they are parsed. It passes every line that holds one of its needles in
-// any ASCII case, however JSON spells it, and some others. A nil Sieve passes everything.
-type Sieve struct {
+// A sieve rules lines out before they are parsed. It passes every line that holds one of its needles in
+// any ASCII case, however JSON spells it, and some others. A nil sieve passes everything.
+type sieve struct {
 	needles []needle
 }
 
-// NewSieve returns a sieve for events that hold at least one value of each group. It uses the group that
-// is rarest in sample, a piece of the input.
-func NewSieve(groups [][]string, sample []byte) *Sieve {
+// newSieve returns a sieve for events that hold at least one value of each group. It uses the group that
+// is rarest in sample, a piece of the input. With no groups it passes all that may be or have been an event.
+func newSieve(groups [][]string, sample []byte) *sieve {
+	always := []string{"audit"}
+	if len(groups) == 0 {
+		always = append(always, "seal")
+	}
 	sample = sample[:min(len(sample), 32<<10)]
 	var frequency [256]int
 	for _, c := range sample {
@@ -23,7 +27,7 @@ func NewSieve(groups [][]string, sample []byte) *Sieve {
 	}
 	var best []needle
 	fewest := math.MaxInt
-	for _, values := range append(groups[:len(groups):len(groups)], []string{"audit"}) {
+	for _, values := range append(groups[:len(groups):len(groups)], always) {
 		needles, hits := make([]needle, 0, len(values)), 0
 		for _, v := range values {
 			if run := longestPlainRun(v); run != "" {
@@ -38,7 +42,7 @@ func NewSieve(groups [][]string, sample []byte) *Sieve {
 			best, fewest = needles, hits
 		}
 	}
-	return &Sieve{needles: best}
+	return &sieve{needles: best}
 }
 
 // longestPlainRun returns the longest part of s that has no short escape in JSON and that encoders leave alone.
@@ -61,7 +65,7 @@ func isPlain(c byte) bool {
 
 // next returns the index of the first hit at or after from, or len(b). The caller keeps found, which has
 // room for each needle and one more, starts at -1 and saves searching the same text again.
-func (s *Sieve) next(b []byte, from int, found []int) int {
+func (s *sieve) next(b []byte, from int, found []int) int {
 	first := len(b)
 	for i := range found {
 		if found[i] < from {
@@ -77,7 +81,7 @@ func (s *Sieve) next(b []byte, from int, found []int) int {
 }
 
 // rejects reports whether one line can be left unparsed.
-func (s *Sieve) rejects(line []byte) bool {
+func (s *sieve) rejects(line []byte) bool {
 	if s == nil || !selfContained(line) {
 		return false
 	}
@@ -98,7 +102,7 @@ func selfContained(line []byte) bool {
 	if n < 9 || line[0] != '{' || line[n-1] != '}' {
 		return false
 	}
-	if head := string(line[:8]); head == `{"level"` || head == `{"time":` {
+	if string(line[:8]) == `{"level"` || string(line[:8]) == `{"time":` {
 		return true
 	}
 	return !bytes.Contains(line, []byte(`"log"`)) && !bytes.Contains(line, []byte(`"MESSAGE"`))

@@ -1,0 +1,193 @@
+package logline
+
+import (
+	"context"
+	"runtime"
+	"sync"
+	"time"
+)
+
+const (
+	maxWorkers = 8
+	// patience is about how long reading a chunk from the page cache can take. Sleeping and waking take longer.
+	patience = 150 * time.Microsecond
+)
+
+// A guess is a chunk that is decoded as if no record were open at its start.
+type guess struct {
+	*chunk
+	done    chan struct{} // closed once it is decoded
+	skipped bool          // it is left to be decoded in order
+	open    *decoder      // the state at its end, if a record is open there
+}
+
+// A pipeline has workers take turns at reading. Each decodes what it read while that is in its core's cache.
+type pipeline struct {
+	reading sync.Mutex // guards chunker and ended, and keeps the queue in order
+	chunker *chunker
+	ended   bool
+
+	queue chan *guess
+	slots chan struct{} // one is taken for each chunk until it is delivered
+	stop  chan struct{}
+
+	// large is closed once the latest oversized chunk is delivered. Until then no more is read.
+	large chan struct{}
+}
+
+// inParallel decodes the rest of the input. The calling goroutine delivers the chunks in order, and is a
+// worker itself whenever the next is not ready, so that no core waits to be woken.
+func (r *run) inParallel(ctx context.Context, k *chunker) error {
+	cores := min(runtime.GOMAXPROCS(0), maxWorkers)
+	p := &pipeline{
+		chunker: k, queue: make(chan *guess, 3*cores), slots: make(chan struct{}, 3*cores), stop: make(chan struct{}),
+	}
+	defer close(p.stop)
+	newDecoder := func() *decoder { return &decoder{sieve: r.decoder.sieve, keep: r.decoder.keep} }
+	helpers := cores - 1
+	if r.Waits || helpers == 0 { // the caller must not wait for input while there are lines to deliver
+		helpers++
+	}
+	for range helpers {
+		go p.help(newDecoder())
+	}
+	own := newDecoder()
+	for {
+		var g *guess
+		for more := true; g == nil; {
+			select {
+			case g, more = <-p.queue:
+			default:
+				if r.Waits || !p.tryWork(own) {
+					select {
+					case g, more = <-p.queue:
+					case <-ctx.Done():
+						return ctx.Err()
+					}
+				}
+			}
+			if !more {
+				return nil
+			}
+		}
+		for !isClosed(g.done) && !r.Waits && p.tryWork(own) {
+			continue
+		}
+		<-g.done
+		r.settle(g)
+		if err := r.deliver(ctx, g.chunk); err != nil {
+			return err
+		}
+		if g.skipped {
+			close(p.large)
+		}
+		<-p.slots
+	}
+}
+
+func isClosed(c chan struct{}) bool {
+	select {
+	case <-c:
+		return true
+	default:
+		return false
+	}
+}
+
+func (p *pipeline) help(d *decoder) {
+	for {
+		select {
+		case p.slots <- struct{}{}:
+		case <-p.stop:
+			return
+		}
+		if !p.lockSoon() {
+			p.reading.Lock()
+		}
+		if p.large != nil {
+			select {
+			case <-p.large:
+			case <-p.stop:
+			}
+		}
+		if !p.workLocked(d) {
+			return
+		}
+	}
+}
+
+// tryWork decodes one more chunk, unless that would mean waiting.
+func (p *pipeline) tryWork(d *decoder) bool {
+	select {
+	case p.slots <- struct{}{}:
+	default:
+		return false
+	}
+	if p.lockSoon() {
+		if p.large == nil || isClosed(p.large) {
+			return p.workLocked(d)
+		}
+		p.reading.Unlock()
+	}
+	<-p.slots
+	return false
+}
+
+func (p *pipeline) lockSoon() bool {
+	for start := time.Now(); !p.reading.TryLock(); {
+		if time.Since(start) > patience {
+			return false
+		}
+	}
+	return true
+}
+
+// workLocked reads a chunk, unlocks, and decodes it. The caller has taken a slot. It reports whether
+// there was a chunk.
+func (p *pipeline) workLocked(d *decoder) bool {
+	var c *chunk
+	if !p.ended && !isClosed(p.stop) {
+		if c = p.chunker.next(); c == nil {
+			p.ended = true
+			close(p.queue)
+		}
+	}
+	if c == nil {
+		p.reading.Unlock()
+		<-p.slots
+		return false
+	}
+	g := &guess{chunk: c, done: make(chan struct{}), skipped: c.oversized()}
+	defer close(g.done)
+	if g.skipped {
+		p.large = make(chan struct{})
+	}
+	p.queue <- g
+	p.reading.Unlock()
+	if g.skipped {
+		return true
+	}
+	if d.decode(c, 0); !d.idle() {
+		g.open = &decoder{pieces: d.pieces, pretty: d.pretty}
+		d.pieces, d.pretty = nil, pretty{}
+	}
+	return true
+}
+
+// settle makes a guess's records and the run's decoder what decoding in order would have made them.
+func (r *run) settle(g *guess) {
+	if g.skipped || !r.decoder.idle() {
+		r.decoder.decode(g.chunk, r.lines)
+		return
+	}
+	for i := range g.records {
+		g.records[i].Line += r.lines
+	}
+	if d := g.open; d != nil {
+		r.decoder.pieces, r.decoder.pretty = d.pieces, d.pretty
+		r.decoder.pretty.line += r.lines
+		for i := range d.pieces {
+			d.pieces[i].line += r.lines
+		}
+	}
+}

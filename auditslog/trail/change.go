@@ -1,0 +1,91 @@
+package trail
+
+import (
+	"bytes"
+	"errors"
+	"hash/crc32"
+	"io/fs"
+	"os"
+
+	"auditslog.example/auditslog/internal/logline"
+)
+
+// This file tells a file that has grown from one that has been replaced, truncated or copied.
+
+var errMoved = errors.New("rotated or truncated while it was being read: try again")
+
+const guardBytes = 1024
+
+// guardOf sums a file's first bytes and those before an offset, to notice a file that was rewritten
+// rather than appended to.
+func guardOf(handle *os.File, offset int64) (sum uint32) {
+	buf := make([]byte, min(offset, guardBytes))
+	for _, at := range [...]int64{0, offset - int64(len(buf))} {
+		n, _ := handle.ReadAt(buf, at) // a short read gives another sum
+		sum = crc32.Update(sum, castagnoli, buf[:n])
+	}
+	return sum
+}
+
+// A bookmark is how far a file had been read, and what it was like then.
+type bookmark struct {
+	info  fs.FileInfo
+	plain bool
+	mark  logline.Mark
+	guard uint32
+}
+
+func (r *reading) bookmark(f *file) bookmark { return bookmark{f.info, r.plain, r.mark, r.guard} }
+
+func (b *bookmark) unchanged(f *file) bool {
+	return os.SameFile(b.info, f.info) && b.info.Size() == f.info.Size() && b.info.ModTime().Equal(f.info.ModTime())
+}
+
+// appendedTo reports whether f is the same file, perhaps renamed, with more at its end.
+func (b *bookmark) appendedTo(f *file) bool {
+	if !b.plain || !os.SameFile(b.info, f.info) || f.info.Size() <= b.info.Size() {
+		return false
+	}
+	handle := f.handle
+	if handle == nil {
+		var err error
+		if handle, err = f.reopen(); err != nil {
+			return false
+		}
+		defer handle.Close()
+	}
+	return guardOf(handle, b.mark.Offset) == b.guard
+}
+
+// An activeReader fails once its file has been truncated, rather than pass off what replaced its content.
+type activeReader struct{ *file }
+
+func (r activeReader) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := r.handle.ReadAt(p, offset)
+	var buf [guardBytes]byte
+	got, _ := r.handle.ReadAt(buf[:len(r.opening)], 0) // a short read is a difference
+	if !bytes.Equal(buf[:got], r.opening) {
+		return 0, &fs.PathError{Op: "read", Path: r.path, Err: errMoved}
+	}
+	return n, err
+}
+
+// withoutCopy leaves out a trail's latest rotated file if it repeats the beginning of the active one, as
+// it does between the two steps of logrotate's copytruncate.
+func withoutCopy(files []*file) []*file {
+	active := files[len(files)-1]
+	c := active.previous
+	if c == nil || active.handle == nil || c.scheme == stamped || c.compressed() || c.info.Size() > active.info.Size() {
+		return files
+	}
+	handle, err := c.reopen()
+	if err != nil {
+		return files
+	}
+	defer handle.Close()
+	if guardOf(handle, c.info.Size()) != guardOf(active.handle, c.info.Size()) {
+		return files
+	}
+	active.previous = c.previous
+	return append(files[:len(files)-2:len(files)-2], active)
+}
