@@ -88,21 +88,30 @@ func (f *filterFlags) filter() (trail.Filter, error) {
 	if err != nil {
 		return filter, usagef("--%w", err)
 	}
-	if f.keyFile == "" {
-		return filter, nil
+	keys, err := readPseudonymKeys(f.keyFile)
+	for _, key := range keys {
+		filter = filter.WithPseudonyms(key)
 	}
-	key, err := os.ReadFile(f.keyFile)
+	return filter, err
+}
+
+// readPseudonymKeys reads the file of --pseudonym-key, if there is one. Whether a final newline is part
+// of the key depends on how the service read it, so both spellings are returned.
+func readPseudonymKeys(path string) ([][]byte, error) {
+	if path == "" {
+		return nil, nil
+	}
+	key, err := os.ReadFile(path)
 	if err == nil && len(key) == 0 {
 		err = errors.New("the file is empty")
 	}
 	if err != nil {
-		return filter, fmt.Errorf("--pseudonym-key: %w", err)
+		return nil, fmt.Errorf("--pseudonym-key: %w", err)
 	}
-	// Whether a final newline is part of the key depends on how the service read it, so both are tried.
 	if trimmed := bytes.TrimRight(key, "\r\n"); len(trimmed) < len(key) {
-		filter = filter.WithPseudonyms(trimmed)
+		return [][]byte{trimmed, key}, nil
 	}
-	return filter.WithPseudonyms(key), nil
+	return [][]byte{key}, nil
 }
 
 // checkFormat returns a usage error unless format is one of those accepted.

@@ -3,6 +3,8 @@ package main
 import (
 	"os"
 	"runtime/debug"
+	"sync"
+	"time"
 
 	"golang.org/x/term"
 
@@ -32,4 +34,23 @@ func oneQuestion() *trail.Options {
 		debug.SetGCPercent(400)
 	}
 	return &trail.Options{NoCache: true, OnProgress: console.progress()}
+}
+
+// patientStdin is standard input for a search, which prints nothing until that ends. It tells someone who
+// has piped in a live log why nothing happens.
+type patientStdin struct{}
+
+var hintToFollow = sync.OnceFunc(func() {
+	if term.IsTerminal(int(os.Stderr.Fd())) {
+		notef("hint: waiting for the input to end, to sort it; --follow prints events as they arrive")
+	}
+})
+
+var started = time.Now()
+
+func (patientStdin) Read(p []byte) (int, error) {
+	// A pipe that is being emptied as fast as possible does not keep its reader waiting.
+	timer := time.AfterFunc(max(3*time.Second-time.Since(started), 500*time.Millisecond), hintToFollow)
+	defer timer.Stop()
+	return os.Stdin.Read(p)
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -81,21 +83,24 @@ func (s *searchCommand) run(ctx context.Context, paths []string) error {
 		return err
 	}
 	opts := oneQuestion()
-	opts.NoCache = !s.follow // following looks at the same files again and again
+	if s.follow { // it looks at the same files again and again, and has no end to make progress towards
+		opts.NoCache, opts.OnProgress = false, nil
+	} else if !s.count {
+		opts.Stdin = patientStdin{}
+	}
 	source, err := s.source.open(paths, opts)
+	if err != nil {
+		return err
+	}
+	out, err := s.writer()
 	switch {
 	case err != nil:
-		return err
 	case s.count:
 		err = s.printCount(ctx, source)
 	case s.follow:
-		ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
-		defer stop()
-		if err = s.print(source.Follow(ctx, s.query.Filter, "")); errors.Is(err, context.Canceled) {
-			return nil
-		}
+		return s.printLive(ctx, source, out)
 	default:
-		err = s.print(source.Search(ctx, s.query))
+		err = s.print(source.Search(ctx, s.query), out)
 	}
 	if err != nil {
 		return err
@@ -134,31 +139,68 @@ func (s *searchCommand) writer() (eventWriter, error) {
 	return trail.NewWriter(results{}, s.format)
 }
 
-func (s *searchCommand) print(events iter.Seq2[*trail.Event, error]) error {
-	out, err := s.writer()
-	if err != nil {
-		return err
-	}
-	printed := 0
+func (s *searchCommand) print(events iter.Seq2[*trail.Event, error], out eventWriter) error {
+	found := false
 	for e, err := range events {
-		if err != nil {
-			if printed > 0 {
-				_ = out.Flush() // what was found still goes out; the error to report is the first
-			}
-			return err
-		}
-		if err = out.Write(e); err == nil && s.follow {
-			err = out.Flush()
+		if err == nil {
+			err = out.Write(e)
+		} else if found {
+			_ = out.Flush() // what was found still goes out; the error to report is the first
 		}
 		if err != nil {
 			return err
 		}
-		if printed++; s.follow && printed == s.query.Limit {
-			break
-		}
+		found = true
 	}
-	if printed == 0 && render.ScreenOf(os.Stdout).Terminal {
+	if !found && render.ScreenOf(os.Stdout).Terminal {
 		notef("no events match")
+	}
+	return out.Flush()
+}
+
+// flushDelay is how long a followed event may wait for others to be written with it.
+const flushDelay = 20 * time.Millisecond
+
+// printLive follows the source until a signal, the limit or the end of a pipe.
+func (s *searchCommand) printLive(ctx context.Context, source trail.Source, out eventWriter) error {
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // a second signal ends the program even if its output is blocked
+	events := make(chan *trail.Event, 4)
+	var failure error
+	go func() {
+		defer close(events)
+		for e, err := range source.Follow(ctx, s.query.Filter, "") {
+			if failure = err; err != nil {
+				return
+			}
+			select {
+			case events <- e:
+			case <-ctx.Done():
+				return
+			}
+		}
+	}()
+	var due <-chan time.Time
+	for printed := 0; printed == 0 || printed != s.query.Limit; {
+		var err error
+		select {
+		case <-due:
+			due, err = nil, out.Flush()
+		case e, ok := <-events:
+			if !ok {
+				if errors.Is(failure, context.Canceled) {
+					failure = nil
+				}
+				return cmp.Or(out.Flush(), failure)
+			}
+			if printed, err = printed+1, out.Write(e); due == nil {
+				due = time.After(flushDelay)
+			}
+		}
+		if err != nil {
+			return err
+		}
 	}
 	return out.Flush()
 }
