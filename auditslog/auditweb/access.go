@@ -1,0 +1,134 @@
+package auditweb
+
+import (
+	"errors"
+	"net/http"
+
+	"auditslog.example/auditslog"
+	"auditslog.example/auditslog/actions"
+	"auditslog.example/auditslog/internal/scope"
+)
+
+// AllWorkspaces, as a [Grant.Workspace], is the whole trail: every workspace, and the events that have none.
+const AllWorkspaces = "*"
+
+// A Grant says who is asking and what they may do. The zero Grant allows nothing.
+type Grant struct {
+	// Subject goes into the events that the request causes.
+	Subject auditslog.Subject
+	// Workspace is a tenant's, or [AllWorkspaces]. A tenant sees its workspace and the scopes below it:
+	// "acme" has "acme/shop", but neither "acme-labs" nor events without a workspace. Empty allows nothing.
+	Workspace string
+	// Read allows every query and export. Write allows recording tool calls. Neither implies the other.
+	Read, Write bool
+}
+
+// tenant is the grant's workspace, or "" for the whole trail.
+func (g Grant) tenant() string {
+	if g.Workspace == AllWorkspaces {
+		return ""
+	}
+	return g.Workspace
+}
+
+// An Authorizer decides on each API request. It must be safe for concurrent use.
+type Authorizer interface {
+	// Authorize returns an error if it does not know who is asking, which makes the answer 401; the
+	// error's text goes nowhere. A Grant that does not cover the request makes it 403.
+	Authorize(*http.Request) (Grant, error)
+}
+
+// An AuthorizerFunc is a function that serves as an [Authorizer].
+type AuthorizerFunc func(*http.Request) (Grant, error)
+
+// Authorize calls f.
+func (f AuthorizerFunc) Authorize(r *http.Request) (Grant, error) { return f(r) }
+
+// A need is what a route asks of a grant, named as in a refusal's requiredScope.
+type need string
+
+const (
+	needNothing    need = "nothing"
+	needCredential need = "any"
+	needRead       need = "read"
+	needReadAll    need = "read:*"
+	needWrite      need = "write"
+)
+
+// lacks says why the grant does not meet the need, or returns "".
+func (g Grant) lacks(n need) string {
+	switch {
+	case g.Workspace == "" || !g.Read && !g.Write:
+		return "you have no access to the audit trail"
+	case n == needWrite && !g.Write:
+		return "this needs write access"
+	case (n == needRead || n == needReadAll) && !g.Read:
+		return "this needs read access"
+	case n == needReadAll && g.Workspace != AllWorkspaces:
+		return "this needs read access to every workspace"
+	}
+	return ""
+}
+
+// admit returns an error unless the request may go on. It sets the exchange's grant.
+func (h *Handler) admit(x *exchange, n need) error {
+	if h.crossOrigin.Check(x.r) != nil {
+		return h.refuse(x, &problem{status: http.StatusForbidden, Message: "a request from another origin is not accepted"},
+			actions.AuthCSRFRejected, auditslog.Failure, actions.Reason.Is("cross_origin"))
+	}
+	if n == needNothing {
+		return nil
+	}
+	grant, err := h.authorizer.Authorize(x.r)
+	if err != nil {
+		p := h.unauthorized(x, "sign in, or send a valid credential")
+		reason := "invalid_credential"
+		if errors.Is(err, errNoCredential) {
+			if reason = "no_credential"; n == needCredential {
+				return p // the page asks this before it shows the sign-in form
+			}
+		}
+		x.become(Grant{})
+		return h.refuse(x, p, actions.AuthAPIDenied, auditslog.Denied, actions.Status.Is(http.StatusUnauthorized), actions.Reason.Is(reason))
+	}
+	x.become(grant)
+	if why := grant.lacks(n); why != "" {
+		return h.forbid(x, n, why)
+	}
+	return nil
+}
+
+func (h *Handler) unauthorized(x *exchange, message string) *problem {
+	x.w.Header().Set("WWW-Authenticate", `Bearer realm="audit"`)
+	return &problem{status: http.StatusUnauthorized, Message: message, SignIn: h.tokens() != nil}
+}
+
+func (h *Handler) forbid(x *exchange, n need, why string) error {
+	return h.refuse(x, &problem{status: http.StatusForbidden, Message: why}, actions.AuthAPIDenied, auditslog.Denied,
+		actions.Status.Is(http.StatusForbidden), actions.RequiredScope.Is(string(n)))
+}
+
+// become makes the grant the subject and workspace of the request's events, whatever its context said.
+func (x *exchange) become(g Grant) {
+	ctx := scope.Derive(x.r.Context())
+	ctx.SubjectType, ctx.SubjectID, ctx.SubjectLabel, ctx.Workspace = g.Subject.Type, g.Subject.ID, g.Subject.Label, g.tenant()
+	x.grant, x.r = g, x.r.WithContext(ctx)
+}
+
+// session tells the page who is signed in, and what it can offer them.
+func (h *Handler) session(x *exchange) error {
+	type subject struct {
+		Type  string `json:"type"`
+		ID    string `json:"id"`
+		Label string `json:"label"`
+	}
+	g := x.grant
+	return x.sendJSON(http.StatusOK, struct {
+		Subject      subject `json:"subject"`
+		Workspace    string  `json:"workspace"`
+		Read         bool    `json:"read"`
+		Write        bool    `json:"write"`
+		Verification bool    `json:"verification"`
+		SignOut      bool    `json:"signOut"`
+	}{subject(g.Subject), g.Workspace, g.Read, g.Write, h.opts.Verify != nil && g.lacks(needReadAll) == "", h.tokens() != nil})
+}

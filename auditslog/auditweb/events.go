@@ -1,0 +1,92 @@
+package auditweb
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"math"
+	"net/http"
+	"time"
+
+	"auditslog.example/auditslog/trail"
+)
+
+// A page is the answer of GET api/events.
+type page struct {
+	Entries []json.RawMessage `json:"entries"`
+	Total   int64             `json:"total"`
+	Limit   int               `json:"limit"`
+	Offset  int               `json:"offset"`
+	Next    trail.Cursor      `json:"next,omitempty"`
+	Meta    []meta            `json:"meta"`
+	Totals  *trail.Totals     `json:"totals"`
+}
+
+// A meta has what the reader derives from an entry, which is itself given as it was written.
+type meta struct {
+	Cursor   trail.Cursor `json:"cursor"`
+	Time     time.Time    `json:"time,omitzero"`
+	Severity string       `json:"severity"`
+}
+
+func metaOf(e *trail.Event) meta { return meta{e.Cursor, e.Time, e.Severity} }
+
+// entryOf mends invalid UTF-8, for which a strict client would refuse the whole page.
+func entryOf(e *trail.Event) json.RawMessage { return bytes.ToValidUTF8(e.Raw, []byte("\uFFFD")) }
+
+func (h *Handler) events(x *exchange) error {
+	p, filter, err := h.parseQuery(x, "format", "order", "limit", "offset", "cursor")
+	if err != nil {
+		return err
+	}
+	format, formatErr := p.choice("format", "json", "csv", "jsonl", "ecs", "ocsf")
+	most := math.MaxInt32
+	if format == "json" {
+		most = maxPage
+	}
+	order, orderErr := p.choice("order", "newest", "oldest")
+	limit, limitErr := p.number("limit", 1, most)
+	offset, offsetErr := p.number("offset", 0, math.MaxInt32)
+	after, cursorErr := parseCursor("cursor", p["cursor"])
+	if err := cmp.Or(formatErr, orderErr, limitErr, offsetErr, cursorErr); err != nil {
+		return err
+	}
+	q := trail.Query{Filter: filter, Newest: order == "newest", After: after, Offset: offset, Limit: limit}
+	if format != "json" {
+		return h.export(x, q, format)
+	}
+	result, err := h.readPage(x, q)
+	if err != nil {
+		return err
+	}
+	return x.sendJSON(http.StatusOK, result)
+}
+
+// readPage gives up its place before the answer is sent, so that a slow client holds none.
+func (h *Handler) readPage(x *exchange, q trail.Query) (*page, error) {
+	ctx, leave, err := h.scans.enter(x, h.limits.queue, h.limits.scan)
+	if err != nil {
+		return nil, err
+	}
+	defer leave()
+	p := &page{Entries: []json.RawMessage{}, Meta: []meta{}, Limit: cmp.Or(q.Limit, defaultPage), Offset: q.Offset}
+	q.Limit = p.Limit + 1 // the one more shows whether there is a next page
+	size := 0
+	for e, err := range h.source.Search(ctx, q) {
+		if err != nil {
+			return nil, err
+		}
+		size += len(e.Raw)
+		if n := len(p.Entries); n == p.Limit || n > 0 && size > maxPageBytes {
+			p.Limit, p.Next = n, p.Meta[n-1].Cursor
+			break
+		}
+		p.Entries, p.Meta = append(p.Entries, entryOf(e)), append(p.Meta, metaOf(e))
+	}
+	// Counting comes second so that, while events arrive, the total covers the entries.
+	if p.Totals, err = h.source.Count(ctx, q.Filter); err != nil {
+		return nil, err
+	}
+	p.Total = p.Totals.Lines
+	return p, nil
+}

@@ -1,0 +1,141 @@
+// The filter bar. It is built once and kept in step with the URL, so that it never loses focus or typing.
+import { get } from './api.js';
+import { button, el, fill, state } from './dom.js';
+import { iso, moment } from './format.js';
+import { clearFilters, filters, go, toolFilter } from './location.js';
+
+const names = new Map([
+  ['text', 'Text'], ['subject', 'Subject'], ['request-id', 'Request'], ['ip', 'Address'], ['target', 'Target'], ['detail', 'Detail'],
+  ['action', 'Action'], ['outcome', 'Outcome'], ['severity', 'Severity'], ['workspace', 'Workspace'],
+  ['no-workspace', 'No workspace'], ['since', 'From'], ['until', 'Until'],
+]);
+
+const hints = {
+  text: 'Search within events', subject: 'An id or a label', 'request-id': 'A request id',
+  ip: 'A client address', target: 'An id, or type:id', detail: 'key=value',
+};
+
+const ranges = [['15m', '15 minutes'], ['1h', 'hour'], ['24h', '24 hours'], ['7d', '7 days'], ['30d', '30 days'], ['365d', 'year']];
+
+const rfc3339 = /^\d{4}-\d\d-\d\d(T\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:\d\d))?$/;
+const absolute = (text) => rfc3339.test(text) && !Number.isNaN(Date.parse(text));
+
+const capital = (word) => word[0].toUpperCase() + word.slice(1);
+
+// A choice is a label and the parameters that it stands for.
+const choicesOf = (name, values, label = String) => values.map((value) => [label(value), { [name]: value }]);
+
+// dropDown shows the choice that the URL has. Its update returns the parameters that this accounts for.
+function dropDown(label, anything, owns, onOther) {
+  let choices = [];
+  const blank = Object.fromEntries(owns.map((name) => [name, null]));
+  const select = el('select', { name: label.toLowerCase(), onchange: () => (choices[select.value] ? go(choices[select.value][1]) : onOther?.()) });
+  const chosen = ([, changes]) => owns.every((name) => String(filters().getAll(name)) === String(changes[name] ?? ''));
+  return {
+    node: el('label.field', el('span', label), select),
+    update(offered, other) {
+      const next = [[anything, {}], ...offered].map(([text, changes]) => [text, { ...blank, ...changes }]);
+      const at = next.findIndex(chosen);
+      const labels = [...next.map(([text]) => text), ...(onOther || at < 0 ? [other] : [])];
+      // Replacing the options would close a list that is open.
+      if (String(labels) !== select.labelsShown) fill(select, labels.map((text, i) => el('option', { value: i }, text)));
+      [choices, select.labelsShown, select.value] = [next, String(labels), at < 0 ? next.length : at];
+      select.classList.toggle('set', at > 0 || at < 0 && other !== anything);
+      return at < 0 ? [] : owns;
+    },
+  };
+}
+
+function searchBox() {
+  const input = el('input', { type: 'search', name: 'search', 'aria-label': 'Search', placeholder: hints.text, autocomplete: 'off', spellcheck: 'false' });
+  const field = el('select', { name: 'field', 'aria-label': 'Search in', onchange: () => { input.placeholder = hints[field.value]; } },
+    Object.keys(hints).map((name) => el('option', { value: name }, names.get(name))));
+  const onsubmit = (event) => {
+    event.preventDefault();
+    if (input.value.trim()) go({ [field.value]: input.value.trim() });
+    input.value = '';
+  };
+  return el('form.search', { role: 'search', onsubmit }, field, input);
+}
+
+function dateRange() {
+  const inputs = ['since', 'until'].map((name) => el('input', { type: 'datetime-local', name, step: 1, max: '9999-12-31T23:59:59' }));
+  const onsubmit = (event) => {
+    event.preventDefault();
+    go(Object.fromEntries(inputs.map((input) => [input.name, input.value ? iso(`${input.value}Z`) : null])));
+  };
+  const node = el('form.range', { hidden: true, onsubmit },
+    inputs.map((input) => el('label.field', el('span', `${names.get(input.name)} (UTC)`), input)), el('button.button', 'Apply'));
+  const update = () => {
+    for (const input of inputs) input.value = absolute(filters().get(input.name)) ? iso(filters().get(input.name)).slice(0, 19) : '';
+    node.hidden = inputs.every((input) => !input.value);
+  };
+  return { node, update, open() { node.hidden = false; } };
+}
+
+function chip(name, value) {
+  const label = names.get(name) ?? name;
+  const text = (name === 'since' || name === 'until') && absolute(value) ? moment(value) : value;
+  const remove = () => go({ [name]: filters().getAll(name).filter((v) => v !== value) });
+  return el('li.chip', el('span.muted', label), el('bdi', { title: value }, text),
+    el('button', { type: 'button', onclick: remove, 'aria-label': `Remove filter ${label} ${text}` }, '×'));
+}
+
+// withGroups puts "auth.*" before the actions that it covers, where there are several.
+function withGroups(actions) {
+  const group = (action) => `${action.split('.')[0]}.*`;
+  return [...new Set(actions.flatMap((a) => (actions.filter((b) => group(b) === group(a)).length > 1 ? [group(a), a] : [a])))];
+}
+
+export function filterBar(container, session) {
+  let facets = { actions: [], workspaces: [], tools: [] };
+  let facetsAsked = 0;
+  const range = dateRange();
+  const time = dropDown('Time', 'All time', ['since', 'until'], range.open);
+  const action = dropDown('Action', 'Any', ['action']);
+  const outcome = dropDown('Outcome', 'Any', ['outcome']);
+  const severity = dropDown('Severity', 'Any', ['severity']);
+  const workspace = dropDown('Workspace', 'Any', ['workspace', 'no-workspace']);
+  const tool = dropDown('Tool', 'Any', ['detail']);
+  const chips = el('ul.chips', { 'aria-label': 'Other filters' });
+  const more = button('Filters', () => more.setAttribute('aria-expanded', container.classList.toggle('open')), { id: 'more', 'aria-expanded': 'false' });
+  fill(container, el('div.bar', searchBox(), more, [time, action, outcome, severity, workspace, tool].map((d) => d.node)), range.node, chips);
+
+  function showChoices() {
+    const shown = [
+      action.update(choicesOf('action', withGroups(facets.actions)), 'As below'),
+      outcome.update([...choicesOf('outcome', ['success', 'failure', 'denied'], capital), ['Failure or denied', { outcome: ['failure', 'denied'] }]], 'As below'),
+      severity.update(choicesOf('severity', ['info', 'warning', 'critical'], capital), 'As below'),
+      workspace.update([...choicesOf('workspace', facets.workspaces), ...(session.workspace === '*' ? [['No workspace', { 'no-workspace': 'true' }]] : [])], 'As below'),
+      tool.update(facets.tools.map((name) => [name, toolFilter(name)]), 'Any'),
+      preset,
+    ].flat();
+    const all = [...filters()];
+    fill(chips, all.filter(([name]) => !shown.includes(name)).map(([name, value]) => chip(name, value)),
+      all.length > 0 && el('li', el('button.plain', { type: 'button', onclick: clearFilters }, 'Clear filters')));
+    fill(more, all.length ? `Filters (${new Set(filters().keys()).size})` : 'Filters');
+  }
+
+  let preset = [];
+  return {
+    update() {
+      range.update();
+      preset = time.update(ranges.map(([since, text]) => [`Last ${text}`, { since }]), 'Date range…');
+      showChoices();
+    },
+    // The drop-downs work without their values, and the view reports a source that is failing.
+    async loadFacets() {
+      if (Date.now() - facetsAsked < 60e3) return;
+      facetsAsked = Date.now();
+      facets = await get('facets').catch(() => { facetsAsked = 0; return facets; });
+      showChoices();
+    },
+  };
+}
+
+// nothing is the state of a view that has no events to show.
+export function nothing(what, whereFrom) {
+  return String(filters())
+    ? state(`No ${what} match`, 'Try a longer time range, or fewer filters.', button('Clear filters', clearFilters))
+    : state(`No ${what} yet`, whereFrom);
+}

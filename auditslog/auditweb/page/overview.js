@@ -1,0 +1,67 @@
+// The Overview: the summary as charts, led by what needs a look.
+import { get } from './api.js';
+import { approximation, ranking, tiles } from './charts.js';
+import { announce, card, el } from './dom.js';
+import { nothing } from './filters.js';
+import { count, iso, moment, number, percent, period } from './format.js';
+import { timeline } from './histogram.js';
+import { eventsLink, filters } from './location.js';
+
+const shownFindings = 5;
+
+const finding = (kind, label, what, when) => el('li', el(`span.pill.${kind}`, label), el('span', what), el('span.muted', when));
+
+const writer = ({ service, replicaId }) => (service || replicaId ? ` by ${[service, replicaId].filter(Boolean).join(' · ')}` : '');
+
+const around = (action, time) => ({ action, ...(time && { since: iso(time), until: iso(Date.parse(time) + 1) }) });
+
+function burst(b, subjects) {
+  const who = b.by === 'subject' && subjects.find((s) => s.name === b.name)?.label || b.name;
+  const events = { [b.by]: b.name, outcome: ['failure', 'denied'], since: b.since, until: b.until };
+  return finding('denied', 'Burst', eventsLink(events, `${number(b.count)} failed or denied ${b.by === 'ip' ? 'from' : 'for'} `, el('bdi', who)), period(b.since, b.until));
+}
+
+const gap = (g) => finding('failure', 'Gap', eventsLink(around('audit.gap', g.time), `${count(g.lost ?? 0, 'line')} lost${writer(g)}`),
+  g.from && g.to ? period(g.from, g.to) : g.time && moment(g.time));
+
+const uncleanStop = (s) => finding('failure', 'Stop', eventsLink(around('audit.start', s.time), `Unclean stop${writer(s)}`),
+  s.time && `restarted ${moment(s.time)}`);
+
+function findings(s, session) {
+  // A sink's reports about itself have no workspace, and pass few filters. Their absence then proves nothing.
+  const seesGaps = session.workspace === '*' && [...filters().keys()].every((name) => name === 'since' || name === 'until');
+  const kinds = [
+    [s.bursts.map((b) => burst(b, s.subjects)), s.burstCount, 'burst'],
+    [s.gaps.toReversed().map(gap), s.gapCount, 'gap'],
+    [s.uncleanStops.toReversed().map(uncleanStop), s.uncleanStopCount, 'unclean stop'],
+  ].filter(([, n]) => n > 0);
+  if (!kinds.length) return el('p.card.calm', seesGaps ? 'No bursts of failures, gaps or unclean stops in this range.' : 'No bursts of failures among these events.');
+  const rest = kinds.flatMap(([items]) => items.slice(shownFindings));
+  return card('Needs a look', kinds.map(([, n, noun]) => count(n, noun)).join(', '),
+    el('ul.findings', kinds.map(([items]) => items.slice(0, shownFindings))),
+    rest.length > 0 && el('details.rest', el('summary', `Show ${number(rest.length)} more`), el('ul.findings', rest)));
+}
+
+export async function overview({ signal, session }) {
+  const s = await get('summary', filters(), signal);
+  announce(`Overview of ${count(s.total, 'event')}`);
+  if (!s.total) return nothing('events', 'An overview appears here as soon as a service writes some.');
+  const share = (n, changes) => [n ? eventsLink(changes, number(n)) : '0', `${percent(n, s.total)} of events`];
+  const actions = s.actions.slice(0, 10);
+  return [
+    findings(s, session),
+    tiles(
+      ['Events', eventsLink({}, number(s.total)), `in ${count(s.actions.filter((a) => a.name).length, 'action')}`],
+      ['Failed', ...share(s.outcomes.failure, { outcome: 'failure' })],
+      ['Denied', ...share(s.outcomes.denied, { outcome: 'denied' })],
+      ['Warnings', ...share(s.severities.warning, { severity: 'warning' })],
+      ['Critical', ...share(s.severities.critical, { severity: 'critical' })],
+      ['Score', `${s.score}%`, 'of events are not critical']),
+    el('section.card', timeline('Activity', s)),
+    el('div.columns',
+      card('Top actions', null, ranking(actions, (a) => (a.name ? eventsLink({ action: a.name }, a.name) : el('span.muted', 'free-form lines')))),
+      card('Top subjects', null, ranking(s.subjects, (r) => eventsLink({ subject: r.name }, r.label || r.name), 'None of these events has a subject.')),
+      card('Top addresses', null, ranking(s.addresses, (r) => eventsLink({ ip: r.name }, r.name), 'None of these events has an address.'))),
+    approximation(s),
+  ];
+}

@@ -1,0 +1,129 @@
+// One event: its row in the table, and what the row opens to. Any field may be missing, or of any type.
+import { Exact } from './api.js';
+import { button, el, fill } from './dom.js';
+import { clock, date, number } from './format.js';
+import { link } from './location.js';
+
+export const columns = ['Time (UTC)', 'Severity', 'Action', 'Outcome', 'Subject', 'Workspace', 'Address', 'Request'];
+
+const isObject = (v) => typeof v === 'object' && v !== null && !Array.isArray(v) && !(v instanceof Exact);
+const isScalar = (v) => v != null && (typeof v !== 'object' || v instanceof Exact);
+const text = (v) => (isScalar(v) ? String(v) : '');
+
+// party reads a subject or a target, which some writers give as a bare id.
+const party = (v) => (isObject(v) ? { type: text(v.type), id: text(v.id), label: text(v.label) } : { type: '', id: text(v), label: '' });
+
+const none = () => el('span.none', '–');
+
+function filterLink(name, value, shown = value) {
+  if (!value) return none();
+  const changes = name === 'workspace' ? { workspace: value, 'no-workspace': null } : { [name]: value };
+  return link('a', changes, { title: `Filter by ${value}`, 'data-filter': name }, shown);
+}
+
+function subjectLink({ type, id, label }) {
+  if (id || label) return filterLink('subject', id || label, label || id);
+  return type ? el('span.muted', type) : none();
+}
+
+// gist is a few of the details, to tell a row from its neighbours.
+function gist(entry) {
+  if (!text(entry.action)) return '';
+  const details = isObject(entry.details) ? entry.details : {};
+  const words = Object.entries(details).filter(([key, v]) => typeof v === 'string' && key !== 'inputHash').map(([, v]) => v);
+  const changed = isObject(details.after) ? Object.keys(details.after).join(', ') : '';
+  return [party(entry.target).id, changed, ...words].filter(Boolean).slice(0, 3).join(' · ').slice(0, 200);
+}
+
+function outcomeOf(entry) {
+  const outcome = text(entry.outcome);
+  if (!outcome) return none();
+  return el(['success', 'failure', 'denied'].includes(outcome) ? `span.pill.${outcome}` : 'span.pill', outcome);
+}
+
+// json spells a value with indentation, as pieces of text and coloured elements.
+function json(v, indent = '') {
+  if (!Array.isArray(v) && !isObject(v)) return typeof v === 'string' ? el('span.string', JSON.stringify(v)) : el('span.literal', String(v));
+  const inner = `${indent}  `;
+  const [open, close] = Array.isArray(v) ? '[]' : '{}';
+  const members = Object.entries(v).map(([key, member], i) =>
+    [i ? ',\n' : '\n', inner, isObject(v) && [el('span.key', JSON.stringify(key)), ': '], json(member, inner)]);
+  return [open, members, members.length > 0 && `\n${indent}`, close];
+}
+
+// leaves lists what is inside nested objects, by path.
+function leaves(v, path = []) {
+  if (isObject(v) && Object.keys(v).length) return Object.entries(v).flatMap(([key, member]) => leaves(member, [...path, key]));
+  return path.length || v != null && !isObject(v) ? [[JSON.stringify(path), v]] : [];
+}
+
+function changesTable(details) {
+  const [before, after] = [details?.before, details?.after].map((side) => new Map(leaves(side)));
+  const paths = [...new Set([...before.keys(), ...after.keys()])];
+  if (!paths.length) return null;
+  const spelled = (side, path) => (side.has(path) ? el('code', json(side.get(path))).textContent : null);
+  const rows = paths.map((path) => {
+    const [was, is] = [spelled(before, path), spelled(after, path)];
+    const cell = (value, tag) => el('td', value === null ? none() : el(was === is ? 'code' : tag, value));
+    return el('tr', el('th', { scope: 'row' }, JSON.parse(path).join('.') || 'value'), cell(was, 'del'), cell(is, 'ins'));
+  });
+  return [el('h3', 'Changes'), el('table.changes', el('thead', el('tr', ['Field', 'Before', 'After'].map((name) => el('th', { scope: 'col' }, name)))), el('tbody', rows))];
+}
+
+function facts(entry, meta) {
+  const subject = party(entry.subject);
+  const target = party(entry.target);
+  const aside = (...words) => el('span.muted', ` ${words.filter(Boolean).join(' · ')}`);
+  const linked = (name, value) => text(value) && filterLink(name, text(value));
+  const list = [
+    ['Local time', meta.time && new Date(meta.time).toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'long' })],
+    ['Subject', (subject.id || subject.label) ? [subjectLink(subject), aside(subject.type, subject.label && subject.id)] : subject.type],
+    ['Target', target.id && [linked('target', target.id), aside(target.type)]],
+    ['Workspace', linked('workspace', entry.workspaceId)],
+    ['Request', linked('request-id', entry.requestId)],
+    ['Address', linked('ip', entry.ip)],
+    ['User agent', text(entry.userAgent)],
+    ['Written by', [text(entry.service), text(entry.replicaId)].filter(Boolean).join(' · ')],
+  ];
+  return el('dl.facts', list.map(([name, value]) => value && [el('dt', name), el('dd', value)]));
+}
+
+function opened(entry, meta) {
+  const pre = el('pre', { tabindex: 0, 'aria-label': 'The event as JSON' }, json(entry));
+  const copy = button('Copy', async () => {
+    try {
+      await navigator.clipboard.writeText(pre.textContent);
+      fill(copy, 'Copied');
+    } catch { // the clipboard needs TLS or loopback, and permission
+      getSelection().selectAllChildren(pre);
+    }
+  });
+  return el('tr.opened', el('td', { colspan: columns.length },
+    el('div.sides', el('div', changesTable(entry.details), el('h3', 'Context'), facts(entry, meta)), el('div.json', copy, pre))));
+}
+
+// row returns a tbody, which holds the opened part too.
+export function row({ entry, meta }) {
+  const name = text(entry.action) || text(entry.msg) || '(no message)';
+  const opener = el('button.opener', { type: 'button', 'aria-expanded': 'false' },
+    meta.time ? el('time', { datetime: meta.time }, el('span.muted', date(meta.time)), ` ${clock(meta.time)}`) : 'no time');
+  const onclick = ({ target }) => {
+    const selecting = !getSelection().isCollapsed && !opener.contains(target);
+    if (target.closest('a') || selecting) return;
+    const open = body.classList.toggle('open');
+    opener.setAttribute('aria-expanded', open);
+    if (open) body.append(opened(entry, meta));
+    else body.lastChild.remove();
+  };
+  const times = Number.isInteger(entry.count) && entry.count > 1 && el('span.times', { title: 'Repeats folded into one line' }, `×${number(entry.count)}`);
+  const body = el('tbody', { 'data-cursor': meta.cursor }, el('tr.event', { onclick },
+    el('td.time', opener),
+    el('td.severity', el('span', { 'data-severity': meta.severity }, meta.severity)),
+    el('td.action', el('bdi', name), times, el('bdi.gist', gist(entry))),
+    el('td.outcome', outcomeOf(entry)),
+    el('td.subject', subjectLink(party(entry.subject))),
+    el('td.workspace', filterLink('workspace', text(entry.workspaceId))),
+    el('td.address', filterLink('ip', text(entry.ip))),
+    el('td.request', filterLink('request-id', text(entry.requestId)))));
+  return body;
+}

@@ -1,0 +1,127 @@
+package auditweb
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"sync"
+	"time"
+
+	"auditslog.example/auditslog/trail"
+)
+
+// An eventStream writes server-sent events, from several goroutines.
+type eventStream struct {
+	mu sync.Mutex
+	x  *exchange
+}
+
+func (s *eventStream) send(message string) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if _, err := io.WriteString(s.x, message+"\n\n"); err != nil {
+		return err
+	}
+	return s.x.flush()
+}
+
+func (h *Handler) tail(x *exchange) error {
+	p, filter, err := h.parseQuery(x, "cursor")
+	if err != nil {
+		return err
+	}
+	given, givenErr := parseCursor("cursor", p["cursor"])
+	resumed, resumedErr := parseCursor("Last-Event-ID", x.r.Header.Get("Last-Event-ID"))
+	if err := cmp.Or(givenErr, resumedErr); err != nil {
+		return err
+	}
+	ctx, leave, err := h.tails.enter(x, 0, h.limits.tail)
+	if err != nil {
+		return err
+	}
+	defer leave()
+	after := cmp.Or(resumed, given)
+	if after == "" {
+		if after, err = h.newest(x, filter); err != nil {
+			return err
+		}
+	}
+
+	x.w.Header().Set("Content-Type", "text/event-stream")
+	x.w.Header().Set("X-Accel-Buffering", "no") // for nginx
+	s := &eventStream{x: x}
+	if err := s.send("retry: 1000\nid: " + string(after)); err != nil {
+		if x.r.Context().Err() == nil {
+			h.opts.OnError(fmt.Errorf("%s: cannot stream: %w", x.route, err))
+		}
+		return nil
+	}
+	ctx, stop := context.WithCancel(ctx)
+	var beating sync.WaitGroup
+	defer beating.Wait()
+	defer stop()
+	beating.Go(func() {
+		defer stop()
+		h.keepAlive(ctx, s)
+	})
+	if err := h.follow(ctx, s, filter, after); err != nil && ctx.Err() == nil {
+		body, _ := json.Marshal(h.explain(x, err)) // a problem always encodes
+		_ = s.send("event: failure\ndata: " + string(body))
+	}
+	return nil
+}
+
+// newest returns the cursor of the newest event that passes the filter, if there is one.
+func (h *Handler) newest(x *exchange, filter trail.Filter) (trail.Cursor, error) {
+	ctx, leave, err := h.scans.enter(x, h.limits.queue, h.limits.scan)
+	if err != nil {
+		return "", err
+	}
+	defer leave()
+	for e, err := range h.source.Search(ctx, trail.Query{Filter: filter, Newest: true, Limit: 1}) {
+		if err != nil {
+			return "", err
+		}
+		return e.Cursor, nil
+	}
+	return "", nil
+}
+
+// follow sends events until the source ends or the client is gone. It returns the source's error.
+func (h *Handler) follow(ctx context.Context, s *eventStream, filter trail.Filter, after trail.Cursor) error {
+	for e, err := range h.source.Follow(ctx, filter, after) {
+		if err != nil {
+			return err
+		}
+		data, err := json.Marshal(struct {
+			Entry json.RawMessage `json:"entry"`
+			Meta  meta            `json:"meta"`
+		}{entryOf(e), metaOf(e)})
+		if err != nil {
+			return err
+		}
+		after = max(after, e.Cursor) // a late event must not make a client that resumes go back
+		if s.send("id: "+string(after)+"\ndata: "+string(data)) != nil {
+			break
+		}
+	}
+	return nil
+}
+
+// keepAlive stops proxies from closing a quiet stream. It returns when the stream should end.
+func (h *Handler) keepAlive(ctx context.Context, s *eventStream) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-h.open.Done():
+			return
+		case <-time.After(h.limits.heartbeat):
+			if s.send(":") != nil {
+				return
+			}
+		}
+	}
+}
