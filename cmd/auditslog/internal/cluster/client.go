@@ -1,0 +1,238 @@
+package cluster
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const (
+	// requestTimeout only ends a request to a peer that has gone silent. The engine has its own, shorter, limit.
+	requestTimeout = 5 * time.Minute
+	insertTimeout  = 90 * time.Second
+
+	insertPath = "/insert/jsonline"
+	queryPath  = "/select/logsql/query"
+)
+
+// A Config says how to reach the engine. Only URL is needed.
+type Config struct {
+	URL string
+	// Credentials is called for each request, so that they can be rotated. It returns "USER:PASSWORD",
+	// a bearer token or nothing.
+	Credentials func() (string, error)
+	// Authorities, if set, are trusted in place of the system's.
+	Authorities *x509.CertPool
+	// Tenant is the engine's own "ACCOUNT:PROJECT", which has nothing to do with workspaces.
+	Tenant string
+}
+
+// A Client talks to one engine. It is safe for concurrent use.
+type Client struct {
+	base             *url.URL
+	credentials      func() (string, error)
+	account, project string
+	http             *http.Client
+}
+
+// NewClient checks config. It makes no request.
+func NewClient(config Config) (*Client, error) {
+	// No message repeats the URL, which may hold a password.
+	base, err := url.Parse(config.URL)
+	switch {
+	case err != nil || base.Scheme != "http" && base.Scheme != "https" || base.Hostname() == "":
+		return nil, errors.New("not an http:// or https:// URL: give one such as http://localhost:9428")
+	case base.User != nil:
+		return nil, errors.New("the URL holds credentials, which other users could see: use --cluster-credentials or AUDITSLOG_CLUSTER_CREDENTIALS")
+	case base.RawQuery != "" || base.Fragment != "":
+		return nil, errors.New("the URL must end before ? or #")
+	}
+	for _, suffix := range []string{"/", insertPath, queryPath, "/select/vmui"} {
+		base.Path = strings.TrimSuffix(base.Path, suffix)
+	}
+	transport := http.DefaultTransport.(*http.Transport).Clone()
+	transport.TLSClientConfig = &tls.Config{RootCAs: config.Authorities}
+	c := &Client{base: base, credentials: config.Credentials, http: &http.Client{
+		Transport: transport,
+		// A redirect would turn a POST into a GET, or take events to a host that nobody named.
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}}
+	if config.Tenant != "" {
+		account, project, _ := strings.Cut(config.Tenant, ":")
+		c.account, c.project = account, cmp.Or(project, "0")
+		for _, id := range []string{c.account, c.project} {
+			if _, err := strconv.ParseUint(id, 10, 32); err != nil {
+				return nil, fmt.Errorf("the tenant %q is not accepted: use two numbers, such as 12:0", config.Tenant)
+			}
+		}
+	}
+	return c, nil
+}
+
+// String names where the client's events are.
+func (c *Client) String() string {
+	if c.account == "" {
+		return c.base.String()
+	}
+	return fmt.Sprintf("%s (tenant %s:%s)", c.base, c.account, c.project)
+}
+
+// Exposed reports whether requests cross a network unencrypted.
+func (c *Client) Exposed() bool {
+	addr, _ := netip.ParseAddr(c.base.Hostname()) // a name gives the zero Addr
+	return c.base.Scheme == "http" && c.base.Hostname() != "localhost" && !addr.IsLoopback()
+}
+
+// A temporary error may go away by itself.
+type temporary struct{ error }
+
+func (t temporary) Unwrap() error { return t.error }
+
+// Temporary reports whether trying again may help.
+func Temporary(err error) bool { return errors.As(err, new(temporary)) }
+
+// post returns a response with a 2xx status, or an error.
+func (c *Client) post(ctx context.Context, target string, header http.Header, body []byte) (*http.Response, error) {
+	req, err := http.NewRequestWithContext(ctx, http.MethodPost, c.base.String()+target, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	req.Header = header
+	if c.account != "" {
+		header.Set("AccountID", c.account)
+		header.Set("ProjectID", c.project)
+	}
+	if err := c.authorise(req); err != nil {
+		return nil, err
+	}
+	resp, err := c.http.Do(req)
+	if err != nil {
+		return nil, c.unreachable(errors.Unwrap(err))
+	}
+	if resp.StatusCode/100 == 2 {
+		return resp, nil
+	}
+	defer resp.Body.Close()
+	return nil, c.refusal(resp)
+}
+
+func (c *Client) authorise(req *http.Request) error {
+	if c.credentials == nil {
+		return nil
+	}
+	secret, err := c.credentials()
+	if err != nil || secret == "" {
+		return err
+	}
+	if strings.ContainsFunc(secret, func(r rune) bool { return r < ' ' || r == 0x7f }) {
+		return errors.New("the cluster's credentials must be one line: USER:PASSWORD or a bearer token")
+	}
+	token, bearer := strings.CutPrefix(secret, "Bearer ")
+	if user, password, basic := strings.Cut(secret, ":"); basic && !bearer {
+		req.SetBasicAuth(user, password)
+	} else {
+		req.Header.Set("Authorization", "Bearer "+token)
+	}
+	return nil
+}
+
+func (c *Client) unreachable(err error) error {
+	switch {
+	case errors.As(err, new(x509.UnknownAuthorityError)):
+		return fmt.Errorf("%s: %w; for a private authority, give its certificate as --cluster-ca", c, err)
+	case errors.As(err, new(*tls.CertificateVerificationError)), errors.Is(err, http.ErrSchemeMismatch), errors.As(err, new(tls.RecordHeaderError)):
+		return fmt.Errorf("%s: %w", c, err)
+	}
+	return temporary{fmt.Errorf("cannot reach %s: %w", c, err)}
+}
+
+func (c *Client) refusal(resp *http.Response) error {
+	body, _ := io.ReadAll(io.LimitReader(resp.Body, 64<<10)) // the status is enough to go on
+	text := strings.Join(strings.Fields(string(body)), " ")
+	// The engine says 400 for any failure, its own too, and then repeats the query before the cause.
+	ownFailure := strings.HasPrefix(text, "cannot execute query") || strings.HasPrefix(text, "cannot process jsonline")
+	if _, cause, ok := strings.Cut(text, "]: "); ok && ownFailure {
+		text = cause
+	}
+	message := fmt.Sprintf("%s answered %s", c, resp.Status)
+	if text != "" {
+		message += fmt.Sprintf(": %.300s", text)
+	}
+	switch status := resp.StatusCode; {
+	case status == http.StatusBadGateway:
+		return temporary{errors.New(message + "; a node may be down")}
+	case ownFailure, status == http.StatusRequestTimeout, status == http.StatusTooManyRequests,
+		status >= 500 && status != http.StatusNotImplemented:
+		return temporary{errors.New(message)}
+	case status == http.StatusUnauthorized, status == http.StatusForbidden:
+		message += "; check --cluster-credentials or AUDITSLOG_CLUSTER_CREDENTIALS"
+	case status == http.StatusRequestEntityTooLarge:
+		message += "; let the proxy in front of the engine take bodies of 4 MiB"
+	case status == http.StatusNotFound:
+		message += "; check that the URL is that of VictoriaLogs"
+	case status/100 == 3:
+		message += fmt.Sprintf("; redirects are not followed, and this one leads to %.200q", resp.Header.Get("Location"))
+	}
+	return errors.New(message)
+}
+
+// insert sends gzipped rows. Success does not mean that any is stored.
+func (c *Client) insert(ctx context.Context, body []byte) error {
+	ctx, cancel := context.WithTimeout(ctx, insertTimeout)
+	defer cancel()
+	header := http.Header{"Content-Type": {"application/stream+json"}, "Content-Encoding": {"gzip"}}
+	resp, err := c.post(ctx, insertPath+"?_stream_fields="+streamFields, header, body)
+	if err != nil {
+		return err
+	}
+	return resp.Body.Close()
+}
+
+// query calls each for the rows of an answer. It returns nil only if the answer was whole.
+func (c *Client) query(ctx context.Context, query string, each func(*row) error) error {
+	limited, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	// A node that was started with -search.allowPartialResponse would otherwise leave out those that are down.
+	form := url.Values{"query": {query}, "allow_partial_response": {"false"}}
+	resp, err := c.post(limited, queryPath, http.Header{"Content-Type": {"application/x-www-form-urlencoded"}}, []byte(form.Encode()))
+	if err != nil {
+		return cmp.Or(ctx.Err(), err)
+	}
+	defer resp.Body.Close()
+	if kind := resp.Header.Get("Content-Type"); !strings.HasPrefix(kind, "application/stream+json") {
+		return fmt.Errorf("%s does not answer queries as VictoriaLogs does: the content type is %.100q", c, kind)
+	}
+	for rows := json.NewDecoder(resp.Body); ; {
+		r := new(row)
+		if err := rows.Decode(r); err == io.EOF {
+			return nil
+		} else if err != nil {
+			return cmp.Or[error](ctx.Err(), temporary{fmt.Errorf("the answer from %s broke off, as it does when a node fails or a query takes too long: %w", c, err)})
+		}
+		if err := each(r); err != nil {
+			return err
+		}
+	}
+}
+
+// queryOne returns the last row of an answer, or an empty one.
+func (c *Client) queryOne(ctx context.Context, query string) (*row, error) {
+	last := new(row)
+	err := c.query(ctx, query, func(r *row) error {
+		last = r
+		return nil
+	})
+	return last, err
+}

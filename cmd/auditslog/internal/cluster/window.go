@@ -1,0 +1,89 @@
+package cluster
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+)
+
+// The engine sorts, and tells repeated rows from new ones, in memory. So a question is put to it a window of
+// time after another. All copies of an event have one time and fall in one window.
+
+// A window is a part of a selection.
+type window struct {
+	span
+	untimed bool
+	rows    int64 // copies included
+}
+
+const extent = "count() rows, min(_time) first, max(_time) last"
+
+// in returns the query for the part of s that is in w.
+func (s selection) in(w window) string {
+	if w.untimed {
+		return stream(kindUntimed) + " " + w.String() + s.conditions
+	}
+	return stream(kindEvent) + " " + w.String() + s.conditions
+}
+
+// eachWindow visits the windows that hold s, in order. They have at most limit rows, if time can divide them.
+func (c *Client) eachWindow(ctx context.Context, s selection, limit int64, newest bool, visit func(window) error) error {
+	var parts []window
+	if s.untimed {
+		parts = append(parts, window{span: allTime, untimed: true})
+	}
+	if s.timed.first <= s.timed.last {
+		parts = append(parts, window{span: s.timed})
+	}
+	if newest {
+		slices.Reverse(parts)
+	}
+	for _, w := range parts {
+		r, err := c.queryOne(ctx, s.in(w)+" | stats "+extent)
+		if err == nil && r.Rows > 0 {
+			err = c.divide(ctx, s, window{span{r.First, r.Last}, w.untimed, r.Rows}, limit, newest, visit)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// divide is [Client.eachWindow] within one window.
+func (c *Client) divide(ctx context.Context, s selection, w window, limit int64, newest bool, visit func(window) error) error {
+	if w.rows <= limit || w.untimed || w.first == w.last {
+		return visit(w)
+	}
+	const pieces = 256
+	var buckets, parts []window
+	query := fmt.Sprintf("%s | stats by (_time:%dns) %s", s.in(w), max((w.last-w.first)/pieces, 1), extent)
+	err := c.query(ctx, query, func(r *row) error {
+		if r.First == w.first && r.Last == w.last {
+			return fmt.Errorf("%s did not divide a range of time as VictoriaLogs does", c)
+		}
+		buckets = append(buckets, window{span: span{r.First, r.Last}, rows: r.Rows})
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	slices.SortFunc(buckets, func(a, b window) int { return cmp.Compare(a.first, b.first) })
+	for _, b := range buckets {
+		if last := len(parts) - 1; last >= 0 && parts[last].rows+b.rows <= limit {
+			parts[last].last, parts[last].rows = b.last, parts[last].rows+b.rows
+		} else {
+			parts = append(parts, b)
+		}
+	}
+	if newest {
+		slices.Reverse(parts)
+	}
+	for _, part := range parts {
+		if err := c.divide(ctx, s, part, limit, newest, visit); err != nil {
+			return err
+		}
+	}
+	return nil
+}

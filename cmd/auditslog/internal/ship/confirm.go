@@ -1,0 +1,210 @@
+package ship
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"auditslog.example/auditslog/trail"
+	"auditslog.example/cmd/auditslog/internal/cluster"
+)
+
+const (
+	// patience is how many intervals a batch has to show before it is sent again. A front node and a storage
+	// node each hold rows back for a second or two.
+	patience = 5
+	// refusals is how often the engine must have stored a batch's receipt, and not an event, to have refused it.
+	refusals = 3
+)
+
+// A parcel is a batch on its way.
+type parcel struct {
+	*cluster.Batch
+	end trail.Position // after its last line
+
+	sent      time.Time // last
+	resends   int
+	found     time.Time // when all of it was first found; zero if it has been short since
+	confirmed bool
+
+	missing  int // at the last inspection
+	receipts int // that the engine had before the first sending of just those
+	refusal  error
+}
+
+// weight allows for the position and the bookkeeping of a small batch.
+func (p *parcel) weight() int { return p.Size() + 4096 }
+
+// stuck reports whether the run will end at a pending parcel, so that reading on is of no use.
+func (s *shipper) stuck() bool {
+	return slices.ContainsFunc(s.pending, func(p *parcel) bool { return p.refusal != nil })
+}
+
+// check asks the engine about the pending parcels, and moves the position past those that are safe.
+func (s *shipper) check(ctx context.Context) error {
+	wait := s.Interval / 2
+	if err := s.ask(ctx); err == nil {
+		s.checkFailures = 0
+	} else if err := cmp.Or(ctx.Err(), s.trouble(err)); err != nil {
+		return err
+	} else {
+		wait = s.backoff(s.checkFailures)
+		s.checkFailures++
+	}
+	s.nextCheck = time.Now().Add(wait)
+	return s.commit()
+}
+
+func (s *shipper) ask(ctx context.Context) error {
+	began := time.Now()
+	var due []*parcel
+	var batches []*cluster.Batch
+	for _, p := range s.pending {
+		if p.refusal != nil {
+			break
+		}
+		if p.Len() == 0 {
+			p.confirmed = true
+		} else if !p.confirmed && (p.found.IsZero() || began.Sub(p.found) >= s.Settle) {
+			due, batches = append(due, p), append(batches, p.Batch)
+		}
+	}
+	var stored []int
+	err := s.bounded(ctx, func(ctx context.Context) (err error) {
+		stored, err = s.Confirm.Stored(ctx, batches)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	for i, p := range due {
+		switch {
+		case stored[i] < p.Len():
+			p.found = time.Time{}
+		case p.found.IsZero():
+			p.found, p.confirmed = time.Now(), s.Settle == 0
+		default:
+			p.confirmed = true
+		}
+	}
+	if len(due) > 0 && due[0] == s.pending[0] && !due[0].found.IsZero() {
+		s.forward()
+	}
+	for _, p := range due {
+		if p.found.IsZero() && began.Sub(p.sent) >= s.patience(p) && !s.stuckBefore(p) {
+			if err := s.bounded(ctx, func(ctx context.Context) error { return s.repair(ctx, p) }); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// patience grows once sending again has not helped, so as not to bury an engine that is behind.
+func (s *shipper) patience(p *parcel) time.Duration {
+	return min(patience*s.Interval<<min(max(p.resends-refusals, 0), 10), 4*maxBackoff*s.Interval)
+}
+
+func (s *shipper) stuckBefore(p *parcel) bool {
+	return slices.ContainsFunc(s.pending[:slices.Index(s.pending, p)], func(q *parcel) bool { return q.refusal != nil })
+}
+
+// repair sends again what is missing of p, unless the engine has shown that it will not take it.
+func (s *shipper) repair(ctx context.Context, p *parcel) error {
+	short, err := s.Confirm.Inspect(ctx, p.Batch)
+	if err != nil || len(short.Missing) == 0 {
+		return err
+	}
+	if len(short.Missing) != p.missing {
+		p.missing, p.receipts = len(short.Missing), max(short.Receipts-1, 0)
+	}
+	refused := slices.DeleteFunc(slices.Clone(short.Missing), func(m cluster.Missing) bool { return cause(m) == "" })
+	if len(refused) > 0 && short.Receipts-p.receipts >= refusals {
+		s.refuse(p, refused)
+		return nil
+	}
+	lost := fmt.Errorf("%s accepted %s that %s cannot find", s.To, events(len(short.Missing)), s.Confirm)
+	if s.To == s.Confirm {
+		lost = fmt.Errorf("%s accepted %s that it cannot find", s.To, events(len(short.Missing)))
+	}
+	if err := s.setback(lost); err != nil {
+		return err
+	}
+	if err := s.To.Resend(ctx, p.Batch, short.Missing); err != nil {
+		return err
+	}
+	p.sent = time.Now()
+	p.resends++
+	return nil
+}
+
+// cause says which of the engine's limits could keep an event out. One that is small and recent can only have
+// been lost, however often, and is never given up.
+func cause(m cluster.Missing) string {
+	tooLarge := fmt.Sprintf("its row of %d bytes may be over the engine's -insert.maxLineSizeBytes", m.Size)
+	switch age := time.Since(m.Time); {
+	case m.Size > 256<<10: // the engine's default
+		return tooLarge
+	case age > time.Hour:
+		return "it may be older than the engine's -retentionPeriod or -maxBackfillAge"
+	case age < -time.Hour:
+		return "it may be further ahead than the engine's -futureRetention"
+	case m.Size > 16<<10:
+		return tooLarge
+	}
+	return ""
+}
+
+func (s *shipper) refuse(p *parcel, refused []cluster.Missing) {
+	first := refused[0]
+	message := fmt.Sprintf("%s discards %s. The first is of %s in %s: %s",
+		s.To, events(len(refused)), first.Time.Format(time.RFC3339Nano), first.Trail, cause(first))
+	if !s.SkipRefused {
+		p.refusal = fmt.Errorf("%s.\nRaise that limit, or leave such events out of the cluster with --skip-refused", message)
+		return
+	}
+	s.OnTrouble(message + "; skipped")
+	p.Abandon(refused)
+	s.Refused += len(refused)
+	s.forward()
+}
+
+// commit saves the position after the parcels that are confirmed and follow none that is not.
+func (s *shipper) commit() error {
+	n := 0
+	for n < len(s.pending) && s.pending[n].confirmed {
+		n++
+	}
+	if n > 0 {
+		if err := s.position.save(s.pending[n-1].end); err != nil {
+			return err
+		}
+		for _, p := range s.pending[:n] {
+			s.Shipped += p.Len()
+			s.held -= p.weight()
+		}
+		s.pending = slices.Delete(s.pending, 0, n)
+		s.forward()
+	}
+	if len(s.pending) > 0 {
+		return s.pending[0].refusal
+	}
+	return nil
+}
+
+func events(n int) string {
+	if n == 1 {
+		return "1 event"
+	}
+	return fmt.Sprintf("%d events", n)
+}
+
+// String says what a run did.
+func (r Result) String() string {
+	if r.Refused > 0 {
+		return fmt.Sprintf("shipped %s, and skipped %d that the cluster refused", events(r.Shipped), r.Refused)
+	}
+	return "shipped " + events(r.Shipped)
+}

@@ -1,0 +1,108 @@
+package ship
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"sync"
+	"time"
+
+	"auditslog.example/auditslog/trail"
+	"auditslog.example/cmd/auditslog/internal/cluster"
+)
+
+// batchBytes is a batch's size before compression.
+const batchBytes = 2 << 20
+
+// A batcher turns lines into parcels.
+type batcher struct {
+	opts   *Options
+	origin string
+	out    chan<- *parcel
+
+	mu       sync.Mutex // held while a parcel waits to be taken, which keeps them in order
+	batch    *cluster.Batch
+	position trail.Position
+	moved    bool
+}
+
+// run reads from the position on: to the end or, when following, until Finish and then to the end.
+func (b *batcher) run(ctx context.Context, files *trail.Files) error {
+	b.batch = cluster.NewBatch(b.origin)
+	if b.opts.Follow {
+		if err := b.follow(ctx, files); err != nil {
+			return err
+		}
+	}
+	return b.read(ctx, ctx, files, false)
+}
+
+func (b *batcher) follow(ctx context.Context, files *trail.Files) error {
+	following, stop := context.WithCancel(ctx)
+	var timer sync.WaitGroup
+	defer timer.Wait()
+	defer stop()
+	timer.Go(func() {
+		for tick := time.Tick(b.opts.Interval); ; {
+			select {
+			case <-tick:
+				b.flush(ctx)
+			case <-b.opts.Finish:
+				stop()
+				return
+			case <-following.Done():
+				return
+			}
+		}
+	})
+	if err := b.read(ctx, following, files, true); !errors.Is(err, context.Canceled) {
+		return err
+	}
+	return nil
+}
+
+// read stops when reading is done, but gives up a parcel only when ctx is.
+func (b *batcher) read(ctx, reading context.Context, files *trail.Files, follow bool) error {
+	defer b.flush(ctx)
+	b.mu.Lock()
+	from := b.position.Clone()
+	b.mu.Unlock()
+	for line, err := range files.Tail(reading, from, follow) {
+		switch {
+		case err != nil:
+			return err
+		case errors.As(line.Err, new(*fs.PathError)):
+			return line.Err // the file may be readable later, so the position must not pass it
+		case line.Err != nil:
+			b.opts.OnWarning(trail.Warning{File: line.File, Line: line.Number, Err: line.Err, Incomplete: line.Incomplete})
+		}
+		if b.add(line) {
+			b.flush(ctx)
+		}
+	}
+	return nil
+}
+
+func (b *batcher) add(line *trail.Line) (full bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if e := line.Event(); e != nil {
+		b.batch.Add(e, line.Trail)
+	}
+	b.position.Advance(line)
+	b.moved = true
+	return b.batch.Size() >= batchBytes
+}
+
+func (b *batcher) flush(ctx context.Context) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if !b.moved {
+		return
+	}
+	select {
+	case b.out <- &parcel{Batch: b.batch, end: b.position.Clone()}:
+		b.batch, b.moved = cluster.NewBatch(b.origin), false
+	case <-ctx.Done():
+	}
+}

@@ -1,0 +1,128 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"auditslog.example/cmd/auditslog/internal/ship"
+)
+
+func init() { register(newShipCommand) }
+
+// finishGrace is how long, beyond --settle, a follower that is told to stop has to send and confirm the rest.
+const finishGrace = 10 * time.Second
+
+type shipCommand struct {
+	to, confirmAt string
+	cluster       *clusterFlags
+	opts          ship.Options
+}
+
+func newShipCommand() *cobra.Command {
+	s := new(shipCommand)
+	cmd := &cobra.Command{
+		Use:   "ship --to URL [flags] PATH...",
+		Short: "Copy a trail to a VictoriaLogs cluster",
+		Long: `Copy a trail to a VictoriaLogs cluster, where --from can read it.
+
+Each event is sent at least once. The saved position moves only when the cluster
+has been asked for the events and has kept them for the time of --settle. So a
+second run sends nothing new, and a kill or an outage loses nothing. Events that
+are sent twice are counted once.
+
+With --follow, SIGINT or SIGTERM ships what is left and then exits.`,
+		Example: `  auditslog ship --to http://localhost:9428 audit.log
+  auditslog ship --to https://logs.example.com --cluster-credentials token --follow /var/log/app
+  auditslog search --from http://localhost:9428 --outcome denied --since 24h`,
+		RunE: s.run,
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&s.to, "to", "", "the cluster's `URL`")
+	flags.BoolVarP(&s.opts.Follow, "follow", "f", false, "after the events so far, wait for more")
+	flags.StringVar(&s.opts.Position, "position", "", "keep the position in `FILE` (default a hidden file in or beside the first path)")
+	flags.StringVar(&s.opts.Origin, "origin", "", "this host's `NAME` in the cluster (default its name at the first run)")
+	flags.StringVar(&s.confirmAt, "confirm-at", "", "the `URL` that answers queries, if --to only takes inserts")
+	flags.DurationVar(&s.opts.Settle, "settle", ship.DefaultSettle, "the `TIME` that the engine may need to put events on disk")
+	flags.DurationVar(&s.opts.Timeout, "timeout", 0, "give up after this `TIME` without progress; 0 is never (default 2m, or never with --follow)")
+	flags.BoolVar(&s.opts.SkipRefused, "skip-refused", false, "pass over events that the engine discards, with a warning, instead of stopping")
+	s.cluster = addClusterFlags(cmd)
+	return cmd
+}
+
+func (s *shipCommand) check(paths []string) error {
+	switch {
+	case s.to == "":
+		return usagef("--to is required: give the cluster's URL, such as http://localhost:9428")
+	case len(paths) == 0:
+		return usagef("no input: give a sink's file, or a directory")
+	case s.opts.Settle < 0 || s.opts.Timeout < 0:
+		return usagef("--settle and --timeout cannot be negative")
+	}
+	for _, path := range paths {
+		if info, err := os.Stat(path); path == "-" || err == nil && !info.IsDir() && !info.Mode().IsRegular() {
+			return usagef(`%s cannot be read again after a failure: write it to a file with "auditslog record", and ship that`, path)
+		}
+	}
+	return nil
+}
+
+func (s *shipCommand) run(cmd *cobra.Command, paths []string) error {
+	if err := s.check(paths); err != nil {
+		return err
+	}
+	connect, err := s.cluster.connector()
+	if err != nil {
+		return err
+	}
+	opts := s.opts
+	if opts.To, err = connect("--to", s.to); err != nil {
+		return err
+	}
+	if opts.Confirm = opts.To; s.confirmAt != "" {
+		if opts.Confirm, err = connect("--confirm-at", s.confirmAt); err != nil {
+			return err
+		}
+	}
+	files, err := openFiles(paths, nil)
+	if err != nil {
+		return err
+	}
+	if opts.Position == "" {
+		opts.Position = ship.DefaultPosition(paths[0], opts.To.String())
+	}
+	if !opts.Follow && !cmd.Flags().Changed("timeout") {
+		opts.Timeout = 2 * time.Minute
+	}
+	opts.OnWarning = console.warning
+	opts.OnTrouble = func(message string) { warnf("%s", message) }
+
+	ctx, cancel := context.WithCancel(cmd.Context())
+	defer cancel()
+	if opts.Follow {
+		finish, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+		defer stop()
+		opts.Finish = finish.Done()
+		defer context.AfterFunc(finish, func() {
+			stop() // a second signal ends the process, which is safe
+			notef("shipping what is left; a second signal stops at once")
+			time.AfterFunc(opts.Settle+finishGrace, cancel)
+		})()
+	}
+	result, err := ship.Run(ctx, files, opts)
+	if err == nil || result != (ship.Result{}) {
+		notef("%v", result)
+	}
+	if errors.Is(err, context.Canceled) {
+		return fmt.Errorf("stopped before %s had confirmed every event; the next run sends the rest", opts.Confirm)
+	} else if err != nil {
+		return err
+	}
+	return console.incompleteInput()
+}
