@@ -162,7 +162,7 @@ func TestSecretsStayHiddenWhereverTheyAre(t *testing.T) {
 		`{"u":"https://u:[redacted]@h/?a=1"}`:                    map[string]*url.URL{"u": {Scheme: "https", User: url.UserPassword("u", "hunter2"), Host: "h", Path: "/", RawQuery: "a=1"}},
 		`{"b":"[redacted]"}`:                                     map[string][]byte{"b": []byte(`{"password":"hunter2"}`)},
 		`{"attr":{"secret":"[redacted]"}}`:                       map[string]any{"attr": slog.String("secret", "hunter2")},
-		`{"hiddenByPointer":"[redacted]","lazily":"[redacted]"}`: twoEmbedded{hiddenByPointer: hiddenByPointer{"hunter2"}},
+		`{"hiddenByPointer":"[redacted]","lazily":"[redacted]"}`: twoEmbedded{hiddenByPointer{"hunter2"}, lazily{}},
 	} {
 		got, _ := written(t, v)
 		assert.Equal(t, want, got)

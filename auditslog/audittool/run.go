@@ -39,7 +39,7 @@ type Call struct {
 	Details []slog.Attr
 }
 
-// ErrDenied, wrapped in a tool's error, makes the outcome denied. See [Deny].
+// ErrDenied makes the outcome denied if a tool's error wraps it. See [Deny].
 var ErrDenied = errors.New("tool call denied")
 
 type denial struct{ reason string }

@@ -1,0 +1,78 @@
+package auditslog_test
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func goCommand(t *testing.T, args ...string) string {
+	cmd := exec.CommandContext(t.Context(), "go", args...)
+	cmd.Dir, cmd.Stderr = "..", os.Stderr
+	out, err := cmd.Output()
+	require.NoError(t, err)
+	return string(out)
+}
+
+func TestREADMEExampleWritesTheLineShown(t *testing.T) {
+	readme, err := os.ReadFile("../README.md")
+	require.NoError(t, err)
+	blocks := regexp.MustCompile("(?s)```go\n(.*?)```\n\n```json\n(.*?)```").FindStringSubmatch(strings.ReplaceAll(string(readme), "\r", ""))
+	require.NotNil(t, blocks)
+	path := filepath.Join(t.TempDir(), "main.go")
+	require.NoError(t, os.WriteFile(path, []byte(blocks[1]), 0o600))
+	assert.Equal(t, blocks[2], regexp.MustCompile(`"time":\d{13},`).ReplaceAllString(goCommand(t, "run", path), `"time":1766222400123,`))
+}
+
+func TestLibraryPackagesStayLight(t *testing.T) {
+	const module = "auditslog.example/"
+	for pkg, allowed := range map[string]string{
+		"auditslog":           "",
+		"auditslog/actions":   "auditslog",
+		"auditslog/audithttp": "auditslog auditslog/actions",
+		"auditslog/audittool": "auditslog auditslog/actions",
+		"auditslog/trail":     "auditslog auditslog/actions",
+		"auditslog/audittest": "auditslog auditslog/actions auditslog/trail",
+		"auditslog/auditweb":  "auditslog auditslog/actions auditslog/trail",
+		"sink/seal":           "",
+		"sink":                "auditslog auditslog/actions sink/seal gopkg.in/natefinch/lumberjack.v2 github.com/gofrs/flock golang.org/x/sys/unix golang.org/x/sys/windows",
+	} {
+		for dep := range strings.FieldsSeq(goCommand(t, "list", "-deps", "-f", "{{if and (not .Standard) .DepOnly}}{{.ImportPath}}{{end}}", module+pkg)) {
+			own := strings.HasPrefix(dep, module) && strings.Contains(dep, "/internal/")
+			assert.True(t, own || slices.Contains(strings.Fields(allowed), strings.TrimPrefix(dep, module)), "%s links %s", pkg, dep)
+		}
+	}
+	emitter := strings.Fields(goCommand(t, "list", "-deps", module+"auditslog", module+"auditslog/actions", module+"sink"))
+	assert.NotContains(t, emitter, "net/http")
+	assert.NotContains(t, emitter, "testing")
+}
+
+func TestLinksInTheDocsLeadSomewhere(t *testing.T) {
+	pages, err := filepath.Glob("../docs/*.md")
+	require.NoError(t, err)
+	require.NotEmpty(t, pages)
+	link, notInAnchor := regexp.MustCompile(`\]\(([^):#]*)(#[^)]*)?\)`), regexp.MustCompile(`[^\w #\n-]`)
+	for _, page := range append(pages, "../README.md") {
+		text, err := os.ReadFile(page)
+		require.NoError(t, err)
+		for _, m := range link.FindAllStringSubmatch(string(text), -1) {
+			target := page
+			if m[1] != "" {
+				target = filepath.Join(filepath.Dir(page), m[1])
+			}
+			if _, err := os.Stat(target); assert.NoError(t, err, page) && m[2] != "" {
+				linked, err := os.ReadFile(target)
+				require.NoError(t, err)
+				anchors := strings.ReplaceAll(strings.ToLower(notInAnchor.ReplaceAllString(string(linked), "")), " ", "-")
+				assert.True(t, strings.Contains(anchors, "#-"+m[2][1:]+"\n"), "%s links to %s%s", page, m[1], m[2])
+			}
+		}
+	}
+}
