@@ -11,6 +11,10 @@ import (
 	"auditslog.example/auditslog/actions"
 )
 
+type starred string
+
+func (starred) MarshalText() ([]byte, error) { return []byte("***"), nil }
+
 func TestChanges(t *testing.T) {
 	type limits struct{ Rate, Burst int }
 	type settings struct {
@@ -42,6 +46,7 @@ func TestChanges(t *testing.T) {
 		"added":       {old, changed(func(s *settings) { s.Note = "n" }), `{"before":{},"after":{"note":"n"}}`},
 		"secret name": {old, changed(func(s *settings) { s.Password = "hunter3" }), `{"before":{"password":"[redacted]"},"after":{"password":"[redacted]"}}`},
 		"LogValuer":   {old, changed(func(s *settings) { s.Seed = "hunter3" }), `{"before":{"seed":"***"},"after":{"seed":"***"}}`},
+		"MarshalText": {map[string]starred{"a": "hunter2", "b": ""}, map[string]starred{"a": "hunter3", "b": ""}, `{"before":{"a":"***"},"after":{"a":"***"}}`},
 		"in a string": {old, changed(func(s *settings) { s.DSN = "pg://u:hunter3@h" }), `{"before":{"dsn":"pg://u:[redacted]@h"},"after":{"dsn":"pg://u:[redacted]@h"}}`},
 		"created":     {nil, limits{1, 2}, `{"before":null,"after":{"Rate":1,"Burst":2}}`},
 		"other types": {limits{1, 2}, map[string]float64{"Rate": 1, "Burst": 2.5}, `{"before":{"Burst":2},"after":{"Burst":2.5}}`},

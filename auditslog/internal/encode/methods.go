@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"reflect"
 	"sync"
+	"time"
 )
 
 // A method is the way in which a type describes itself, in order of precedence.
@@ -27,7 +28,9 @@ type typeInfo struct {
 	method method
 	// onPointer is set if only a pointer to the type has the method.
 	onPointer bool
-	fields    func() []structField
+	// mayMask is set if marshalling could give different values the same mask.
+	mayMask bool
+	fields  func() []structField
 }
 
 var (
@@ -68,6 +71,8 @@ func infoOf(t reflect.Type) *typeInfo {
 			info.method, info.onPointer = m, !direct
 		}
 	}
+	isTime := t == reflect.TypeFor[time.Time]() || t == reflect.TypeFor[*time.Time]()
+	info.mayMask = info.method >= jsonMethod && !isTime
 	typeInfos.Store(t, info)
 	return info
 }

@@ -22,7 +22,7 @@ type view struct {
 	items   reflect.Value // list
 	// cut is set if the value has more than this.
 	cut bool
-	// masked is set if a LogValue method chose what to show.
+	// masked is set if the value's own method chose what to show.
 	masked bool
 }
 
@@ -82,6 +82,7 @@ func (e *Encoder) look(v reflect.Value) (shown view) {
 		case v.Type() == slogValueType:
 			v = reflect.ValueOf(v.Interface().(slog.Value).Any())
 		case info.method != noMethod:
+			masked = masked || info.mayMask
 			return e.lookThroughMethod(v, info)
 		case v.Kind() == reflect.Pointer:
 			v = v.Elem()
