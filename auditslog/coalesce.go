@@ -58,7 +58,7 @@ func (c *coalescer) init(e *emitter, length time.Duration) {
 
 // absorb reports whether l is a repeat, and now counted. If not, the caller writes it.
 func (c *coalescer) absorb(kind *eventKind, l *line, out *output) bool {
-	key := windowKey{kind, l.fields.Who, l.fields.IP}
+	key := windowKey{kind, l.fields.Who(), l.fields.IP()}
 	c.mu.Lock()
 	if c.closed {
 		c.mu.Unlock()

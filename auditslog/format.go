@@ -169,10 +169,7 @@ func (f *format) encodeFields(e *encode.Encoder, s *scope.Fields) *scope.Encoded
 
 	all := string(e.Buf[start:])
 	e.Buf = e.Buf[:start]
-	return &scope.Encoded{
-		Owner: f.id, Truncated: e.Truncated,
-		Head: all[:tail], Who: all[who:tail], Tail: all[tail:], IP: all[tail:afterIP],
-	}
+	return &scope.Encoded{Owner: f.id, JSON: all, WhoAt: int32(who), TailAt: int32(tail), IPEnd: int32(afterIP), Truncated: e.Truncated}
 }
 
 const (

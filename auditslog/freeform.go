@@ -55,8 +55,8 @@ func (f *format) encodeFreeForm(l *line, free *freeForm, t time.Time) {
 	l.target = free.target
 	l.Buf, l.ms = f.appendStart(l.Buf, free.level, t)
 	l.Raw(`,"audit":true`)
-	l.Raw(strings.TrimPrefix(strings.TrimSuffix(l.fields.Head, l.fields.Who), noRequestID))
-	l.Raw(strings.TrimPrefix(l.fields.Who, noSubject))
+	l.Raw(strings.TrimPrefix(strings.TrimSuffix(l.fields.Head(), l.fields.Who()), noRequestID))
+	l.Raw(strings.TrimPrefix(l.fields.Who(), noSubject))
 
 	// The message follows the attributes, but has first call on the room.
 	start, end := len(l.Buf), f.bodyEnd(l, untypedTarget)

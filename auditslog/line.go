@@ -67,7 +67,7 @@ func (f *format) encodeAt(ev *event, t time.Time, details []slog.Attr) *line {
 	}
 	b, ms := f.appendStart(l.Buf, slog.LevelInfo, t)
 	l.ms, l.afterTime = ms, len(b)
-	b = append(append(b, k.opening...), l.fields.Head...)
+	b = append(append(b, k.opening...), l.fields.Head()...)
 	if with, ok := f.appendPlainDetails(b, k.action, ev.bound, details); ok && len(with) <= f.bodyEnd(l, "")-len(k.closing) {
 		b = with
 	} else {
@@ -83,7 +83,7 @@ func (f *format) encodeAt(ev *event, t time.Time, details []slog.Attr) *line {
 
 // bodyEnd returns how far the fields up to msg may reach.
 func (f *format) bodyEnd(l *line, targetLabel string) int {
-	end := f.maxLine - lastFieldsRoom - len(l.fields.Tail)
+	end := f.maxLine - lastFieldsRoom - len(l.fields.Tail())
 	if l.target != "" {
 		end -= len(targetLabel) + f.share + len("}")
 	}
@@ -108,8 +108,8 @@ func (f *format) finish(l *line, severity Severity, targetLabel string) {
 		f.optional(&l.Encoder, targetLabel, l.target)
 		l.Raw("}")
 	}
-	if l.fields.Tail != "" {
-		l.Raw(l.fields.Tail)
+	if tail := l.fields.Tail(); tail != "" {
+		l.Raw(tail)
 	}
 	l.countAt = len(l.Buf)
 	if l.drops > 0 {

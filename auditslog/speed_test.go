@@ -37,3 +37,11 @@ func BenchmarkLog(b *testing.B) {
 		auditslog.Log(ctx, logger, actions.APIKeyCreate, auditslog.Success, actions.KeyID.Is("b2e4d6f8-1a3c-4b5d-8e7f-9c0a1b2c3d4e"), actions.Label.Is("nightly"))
 	}
 }
+
+func BenchmarkLogWithNewContext(b *testing.B) {
+	logger := slog.New(auditslog.NewHandler(nil, io.Discard, nil))
+	for b.Loop() {
+		ctx := auditslog.WithRequestID(requestContext(), "01JB7ZK3V9X4T2N8Q5R6M0WC1D")
+		auditslog.Log(ctx, logger, actions.APIKeyCreate, auditslog.Success, actions.Label.Is("nightly"))
+	}
+}

@@ -19,12 +19,23 @@ type Fields struct {
 type Encoded struct {
 	// Owner tells handlers' encodings apart.
 	Owner uint64
-	// Head goes before the details. Who, its end, has the subject and workspace.
-	Head, Who string
-	// Tail goes among the optional fields. IP is its beginning.
-	Tail, IP  string
-	Truncated bool
+	JSON  string
+	// WhoAt, TailAt and IPEnd are the offsets that the methods cut JSON at.
+	WhoAt, TailAt, IPEnd int32
+	Truncated            bool
 }
+
+// Head returns the fields that go before the details.
+func (e *Encoded) Head() string { return e.JSON[:e.TailAt] }
+
+// Who returns the end of Head: the subject and the workspace.
+func (e *Encoded) Who() string { return e.JSON[e.WhoAt:e.TailAt] }
+
+// Tail returns the fields that go among the optional ones.
+func (e *Encoded) Tail() string { return e.JSON[e.TailAt:] }
+
+// IP returns the beginning of Tail: the address.
+func (e *Encoded) IP() string { return e.JSON[e.TailAt:e.IPEnd] }
 
 // A Scope is a context with Fields, which do not change once it is in use.
 type Scope struct {
