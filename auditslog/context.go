@@ -58,7 +58,7 @@ func RequestID(ctx context.Context) string { return scope.Of(ctx).RequestID }
 func with(ctx context.Context, change func(*scope.Fields)) context.Context {
 	s := scope.Derive(ctx)
 	change(&s.Fields)
-	s.Watch.Update(change)
+	s.Watch.Update(&s.Fields, change)
 	return s
 }
 

@@ -11,7 +11,8 @@ import (
 // Changes returns the details "before" and "after", with only the members that
 // differ between two structs or maps, at any depth. A list is kept whole if any
 // of it differs. A secret that changed appears on both sides, redacted. For
-// something created or deleted, pass nil as the other side.
+// something created or deleted, pass nil as the other side. Unlike [Log], it
+// reads both values in full.
 func Changes(before, after any) slog.Attr {
 	was, is := encode.Diff(before, after)
 	return slog.GroupAttrs("", slog.Any("before", was), slog.Any("after", is))

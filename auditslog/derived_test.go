@@ -2,6 +2,7 @@ package auditslog_test
 
 import (
 	"encoding/json"
+	"math/big"
 	"testing"
 	"time"
 
@@ -33,8 +34,13 @@ func TestChanges(t *testing.T) {
 		change(&s)
 		return s
 	}
-	cycle := map[string]any{}
-	cycle["a"], cycle["b"] = cycle, cycle
+	cycle, other := map[string]any{"n": 1}, map[string]any{"n": 2}
+	cycle["a"], cycle["b"], other["a"], other["b"] = cycle, cycle, other, other
+	large, oneChanged := map[int]int{}, map[int]int{}
+	for i := range 60_000 {
+		large[i], oneChanged[i] = 0, 0
+	}
+	oneChanged[7] = 1
 
 	for name, c := range map[string]struct {
 		before, after any
@@ -54,7 +60,13 @@ func TestChanges(t *testing.T) {
 		"under a secret name": {
 			map[string]any{"secrets": limits{1, 2}}, map[string]any{"secrets": limits{1, 3}}, `{"before":{"secrets":"[redacted]"},"after":{"secrets":"[redacted]"}}`,
 		},
-		"cycle": {cycle, cycle, ``},
+		"cycle":         {cycle, other, `{"before":{"n":1},"after":{"n":2}}`},
+		"large":         {large, oneChanged, `{"before":{"7":0},"after":{"7":1}}`},
+		"equal numbers": {big.NewInt(0), new(big.Int).Sub(big.NewInt(3), big.NewInt(3)), `{"before":{},"after":{}}`},
+		"named value": {
+			map[string]string{"name": "token", "value": "hunter2"}, map[string]string{"name": "token", "value": "hunter3"},
+			`{"before":{"value":"[redacted]"},"after":{"value":"[redacted]"}}`,
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(auditslog.Options{})

@@ -24,51 +24,69 @@ type parcel struct {
 	time       time.Time
 	details    []slog.Attr
 	commit     bool
-	// emitter is that of the Handler expected to get the parcel, or detached.
-	emitter *emitter
+	// found is the first Handler that answered a probe, if any did.
+	found *Handler
 
 	mu        sync.Mutex // a handler may pass records on from another goroutine
-	delivered bool
+	delivered []*emitter
 	err       error
+}
+
+// emitter returns the emitter whose options cover what other handlers are shown.
+func (p *parcel) emitter() *emitter {
+	if p.found == nil {
+		return detached
+	}
+	return p.found.emitter
 }
 
 var errNoHandler = errors.New("auditslog: the event did not reach an audit handler: build the logger on auditslog.NewHandler")
 
+// noHandlerNotice is given once, as a program may mean to log without a Handler.
+var noHandlerNotice sync.Once
+
 // sendThrough gives the event to a handler that is not ours, whatever its level.
 func sendThrough(ctx context.Context, h slog.Handler, kind *eventKind, commit bool, details []slog.Attr) (err error) {
-	p := &parcel{eventKind: kind, ctx: ctx, time: time.Now(), details: slices.Clone(details), commit: commit, emitter: detached}
+	p := &parcel{eventKind: kind, ctx: ctx, time: time.Now(), details: slices.Clone(details), commit: commit}
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("auditslog: %s: the logger's handler: %w", kind.Name, panicError(cause))
-			p.emitter.errors.report(err)
+			p.emitter().errors.report(err)
 		}
 	}()
-	h.Enabled(context.WithValue(ctx, probeKey{}, p), probeLevel)
-	if !kind.valid() || kind.Traffic && p.emitter.optedOut(scope.Of(ctx)) {
+	p.probe(h)
+	if !kind.valid() || kind.Traffic && p.emitter().optedOut(scope.Of(ctx)) {
 		// Other handlers must not see it either; the emitter only counts it.
-		return p.emitter.emit(ctx, p.event(), nil)
+		return p.emitter().emit(ctx, p.event(), nil)
 	}
 
 	var pc [1]uintptr
 	runtime.Callers(4, pc[:]) // the caller of Log or Commit
 	r := slog.NewRecord(p.time, slog.LevelInfo, kind.msg, pc[0])
 	r.AddAttrs(slog.Bool(auditKey, true), slog.Any(actionKey, p), slog.String(outcomeKey, kind.outcome.String()))
-	if p.emitter == detached {
-		r.AddAttrs(p.shown()...)
-	} else {
+	if p.found != nil {
 		r.AddAttrs(slog.Any("", parcelContents{p}))
+	} else {
+		r.AddAttrs(p.shown()...)
+		// A MultiHandler checks levels again in Handle.
+		for _, multi := h.(*slog.MultiHandler); multi && r.Level < slog.LevelError && !h.Enabled(ctx, r.Level); {
+			r.Level += slog.LevelWarn - slog.LevelInfo
+		}
 	}
 	handleErr := h.Handle(ctx, r)
 
 	p.mu.Lock()
-	delivered, err := p.delivered, p.err
+	delivered, err := len(p.delivered) > 0, p.err
 	p.mu.Unlock()
-	if delivered {
+	switch {
+	case delivered:
 		return err
+	case p.found != nil: // a handler on the way has filtered the record out, or queued it
+		return p.deliver(p.found)
+	case handleErr != nil:
+		return errors.Join(errNoHandler, detached.fail(kind.Name, 1, handleErr))
 	}
-	if handleErr != nil {
-		return errors.Join(errNoHandler, p.emitter.fail(kind.Name, 1, handleErr))
-	}
+	noHandlerNotice.Do(func() { detached.errors.report(errNoHandler) })
 	return errNoHandler
 }
 
@@ -76,19 +94,22 @@ func (p *parcel) event() *event {
 	return &event{kind: p.eventKind, scope: scope.Of(p.ctx), time: p.time, commit: p.commit}
 }
 
+// deliver writes the event through h, unless that has been done.
 func (p *parcel) deliver(h *Handler) error {
-	ev := p.event()
-	ev.bound = h.bound[0].attrs
-	err := h.emitter.emit(p.ctx, ev, p.details)
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.delivered, p.err = true, errors.Join(p.err, err)
-	return err
+	if !slices.Contains(p.delivered, h.emitter) {
+		ev := p.event()
+		ev.bound = h.bound[0].attrs
+		p.delivered = append(p.delivered, h.emitter)
+		p.err = errors.Join(p.err, h.emitter.emit(p.ctx, ev, p.details))
+	}
+	return p.err
 }
 
 // shown returns the line's fields that a record does not have of itself.
 func (p *parcel) shown() []slog.Attr {
-	return slices.DeleteFunc(encode.Attrs(json.RawMessage(p.emitter.format.encodeAlone(p.event(), p.details))), func(a slog.Attr) bool {
+	return slices.DeleteFunc(encode.Attrs(json.RawMessage(p.emitter().format.encodeAlone(p.event(), p.details))), func(a slog.Attr) bool {
 		return slices.Contains([]string{"level", "time", auditKey, actionKey, outcomeKey, "msg", "id"}, a.Key)
 	})
 }
@@ -98,18 +119,31 @@ type parcelContents struct{ parcel *parcel }
 
 func (c parcelContents) LogValue() slog.Value { return slog.GroupValue(c.parcel.shown()...) }
 
-// An Enabled call at probeLevel finds a Handler behind other handlers, so that
-// its secret prefixes and privacy settings cover what they are shown. No handler
-// is enabled so low, which makes one that fans out ask all of its branches.
-const probeLevel slog.Level = math.MinInt32
+// An Enabled call at one of these levels finds a Handler behind other handlers.
+// None is enabled for the low one, which makes a handler that fans out ask all
+// of its branches. The high one gets past a level filter.
+const (
+	lowProbe  slog.Level = math.MinInt32
+	highProbe slog.Level = math.MaxInt32
+)
 
 type probeKey struct{}
 
-func answerProbe(ctx context.Context, e *emitter) {
+func (p *parcel) probe(h slog.Handler) {
+	ctx := context.WithValue(p.ctx, probeKey{}, p)
+	if h.Enabled(ctx, lowProbe); p.found == nil {
+		h.Enabled(ctx, highProbe)
+	}
+}
+
+// answerProbe reports whether ctx is that of a probe.
+func (h *Handler) answerProbe(ctx context.Context) bool {
 	if ctx == nil {
-		return
+		return false
 	}
-	if p, ok := ctx.Value(probeKey{}).(*parcel); ok && p.emitter == detached {
-		p.emitter = e
+	p, ok := ctx.Value(probeKey{}).(*parcel)
+	if ok && p.found == nil {
+		p.found = h
 	}
+	return ok
 }

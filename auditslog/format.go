@@ -148,7 +148,7 @@ func (f *format) encodeFields(e *encode.Encoder, s *scope.Fields) *scope.Encoded
 	start := len(e.Buf)
 	f.nullable(e, `,"requestId":`, s.RequestID)
 	who := len(e.Buf) - start
-	if s.SubjectType == "" && s.SubjectID == "" && s.SubjectLabel == "" {
+	if !s.HasSubject() {
 		e.Raw(noSubject)
 	} else {
 		e.Raw(`,"subject":{"type":`)

@@ -50,8 +50,7 @@ func NewHandler(next slog.Handler, w io.Writer, opts *Options) *Handler {
 // Enabled implements [slog.Handler]. It cannot see whether a record will be an
 // audit event, so it is true from [Options.MinLevel] on.
 func (h *Handler) Enabled(ctx context.Context, level slog.Level) bool {
-	if level == probeLevel {
-		answerProbe(ctx, h.emitter)
+	if (level == lowProbe || level == highProbe) && h.answerProbe(ctx) {
 		return false
 	}
 	floor := slog.LevelDebug

@@ -148,6 +148,50 @@ func TestCommitLearnsOfFailureThroughAnyWrapper(t *testing.T) {
 	assert.ErrorIs(t, auditslog.Commit(background, logger, everything, auditslog.Success), io.ErrClosedPipe)
 }
 
+// warnOnly is a level filter.
+type warnOnly struct{ slog.Handler }
+
+func (h warnOnly) Enabled(ctx context.Context, l slog.Level) bool {
+	return l >= slog.LevelWarn && h.Handler.Enabled(ctx, l)
+}
+
+// queueing passes records on later.
+type queueing struct {
+	slog.Handler
+	queue *[]slog.Record
+}
+
+func (h queueing) Handle(_ context.Context, r slog.Record) error {
+	*h.queue = append(*h.queue, r)
+	return nil
+}
+
+func TestHandlersInFrontCannotLoseOrRepeatAnEvent(t *testing.T) {
+	r := newRig(auditslog.Options{MinLevel: slog.LevelError})
+	var queue []slog.Record
+	beside := slog.NewJSONHandler(io.Discard, nil)
+	fronts := []slog.Handler{
+		slog.NewMultiHandler(r.handler, beside), slog.NewMultiHandler(warnOnly{r.handler}, beside),
+		slog.NewMultiHandler(r.handler, r.handler), warnOnly{r.handler}, queueing{r.handler, &queue},
+	}
+	for _, front := range fronts {
+		require.NoError(t, auditslog.Commit(background, slog.New(front), everything, auditslog.Success))
+	}
+	require.NoError(t, r.handler.Handle(background, queue[0]))
+	assert.Len(t, r.events(t), len(fronts))
+
+	var out bytes.Buffer
+	auditslog.Log(background, slog.New(slog.NewMultiHandler(warnOnly{slog.NewJSONHandler(&out, nil)})), everything, auditslog.Success)
+	assert.Contains(t, out.String(), `"audit":true,"action":"test.all"`)
+}
+
+type logsWhenPrinted struct{}
+
+func (logsWhenPrinted) String() string {
+	slog.Info("from String")
+	return "v"
+}
+
 const childVariable = "AUDITSLOG_TEST_CHILD"
 
 // inChild returns a command that runs the calling test again, or runs body and exits if this is that process.
@@ -175,16 +219,18 @@ func TestWrappingTheBuiltInHandlerAsDefault(t *testing.T) {
 		speak(slog.Default())
 		log.SetPrefix("")
 		log.Print("from log")
+		slog.Info("outer", "v", logsWhenPrinted{})
 		auditslog.Log(requestContext(), nil, actions.APIKeyCreate, auditslog.Success, actions.KeyID.Is("k-9"), actions.Label.Is("nightly"))
 	}).CombinedOutput()
 	require.NoError(t, err, string(out))
 
 	lines := strings.SplitAfter(string(out), "\n")
-	require.Len(t, lines, 5, string(out))
+	require.Len(t, lines, 7, string(out))
 	assert.Regexp(t, `^app: handler_test.go:\d+: WARN hello there a="x y" g.b=2 g.level=3 g.h.c=true\n`, lines[0])
 	assert.Equal(t, lines[0], lines[1])
 	assert.Contains(t, lines[2], "INFO from log")
-	assert.Equal(t, golden(t, "sample"), lines[3])
+	assert.Contains(t, lines[3], "INFO from String")
+	assert.Equal(t, golden(t, "sample"), lines[5])
 }
 
 func TestPrintedContextShowsNoFields(t *testing.T) {

@@ -8,7 +8,9 @@ import (
 	"log/slog"
 	"path"
 	"reflect"
-	"sync"
+	"strconv"
+	"strings"
+	"time"
 )
 
 // withoutLogPackage replaces slog's built-in handler by one that writes the
@@ -24,7 +26,7 @@ func withoutLogPackage(h slog.Handler) slog.Handler {
 	var groups []string
 	out.bound, groups = boundInBuiltIn(h)
 
-	var attrs slog.Handler = slog.NewTextHandler(&out.text, nil)
+	var attrs slog.Handler = slog.NewTextHandler(out, nil)
 	for _, name := range groups {
 		attrs = attrs.WithGroup(name)
 	}
@@ -50,9 +52,17 @@ type plainOutput struct {
 	log       *log.Logger
 	fileFlags int
 	bound     string
+}
 
-	mu   sync.Mutex
-	text bytes.Buffer
+// Write takes the text handler's line, whose message is all that goes before the attributes.
+func (o *plainOutput) Write(line []byte) (int, error) {
+	rest := strings.TrimPrefix(string(line), "level=INFO msg=")
+	quoted, _ := strconv.QuotedPrefix(rest) // if this fails, so does Unquote
+	head, err := strconv.Unquote(quoted)
+	if err != nil {
+		return 0, err
+	}
+	return len(line), o.log.Output(0, head+o.bound+rest[len(quoted):])
 }
 
 // A plainHandler has a text handler spell out the attributes, which it does as the built-in handler would.
@@ -81,19 +91,6 @@ func (h plainHandler) Handle(ctx context.Context, r slog.Record) error {
 		}
 		file = fmt.Sprintf("%s:%d: ", source.File, source.Line)
 	}
-	// Resolving comes before the lock, as a LogValue method may log.
-	var bare slog.Record
-	r.Attrs(func(a slog.Attr) bool {
-		bare.AddAttrs(slog.Attr{Key: a.Key, Value: a.Value.Resolve()})
-		return true
-	})
-
-	h.out.mu.Lock()
-	defer h.out.mu.Unlock()
-	h.out.text.Reset()
-	if err := h.attrs.Handle(ctx, bare); err != nil {
-		return err
-	}
-	attrs := bytes.TrimPrefix(h.out.text.Bytes(), []byte(`level=INFO msg=""`))
-	return h.out.log.Output(0, file+r.Level.String()+" "+r.Message+h.out.bound+string(attrs))
+	r.Time, r.Level, r.Message = time.Time{}, slog.LevelInfo, file+r.Level.String()+" "+r.Message
+	return h.attrs.Handle(ctx, r)
 }

@@ -58,6 +58,12 @@ var credentials = []string{
 	"API_KEY = «abc»", `{"user":"u","password":"«a \"b\" c»","n":1}`, `{"secret": «12345», "n":1}`, `{"credentials":«{"a":["}"]}»,"n":1}`,
 	`body "{\"apiKey\":\"«abc»\",\"n\":1}"`, "{'token': '«abc»'}", "{User:u Password:«hunter2»}", "X-Api-Key: «" + body + "»",
 	"Cookie: «sid=abc; theme=dark»\nHost: a", "map[Accept:[a] Cookie:«[sid=abc]»]",
+	`http.Header{"X-Api-Key":«[]string{"abc"}», "A":[]string{"b"}}`, "Authorization: SharedKey «acct:a1b2c3» next", "Authorization: SSWS «00a1b2c3»", "Authorization: Bot «abc»",
+	`Authorization: Digest «username="u", response="abc"»` + "\nHost: a", "Authorization: AWS4-HMAC-SHA256 «Credential=a/b, Signature=abc»", `:password=>"«abc»"`,
+	"Bearer token «a1b2c3d4» refused", `parse "postgres://app:«ab/c»@db/shop": invalid port ":«ab»" after host`, `parse "pg://app:«my-secret»": invalid port ":«my-secret»" after host`,
+	`parse "pg://app:«a b»@db": invalid userinfo`, "pg://app:«12/ab»@db", "pg://app:«p@ss/ab»@db?user=a@b", `pg:\/\/app:«abc»@db`,
+	"app:«abc»@unix(/run/db.sock)/shop", "app:«abc»@/shop", `?sv=1\u0026sig=«abc»`, "?sv=1&amp;sig=«abc»", "to=%2F%3Fcode%3D«abc»", `\u003d«sk-` + body + "»",
+	"aws_secret_access_key     = «abc»", "password=\t«abc»", "\"password\":\n \"«abc»\"", "Server=db;Password=«my abc»;Db=x", "api.key=«abc»",
 	"key «" + pemKey + "» loaded", "cut «-----BEGIN " + "PRIVATE KEY-----\nMHcC»",
 	"«sk-" + body + "»", "use «sk-proj-" + body + "», please", "«sk_live_" + body + "»", `a\n«sk-` + body + "»", "«sk-abcdefghijklmnopqrstuvwxyz»",
 	"«ghp_" + body + "»", "«github_pat_" + body + "»", "«glpat-" + body + "»", "«xoxb-" + "123-456-abc»", "«AKIA" + "ABCDEFGH12345678»",
@@ -98,6 +104,9 @@ func TestOrdinaryTextPassesUnchanged(t *testing.T) {
 		"https://example.com:8443/a?page=2&tokens_used=5&tokenId=t", "https://example.com:443/@dana", "http://[::1]:80/a@b", "ssh://git@host/r.git",
 		"mailto:dana@example.com", "see http://a.example and write:to@b.example", "exit code=1 key=name", "task-1234567890abcdefghij", "sk-learn-tutorial", "task_name",
 		"npm_config_registry", "keys begin with ghp_ or acme_live_", "-----BEGIN CERTIFICATE-----", "ASIA region", "keyJar.open", "surveyJson",
+		"priya29.kumar@example.com", "helpdesk-proj-alpha", "task_test_1234", "network_test_suite", "highs_and_lows", "surveyJune2024.pdf", "hvs.example.com",
+		"load credentials: /etc/app/creds.json: no such file", "read secret: ResourceNotFoundException", "missing scope secrets:read:all", "authorization: Access denied",
+		"expected Bearer but got Basic", "Bearer access token expired", "docker://nginx:latest@sha256:9f86d081",
 		"6f1c2a9e-3b7d-4e58-9a10-c4d2e8f7b635", "01JB7ZK3V9X4T2N8Q5R6M0WC1D", strings.Repeat("9f86d081", 8), "2025-12-20T09:20:00Z", "100%", "a=",
 	} {
 		got, _ := writtenText(t, ownPrefixes, s)
@@ -125,7 +134,7 @@ func TestSecretNames(t *testing.T) {
 		got, _ := written(t, map[string]any{"a": []any{map[string]any{name: map[string]int{"n": 1}}}})
 		assert.Equal(t, `{"a":[{"`+name+`":"[redacted]"}]}`, got)
 	}
-	for _, name := range []string{"tokens_used", "tokenId", "keyId", "maxTokens", "key", "secretName", "passwordPolicy", "author", ""} {
+	for _, name := range []string{"tokens_used", "tokenId", "keyId", "maxTokens", "key", "secretName", "passwordPolicy", "author", "", strings.Repeat("東", 100)} {
 		got, _ := written(t, map[string]int{name: 1})
 		assert.Equal(t, `{"`+name+`":1}`, got)
 	}
@@ -148,7 +157,13 @@ func TestSecretsStayHiddenWhereverTheyAre(t *testing.T) {
 		hiddenByPointer
 		lazily
 	}
+	type Credentials struct{ User string }
+	type Cookie struct{ Name, Value string }
 	for want, v := range map[string]any{
+		`{"User":"[redacted]"}`:               struct{ Credentials }{Credentials{"hunter2"}},
+		`{"Name":"sid","Value":"[redacted]"}`: Cookie{"sid", "hunter2"},
+		`{"env":[{"name":"DB_PASSWORD","value":"[redacted]"},{"name":"PORT","value":"80"}]}`: json.RawMessage(
+			`{"env":[{"name":"DB_PASSWORD","value":"hunter2"},{"name":"PORT","value":"80"}]}`),
 		`{"Field":"***"}`:         struct{ Field hidden }{"hunter2"},
 		`{"a":["***"],"b":"***"}`: map[string]any{"a": []hidden{"hunter2"}, "b": hiddenByPointer{"hunter2"}},
 		`{"***":1}`:               map[hidden]int{"hunter2": 1},

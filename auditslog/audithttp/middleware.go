@@ -76,10 +76,14 @@ func Middleware(logger *slog.Logger, opts *Options) func(http.Handler) http.Hand
 			ctx.Watch = scope.NewWatch(ctx.Fields)
 			w.Header().Set(requestIDHeader, ctx.RequestID)
 
-			r = r.WithContext(ctx)
-			resp := &response{ResponseWriter: w}
-			defer func() { req.auditRefusal(logger, r, resp.status) }() // also if the handler panics after refusing
-			next.ServeHTTP(resp.withSameAbilities(), r)
+			inner, resp := r.WithContext(ctx), &response{ResponseWriter: w}
+			defer func() { // also if the handler panics
+				req.auditRefusal(logger, inner, resp.status)
+				if form := inner.MultipartForm; form != nil && form != r.MultipartForm {
+					_ = form.RemoveAll() // as the server would, but it cannot see this copy of the request
+				}
+			}()
+			next.ServeHTTP(resp.withSameAbilities(), inner)
 		})
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
+	"os"
 	"strings"
 	"testing"
 
@@ -120,6 +121,7 @@ func TestRefusalsCarryWhatInnerCodeLearned(t *testing.T) {
 		rec, mux := audittest.NewRecorder(t, nil), http.NewServeMux()
 		mux.HandleFunc("GET /reset/{code}", func(w http.ResponseWriter, r *http.Request) {
 			audithttp.Explain(r, actions.Reason.Is("why"), actions.RequiredScope.Is("admin"))
+			auditslog.WithWorkspace(auditslog.WithSubject(r.Context(), auditslog.Subject{}), "acme/for-a-side-effect")
 			w.WriteHeader(status)
 		})
 		audit := audithttp.Middleware(rec.Logger(), nil)
@@ -187,6 +189,24 @@ func TestOnlyTheStatusThatWasSentCounts(t *testing.T) {
 		})).ServeHTTP(httptest.NewRecorder(), get("/"))
 		assert.Empty(t, rec.Events(), name)
 	}
+}
+
+func TestUploadedFilesAreRemoved(t *testing.T) {
+	dir := t.TempDir()
+	t.Setenv("TMPDIR", dir)
+	t.Setenv("TMP", dir)
+	files := func() int {
+		entries, err := os.ReadDir(dir)
+		require.NoError(t, err)
+		return len(entries)
+	}
+	r := httptest.NewRequest(http.MethodPost, "/", strings.NewReader("--b\r\nContent-Disposition: form-data; name=f; filename=f\r\n\r\ndata\r\n--b--\r\n"))
+	r.Header.Set("Content-Type", "multipart/form-data; boundary=b")
+	audithttp.Middleware(audittest.NewRecorder(t, nil).Logger(), nil)(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		assert.NoError(t, r.ParseMultipartForm(0))
+		assert.Equal(t, 1, files())
+	})).ServeHTTP(httptest.NewRecorder(), r)
+	assert.Zero(t, files())
 }
 
 func TestPanicPassesThrough(t *testing.T) {

@@ -51,6 +51,14 @@ func (r *response) FlushError() error {
 
 func (r *response) Unwrap() http.ResponseWriter { return r.ResponseWriter }
 
+// CloseNotify is deprecated, but some routers assume it.
+func (r *response) CloseNotify() <-chan bool {
+	if w, ok := r.ResponseWriter.(interface{ CloseNotify() <-chan bool }); ok {
+		return w.CloseNotify()
+	}
+	return nil
+}
+
 type flusher struct{ r *response }
 
 func (f flusher) Flush() { _ = f.r.FlushError() } // http.Flusher has no way to say

@@ -103,6 +103,10 @@ func TestTablesAsPeopleWriteThem(t *testing.T) {
 		"in a list":         "1. Actions:\n\n" + prefixed("    ", head+login+create+void),
 		"other tables": good + "\n| Field | Notes |\n|-|-|\n| 'subject.id' | x |\n\n| Action | Notes |\n|-|-|\n| Save | Ctrl-S |\n" +
 			"\n| Action | Alert |\n|-|-|\n| 'auth.login' | page |\n| 's3.get_object' | none |\n",
+		"tables that only look alike": "| Action | Alert | Notes |\n|-|-|-|\n| 'auth.login' | page | |\n\n" + good + "## Success | failure\n" +
+			"\n| Action | Notes |\n|-|-|\n| 'storage.objects.get' | x |\n\n| Action | When |\n|-|-|\n| 'config.yaml' is edited | x |\n",
+		"ornaments": head + "| **Auth** | --- | --- | --- |\n| :lock: 'auth.login' | 'GET|POST /login' | 'scheme': 'password' or 'oidc'; 'reason' | |\n" +
+			"| 'api_key.create' | | keyId, label and reason | |\n| 'invoice.void' | | <ul><li>invoiceId</li></ul> | |\n",
 		"in fences":        good + "\n''''md\n'''\n" + stale + "'''\n''''\n\n~~~\n" + stale + "~~~\n\n" + prefixed("    ", stale),
 		"in comments":      "Write '<!--' to begin one.\n\n<!--\n" + stale + "'''\n-->\n" + head + login + "<!-- | 'gone.away' | | | | -->\n" + create + "| 'invoice.void' | <!-- a | b --> | invoiceId |\n",
 		"text right after": good + "Some prose.\n",
@@ -137,6 +141,10 @@ func TestDriftFailsWithTheLineAndIsMended(t *testing.T) {
 		},
 		"details in another order": {
 			head + "| 'auth.login' | Sign-in | reason, scheme | Ours. |\n" + create + void, "audit.md:3: the details", head + login + create + void,
+		},
+		"another heading": {
+			"| Action | Details (in order) |\n|-|-|\n| 'auth.login', 'api_key.create' | scheme, reason |\n| 'invoice.void' | invoiceId |\n", "audit.md:3: the details of api_key.create",
+			"| Action | Details (in order) |\n|-|-|\n| 'auth.login' | scheme, reason |\n| 'api_key.create' | 'keyId', 'label', 'reason' |\n| 'invoice.void' | invoiceId |\n",
 		},
 		"short row": {
 			head + login + create + "| 'invoice.void' |\n", "audit.md:5: the details", head + login + create + "| 'invoice.void' | | 'invoiceId' |\n",
@@ -206,6 +214,7 @@ func TestSampleLines(t *testing.T) {
 		start + `"any":{"action":"x"},"msg":"free-form"}`:                                                                   "",
 		`{"action":"s3:GetObject","body":{"audit":true}}`:                                                                   "",
 		"{ // \"msg\": 1\n\"audit\": true, /* \"level\": 1,\n */ \"action\": \"auth.login\", …\n\"details\": { ... },\n}":   "",
+		`{"action":"auth.bogus","outcome":"success"}`:                                                                       `audit.md:10: the sample has the unknown action "auth.bogus"`,
 		start + `"action":"auth.signin"}`:                                                                                   `audit.md:10: the sample has the unknown action "auth.signin"`,
 		"[{},\n" + start + "\"action\":\"auth.login\",\n\"details\":{\"password\":1}}]":                                     `audit.md:12: the sample has the undeclared detail "password"`,
 		start + `"outcome":"success","action":"auth.login"}`:                                                                `audit.md:10: the sample has the wrong field order: "action" comes before "outcome"; write level, time, audit, action, outcome`,

@@ -25,9 +25,9 @@ type table struct {
 type row struct {
 	line int
 	// margin is the indentation and quote marks before the row.
-	margin     string
-	outerPipes bool
-	cells      []cell
+	margin                  string
+	outerPipes, pipesInCode bool
+	cells                   []cell
 }
 
 // A cell's text has comments blanked out. Its offsets lie in the file's line, and include its padding.
@@ -49,6 +49,7 @@ var (
 	rulePattern   = regexp.MustCompile(`^:?-+:?$`)
 	// Indented text under one of these is their content, not code.
 	containerPattern = regexp.MustCompile(`^([-*+]|\d+[.)]|!!!|\?\?\?|===|<\w+.*>)( |$)`)
+	headingPattern   = regexp.MustCompile(`^#{1,6} [^|]`)
 	languagePattern  = regexp.MustCompile(`\w+`)
 )
 
@@ -90,9 +91,12 @@ func parseMarkdown(lines []string) document {
 		if margin == "" && body != "" || containerPattern.MatchString(body) {
 			inContainer = containerPattern.MatchString(body)
 		}
-		r := splitRow(n, line, margin)
+		r := splitRow(n, line, margin, false)
+		if open != nil && len(r.cells) > len(open.header.cells) {
+			r = splitRow(n, line, margin, true)
+		}
 		switch {
-		case len(r.cells) == 0 || open == nil && indented && !inContainer:
+		case len(r.cells) == 0 || headingPattern.MatchString(body) || open == nil && indented && !inContainer:
 			open, r = nil, row{}
 		case open != nil:
 			open.rows = append(open.rows, r)
@@ -131,9 +135,10 @@ func blankComments(line string, open bool) (string, bool) {
 	return string(b), open
 }
 
-// splitRow returns a row without cells for a line that has no pipe.
-func splitRow(n int, line, margin string) row {
-	r := row{line: n, margin: margin}
+// splitRow returns a row without cells for a line that has no pipe. A pipe in
+// backticks ends a cell, as in Markdown, unless pipesInCode says that its writer thought not.
+func splitRow(n int, line, margin string, pipesInCode bool) row {
+	r := row{line: n, margin: margin, pipesInCode: pipesInCode}
 	start := len(margin)
 	add := func(end int) {
 		r.cells = append(r.cells, cell{strings.TrimSpace(line[start:end]), start, end})
@@ -142,6 +147,8 @@ func splitRow(n int, line, margin string) row {
 		switch {
 		case line[i] == '\\':
 			i++
+		case line[i] == '`' && pipesInCode:
+			i += strings.IndexByte(line[i+1:], '`') + 1
 		case line[i] != '|':
 		case i == len(margin):
 			r.outerPipes, start = true, i+1

@@ -72,7 +72,8 @@ func checkSamples(doc document, defined map[string]auditslog.Definition) []probl
 			continue
 		}
 		for _, sample := range objectsIn(f) {
-			if audit := sample.member("audit"); audit != nil && audit.value == "true" {
+			audit, excerpt := sample.member("audit"), sample.member("action") != nil && sample.member("outcome") != nil
+			if audit != nil && audit.value == "true" || audit == nil && excerpt {
 				problems = append(problems, checkSample(sample, defined)...)
 			}
 		}

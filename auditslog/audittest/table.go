@@ -16,10 +16,13 @@ type actionTable struct {
 }
 
 var (
-	linkTarget  = regexp.MustCompile(`\]\([^)]*\)|\]\[[^\]]*\]`)
-	lineBreak   = regexp.MustCompile(`(?i)<br\s*/?>`)
-	decoration  = regexp.MustCompile("<[^>]*>|[\\\\*~`\\[\\]]|&nbsp;")
-	aside       = regexp.MustCompile(`\([^)]*\)`)
+	linkTarget = regexp.MustCompile(`\]\([^)]*\)|\]\[[^\]]*\]`)
+	lineBreak  = regexp.MustCompile(`(?i)<br\s*/?>|</li>`)
+	decoration = regexp.MustCompile("<[^>]*>|^:[a-z_]+: |[\\\\*~`\\[\\]]|&nbsp;")
+	aside      = regexp.MustCompile(`\([^)]*\)`)
+	keyJoiner  = regexp.MustCompile(`;|\sand\s`)
+	// What follows a key's colon reaches to the next key.
+	afterColon  = regexp.MustCompile(`:[^;,]*`)
 	codeSpan    = regexp.MustCompile("`[^`]+`")
 	namePattern = regexp.MustCompile(`[A-Za-z0-9]+([._-]+[A-Za-z0-9]+)*`)
 	listJoiner  = regexp.MustCompile(`^[\s_]*(,|/|and|or|, and|, or)[\s_]*$`)
@@ -46,13 +49,7 @@ func (t actionTable) names(r row) []string {
 		}
 		names, end = append(names, name), at[1]
 	}
-	filled := 0
-	for _, c := range r.cells {
-		if c.text != "" {
-			filled++
-		}
-	}
-	if len(names) == 1 && !strings.Contains(names[0], ".") && filled == 1 {
+	if len(names) == 1 && !strings.Contains(names[0], ".") && !strings.Contains(r.cell(t.action), "`") {
 		return nil // a heading inside the table
 	}
 	return names
@@ -62,11 +59,12 @@ func (t actionTable) names(r row) []string {
 // are, and else the first word of each item. Parentheses hold remarks.
 func (t actionTable) keys(r row) []string {
 	text := aside.ReplaceAllString(linkTarget.ReplaceAllString(r.cell(t.details), ""), "")
+	text = afterColon.ReplaceAllString(lineBreak.ReplaceAllString(text, ","), "")
 	if spans := codeSpan.FindAllString(text, -1); spans != nil {
 		text = strings.Join(spans, ",")
 	}
 	var keys []string
-	for item := range strings.SplitSeq(strings.ReplaceAll(plain(text), ";", ","), ",") {
+	for item := range strings.SplitSeq(keyJoiner.ReplaceAllString(plain(text), ","), ",") {
 		if key := namePattern.FindString(item); key != "" && !slices.Contains([]string{"none", "n/a"}, strings.ToLower(strings.TrimSpace(item))) {
 			keys = append(keys, key)
 		}
@@ -87,45 +85,78 @@ func keyNames(d auditslog.Definition) []string {
 	return names
 }
 
-// actionTables picks out the tables that document the catalogue. One with an
-// Action column and another of the usual ones always does. Any other with a
-// column of actions does if it documents an action that those do not, which
-// leaves out a table of alerts, say.
+// actionTables picks out the tables that document the catalogue. An update
+// removes rows from those, so a table of alerts or of another system's actions
+// must not be among them. A table with the usual columns counts. Any other with
+// a column of actions counts if it is the best source for one that is still undocumented.
 func actionTables(doc document, defined map[string]auditslog.Definition) []actionTable {
-	var all []actionTable
+	var chosen, others []actionTable
 	documented := map[string]bool{}
-	usual := func(t actionTable) bool {
-		return t.column("action", "actions") >= 0 && max(t.trigger, t.details, t.notes) >= 0 && (len(t.rows) == 0 ||
-			t.anyName(func(name string) bool { return strings.Contains(name, ".") }))
+	undocumented := func(t actionTable) (n int) {
+		for _, name := range t.allNames() {
+			if _, ok := defined[name]; ok && !documented[name] {
+				n++
+			}
+		}
+		return n
 	}
 	for _, raw := range doc.tables {
 		t := actionTable{table: raw}
-		t.trigger, t.notes = t.column("trigger", "triggers", "when"), t.column("notes", "note")
-		t.details = t.column("details", "detail", "detail keys")
-		if t.action = t.column("action", "actions", "audit action", "action name", "event", "name"); t.action < 0 {
-			continue
-		}
-		if all = append(all, t); usual(t) {
-			t.anyName(func(name string) bool { documented[name] = true; return false })
+		t.action = t.column("action", "actions", "audit action", "action name", "event", "name")
+		t.trigger, t.notes = t.column("trigger", "triggers"), t.column("notes", "note")
+		t.details = t.column("details", "detail", "detail keys", "keys", "fields")
+		switch {
+		case t.action < 0:
+		case t.usual(undocumented(t) > 0):
+			chosen = append(chosen, t)
+		default:
+			others = append(others, t)
 		}
 	}
-	return slices.DeleteFunc(all, func(t actionTable) bool {
-		return !usual(t) && !t.anyName(func(name string) bool { _, ok := defined[name]; return ok && !documented[name] })
-	})
+	for next := 0; ; {
+		for ; next < len(chosen); next++ {
+			for _, name := range chosen[next].allNames() {
+				documented[name] = true
+			}
+		}
+		if others = slices.DeleteFunc(others, func(t actionTable) bool { return undocumented(t) == 0 }); len(others) == 0 {
+			break
+		}
+		chosen = append(chosen, slices.MaxFunc(others, func(a, b actionTable) int { return undocumented(a) - undocumented(b) }))
+	}
+	slices.SortFunc(chosen, func(a, b actionTable) int { return a.header.line - b.header.line })
+	return chosen
+}
+
+// usual reports whether the table's columns mark it as one of audit actions.
+func (t actionTable) usual(hasKnownAction bool) bool {
+	if t.column("action", "actions") < 0 {
+		return false
+	}
+	if t.trigger >= 0 && t.details >= 0 {
+		return len(t.rows) == 0 || slices.ContainsFunc(t.allNames(), func(name string) bool { return strings.Contains(name, ".") })
+	}
+	return hasKnownAction && (t.trigger >= 0 || t.details >= 0 || t.notes >= 0 && len(t.header.cells) == 2)
 }
 
 // column returns the index of the first of the titles that the table has, or -1.
 func (t *table) column(titles ...string) int {
 	for _, title := range titles {
-		if i := slices.IndexFunc(t.header.cells, func(c cell) bool { return strings.EqualFold(plain(c.text), title) }); i >= 0 {
+		if i := slices.IndexFunc(t.header.cells, func(c cell) bool {
+			return strings.EqualFold(strings.TrimSpace(aside.ReplaceAllString(plain(c.text), "")), title)
+		}); i >= 0 {
 			return i
 		}
 	}
 	return -1
 }
 
-func (t actionTable) anyName(test func(string) bool) bool {
-	return slices.ContainsFunc(t.rows, func(r row) bool { return slices.ContainsFunc(t.names(r), test) })
+func (t actionTable) allNames() []string {
+	var names []string
+	for _, r := range t.rows {
+		names = append(names, t.names(r)...)
+	}
+	return names
 }
 
 func (t *table) lastLine() int {
@@ -190,7 +221,7 @@ func (t actionTable) withCell(line string, r row, column int, text string) strin
 func (t actionTable) rowFor(line string, r row, d auditslog.Definition) string {
 	if len(t.names(r)) > 1 {
 		line = t.withCell(line, r, t.action, "`"+d.Name+"`")
-		r = splitRow(r.line, withoutEnding(line), r.margin)
+		r = splitRow(r.line, withoutEnding(line), r.margin, r.pipesInCode)
 	}
 	if t.agrees(r, d) {
 		return line

@@ -30,47 +30,79 @@ func (d Difference) String() string {
 }
 
 const (
-	// diffReach plays the part of a line's length in a comparison, so it bounds the work.
-	diffReach = 256 << 10
-	// Below this depth, values are compared as Go values; that also ends cycles.
+	// diffReach plays the part of a line's length in a comparison. It admits
+	// maps of 800,000 entries, and ends the walk of a value that has no end.
+	diffReach = 4 << 20
+	// Below this depth, values are compared as Go values.
 	diffDepth = 32
 )
+
+// A differ compares values as they would be written.
+type differ struct {
+	Encoder
+	// open has the pairs of pointers that are being compared, to see a cycle.
+	open map[[2]reference]bool
+}
+
+type reference struct {
+	address uintptr
+	typ     reflect.Type
+}
+
+func referenceOf(v reflect.Value) reference {
+	if v.Kind() == reflect.Interface {
+		v = v.Elem()
+	}
+	if v.Kind() == reflect.Pointer || v.Kind() == reflect.Map {
+		return reference{v.Pointer(), v.Type()}
+	}
+	return reference{}
+}
 
 // Diff returns the members of before and after that differ, at any depth.
 // Lists are kept whole. What is too large to compare counts as changed.
 func Diff(before, after any) (Difference, Difference) {
-	e := Encoder{Config: defaultConfig, End: diffReach}
-	b, a, differ := e.diff(reflect.ValueOf(before), reflect.ValueOf(after), 0)
-	if !differ {
+	e := differ{Encoder{Config: defaultConfig, End: diffReach}, map[[2]reference]bool{}}
+	b, a, differs := e.diff(reflect.ValueOf(before), reflect.ValueOf(after), 0)
+	if !differs {
 		b, a = view{kind: object}, view{kind: object}
 	}
 	return Difference{b}, Difference{a}
 }
 
-func (e *Encoder) diff(before, after reflect.Value, depth int) (b, a view, differ bool) {
+func (e *differ) diff(before, after reflect.Value, depth int) (b, a view, differs bool) {
+	pair := [2]reference{referenceOf(before), referenceOf(after)}
+	if e.open[pair] || sameValue(before, after) {
+		return b, a, false
+	}
+	if pair[0].address != 0 && pair[1].address != 0 {
+		e.open[pair] = true
+		defer delete(e.open, pair)
+	}
 	b, a = e.look(before), e.look(after)
 	switch {
-	case b.kind != a.kind || e.exhausted():
+	case b.kind != a.kind || e.exhausted() || depth >= diffDepth || b.cut || a.cut:
 		return b, a, true
-	case depth >= diffDepth || b.cut || a.cut:
-		return b, a, !sameValue(before, after)
 	case b.kind == object:
 		b, a = e.diffMembers(b, a, depth)
-		differ = len(b.members)+len(a.members) > 0
+		differs = len(b.members)+len(a.members) > 0
 	case b.kind == list:
-		differ = b.items.Len() != a.items.Len()
-		for i := 0; !differ && i < b.items.Len(); i++ {
-			_, _, differ = e.diff(b.items.Index(i), a.items.Index(i), depth+1)
+		differs = b.items.Len() != a.items.Len()
+		for i := 0; !differs && i < b.items.Len(); i++ {
+			_, _, differs = e.diff(b.items.Index(i), a.items.Index(i), depth+1)
 		}
 	default:
-		differ = b.text != a.text
+		differs = b.text != a.text
 	}
 	// Two secrets look alike behind their masks.
-	return b, a, differ || (b.masked || a.masked) && !sameValue(before, after)
+	return b, a, differs || b.masked || a.masked
 }
 
-func (e *Encoder) diffMembers(before, after view, depth int) (b, a view) {
+func (e *differ) diffMembers(before, after view, depth int) (b, a view) {
 	b, a = view{kind: object, masked: before.masked}, view{kind: object, masked: after.masked}
+	// The name that makes a value a secret may be the same on both sides, and so be left out.
+	markNamedValue(before.members)
+	markNamedValue(after.members)
 	place := make(map[string]int, len(after.members))
 	for i, m := range after.members {
 		place[m.name] = i
@@ -78,8 +110,8 @@ func (e *Encoder) diffMembers(before, after view, depth int) (b, a view) {
 	same := make(map[string]bool)
 	for _, m := range before.members {
 		if i, ok := place[m.name]; ok {
-			was, is, differ := e.diff(m.value, after.members[i].value, depth+1)
-			if !differ {
+			was, is, differs := e.diff(m.value, after.members[i].value, depth+1)
+			if !differs {
 				same[m.name] = true
 				continue
 			}

@@ -15,7 +15,8 @@ type structField struct {
 	tagged              bool
 	omitEmpty, omitZero bool
 	quoted              bool
-	// secret is set if either the Go name or the JSON name is a secret's.
+	// secret is set if either the Go name or the JSON name is a secret's, if the
+	// field is promoted from a struct with such a name, or is the value of one, as in http.Cookie.
 	secret bool
 }
 
@@ -59,7 +60,8 @@ func collectFields(t reflect.Type, path []int, enclosing []reflect.Type) []struc
 				omitEmpty: slices.Contains(options, "omitempty"),
 				omitZero:  slices.Contains(options, "omitzero"),
 				quoted:    slices.Contains(options, "string"),
-				secret:    redact.SecretName(name) || redact.SecretName(f.Name),
+				secret: redact.SecretName(name) || redact.SecretName(f.Name) ||
+					redact.SecretName(t.Name()) && (len(path) > 0 || f.Name == "Value" || f.Name == "Raw"),
 			})
 		}
 	}

@@ -3,6 +3,8 @@ package encode
 import (
 	"log/slog"
 	"reflect"
+	"slices"
+	"strings"
 
 	"auditslog.example/auditslog/internal/redact"
 )
@@ -100,8 +102,36 @@ func (e *Encoder) write(v view, b Bounds, depth int) bool {
 	if v.kind == list {
 		return e.List(v.items.Len(), b, func(i int) bool { return e.write(e.look(v.items.Index(i)), b, depth+1) })
 	}
+	markNamedValue(v.members)
 	seen := make(map[string]bool, len(v.members))
 	return e.container("{", "}", len(v.members), func(i int) bool { return e.member(v.members[i], seen, b, depth+1) })
+}
+
+// markNamedValue covers a name that is data, as in {"name":"DB_PASSWORD","value":"…"}.
+func markNamedValue(members []member) {
+	value := slices.IndexFunc(members, func(m member) bool { return strings.EqualFold(m.name, "value") })
+	if value < 0 {
+		return
+	}
+	for _, m := range members {
+		if strings.EqualFold(m.name, "name") || strings.EqualFold(m.name, "key") {
+			members[value].secret = members[value].secret || redact.SecretName(textOf(m.value))
+		}
+	}
+}
+
+// textOf returns v if it is a string, and calls none of its methods.
+func textOf(v reflect.Value) string {
+	if v.Kind() == reflect.Interface {
+		v = v.Elem()
+	}
+	switch {
+	case v.Kind() == reflect.String:
+		return v.String()
+	case v.Kind() == reflect.Struct && v.Type() == reflect.TypeFor[view]():
+		return v.Interface().(view).text
+	}
+	return ""
 }
 
 // member appends a name that is not among those seen, and its value. Names

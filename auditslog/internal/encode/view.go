@@ -82,8 +82,9 @@ func (e *Encoder) look(v reflect.Value) (shown view) {
 		case v.Type() == slogValueType:
 			v = reflect.ValueOf(v.Interface().(slog.Value).Any())
 		case info.method != noMethod:
-			masked = masked || info.mayMask
-			return e.lookThroughMethod(v, info)
+			shown = e.lookThroughMethod(v, info)
+			masked = masked || info.mayMask && shown.kind != literal
+			return shown
 		case v.Kind() == reflect.Pointer:
 			v = v.Elem()
 		default:
@@ -128,12 +129,12 @@ func (e *Encoder) lookAtData(v reflect.Value, info *typeInfo) view {
 
 // lookAtBytes gives base64, which would carry a credential past redaction unless it is looked for first.
 func (e *Encoder) lookAtBytes(b []byte) view {
-	head := string(b[:min(len(b), e.End+lookahead)])
+	n := min(len(b), e.String.bytes)
+	head := string(b[:min(len(b), n+lookahead)])
 	e.work += len(head)
-	if _, end := e.rules.Next(head, 0, e.End, len(head) < len(b)); end > 0 {
+	if _, end := e.rules.Next(head, 0, n, len(head) < len(b)); end > 0 {
 		return view{kind: text, text: redact.Mask, masked: true}
 	}
-	n := min(len(b), e.End)
 	return view{kind: text, text: base64.StdEncoding.EncodeToString(b[:n]), cut: n < len(b)}
 }
 

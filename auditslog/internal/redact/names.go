@@ -2,6 +2,8 @@
 // by the shape of a credential inside text.
 package redact
 
+import "unicode/utf8"
+
 // Mask stands where a secret was.
 const Mask = "[redacted]"
 
@@ -9,8 +11,8 @@ const Mask = "[redacted]"
 // "tokens" and "key" alone are absent because of max_tokens and sort_key.
 var secretEndings = []string{
 	"token", "accesstokens", "refreshtokens", "apitokens", "jwt", "bearer",
-	"secret", "secrets", "credential", "credentials",
-	"password", "passwords", "passwd", "pwd", "passphrase", "passcode",
+	"secret", "secrets", "secretvalue", "secretstring", "secretkeybase", "credential", "credentials",
+	"password", "passwords", "passwd", "pwd", "passphrase", "passcode", "dbpass",
 	"passwordhash", "passwordconfirm", "passwordconfirmation",
 	"apikey", "apikeys", "privatekey", "privatekeys", "privatekeypem", "secretkey", "accesskey",
 	"accountkey", "signingkey", "encryptionkey", "masterkey", "sessionkey", "sharedkey",
@@ -33,7 +35,7 @@ func SecretName(name string) bool {
 		if len(name)-i > nameScanLimit {
 			return true // padded beyond reading: err towards hiding
 		}
-		if isLetter(name[i]) {
+		if isLetter(name[i]) || name[i] >= utf8.RuneSelf {
 			at--
 			letters[at] = name[i] | 0x20
 		}

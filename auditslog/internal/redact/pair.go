@@ -8,16 +8,25 @@ import (
 // secretParameters are secrets in a query string only; elsewhere "code" and "key" are ordinary names.
 var secretParameters = strings.Fields(`key code sig signature x-amz-signature x-goog-signature auth pass session sessionid`)
 
+// longestName bounds each look back from a separator.
+const longestName = 64
+
 func isQuote(c byte) bool { return c == '"' || c == '\'' }
+func inLine(c byte) bool  { return c != '\n' && c != '\r' }
+
+// skipBack returns the index at which the bytes of the class that end at s[end] begin.
+func skipBack(s string, end int, class func(byte) bool) int {
+	i := end
+	for i > 0 && end-i < longestName && class(s[i-1]) {
+		i--
+	}
+	return i
+}
 
 // nameBefore returns the identifier that ends at s[end], and the index at which it begins.
 func nameBefore(s string, end int) (string, int) {
-	const longest = 64
-	i := end
-	for i > 0 && end-i < longest && isWord(s[i-1]) {
-		i--
-	}
-	return s[i:end], i
+	begin := skipBack(s, end, func(c byte) bool { return isWord(c) || c == '.' })
+	return s[begin:end], begin
 }
 
 // valueAt returns the inside of the quoted string at s[i], or else the text up
@@ -43,66 +52,65 @@ func valueAt(s string, i int, stops string) (start, end int) {
 
 // assignedValue returns the value of "name=value" if the name is a secret's.
 func assignedValue(s string, at, after int) (start, end int) {
-	if at > 0 && s[at-1] == ' ' && after < len(s) && s[after] == ' ' {
-		at, after = at-1, after+1
-	}
-	if at > 0 && s[at-1] == ']' { // user[password]=…
-		at--
-	}
+	at = skipBack(s, at, func(c byte) bool { return isBlank(c) || isQuote(c) || c == ']' }) // as in user[password]=…
 	name, begin := nameBefore(s, at)
-	inQuery := begin > 0 && (s[begin-1] == '?' || s[begin-1] == '&')
-	switch {
-	case inQuery && (SecretName(name) || slices.Contains(secretParameters, strings.ToLower(name))):
-		return withScheme(s, after, "&#")
-	case SecretName(name):
-		return withScheme(s, after, "&;")
+	if parameter, ok := queryParameter(s[:at], name); ok {
+		if SecretName(name) || slices.Contains(secretParameters, strings.ToLower(parameter)) {
+			return withScheme(s, after, "&#", name)
+		}
 	}
-	return 0, 0
-}
-
-// withScheme is valueAt for a value that may be a scheme and its credential, as in "Token 9f2".
-func withScheme(s string, i int, stops string) (start, end int) {
-	start, end = valueAt(s, i, stops)
-	if end < len(s) && s[end] == ' ' && isScheme(s[start:end]) {
-		return valueAt(s, skip(s, end, isBlank), stops)
+	if !SecretName(name) {
+		return 0, 0
+	}
+	after = skip(s, after, func(c byte) bool { return isBlank(c) || c == '>' })
+	start, end = withScheme(s, after, "&;", name)
+	if start == after && begin > 0 && s[begin-1] == ';' { // in "a=b;c=d", a value may hold spaces
+		end = skip(s, end, func(c byte) bool { return inLine(c) && c != ';' && c != '"' })
 	}
 	return start, end
 }
 
-func isScheme(word string) bool {
-	return slices.ContainsFunc([]string{"bearer", "basic", "token", "apikey", "negotiate", "ntlm", "dpop"},
-		func(scheme string) bool { return strings.EqualFold(word, scheme) })
+// queryParameter reports whether the name that s ends in follows a '?' or '&',
+// however that is escaped, and returns it without the end of the escape.
+func queryParameter(s, name string) (string, bool) {
+	for _, mark := range []string{"?", "&", "&amp;", `\u0026`, "%3f", "%26"} {
+		inName := len(mark) - 1 - strings.LastIndexAny(mark, `?&;\%`)
+		if inName <= len(name) && hasSuffixFold(s[:len(s)-len(name)+inName], mark) {
+			return name[inName:], true
+		}
+	}
+	return "", false
 }
 
 // labelledValue returns the value of `"name": value` or "name: value" if the
 // name is a secret's. Error chains and scopes have the second form too
 // ("refresh token: timeout", "secret:read"), so there a plain word stays.
 func labelledValue(s string, colon int) (start, end int) {
-	at := colon
-	for at > 0 && colon-at < 3 && (isQuote(s[at-1]) || s[at-1] == '\\' || s[at-1] == ' ') {
-		at--
-	}
+	at := skipBack(s, colon, func(c byte) bool { return isQuote(c) || c == '\\' || c == ' ' })
 	name, begin := nameBefore(s, at)
 	if endsPath := begin > 0 && s[begin-1] == '/'; endsPath || !SecretName(name) {
 		return 0, 0
 	}
-	value := skip(s, colon+1, isBlank)
-	if value == len(s) {
+	begin = skipBack(s, begin, func(c byte) bool { return isWord(c) || c == ' ' })
+	quotedName := begin > 0 && isQuote(s[begin-1]) && strings.ContainsAny(s[at:colon], `"'`)
+	value := skip(s, colon+1, func(c byte) bool { return isBlank(c) || quotedName && !inLine(c) })
+	if value == len(s) || strings.HasPrefix(s[value:], Mask) {
 		return 0, 0
 	}
-	if quotedName := strings.ContainsAny(s[at:colon], `"'`); quotedName {
-		if (s[value] == '[' || s[value] == '{') && !strings.HasPrefix(s[value:], Mask) {
-			return value, bracketEnd(s, value)
-		}
-		return withScheme(s, value, ",}]")
+	// A list or an object, in JSON or as Go prints it: [a], []string{"a"}.
+	if brace := skip(s, value, func(c byte) bool { return isWord(c) || strings.IndexByte("[].&*", c) >= 0 }); brace < len(s) && s[brace] == '{' {
+		return value, bracketEnd(s, brace)
 	}
-	if s[value] == '[' && !strings.HasPrefix(s[value:], Mask) { // an http.Header printed with %v
+	if s[value] == '[' {
 		return value, bracketEnd(s, value)
 	}
-	start, end = withScheme(s, value, ",;}]")
+	if quotedName {
+		return withScheme(s, value, ",}]", name)
+	}
+	start, end = withScheme(s, value, ",;}]", name)
 	switch word := s[start:end]; {
 	case hasSuffixFold(name, "cookie") && strings.Contains(word, "="):
-		return start, skip(s, start, func(c byte) bool { return c != '\n' && c != '\r' })
+		return start, skip(s, start, inLine)
 	case start > value && (isQuote(s[start-1]) || hasSuffixFold(name, "authorization")), !plainWord(word):
 		return start, end
 	}
@@ -126,9 +134,25 @@ func bracketEnd(s string, i int) int {
 	return len(s)
 }
 
+// plainWord holds for a word, a scope, an error's name, and the next link of an error chain.
 func plainWord(word string) bool {
-	if len(word) < 6 || strings.HasSuffix(word, ":") && len(word) < 16 {
+	if len(word) < 6 || strings.HasSuffix(word, ":") && (len(word) < 16 || word[0] == '/') {
 		return true
 	}
-	return !looksRandom(word) && skip(word, 0, func(c byte) bool { return isLetter(c) || strings.IndexByte("_-.'", c) >= 0 }) == len(word)
+	capitals, run := 0, 0
+	for i := range len(word) {
+		switch c := word[i]; {
+		case isUpper(c):
+			capitals, run = capitals+1, 0
+		case isLetter(c):
+			if run++; run >= 16 {
+				return false
+			}
+		case strings.IndexByte("_-.':*", c) >= 0:
+			run = 0
+		default:
+			return false
+		}
+	}
+	return capitals <= len(word)/4
 }

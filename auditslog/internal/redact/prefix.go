@@ -28,7 +28,6 @@ const shortestBody = 4
 func builtinPrefixes() []prefix {
 	all := []prefix{
 		{"eyJ", jwt}, {"-----BEGIN", pemBlock}, {"AKIA", awsKeyID}, {"ASIA", awsKeyID},
-		{"ya29.", ownKey}, {"hvs.", ownKey},
 	}
 	for text := range strings.FieldsSeq(`
 		sk_live_ sk_test_ rk_live_ rk_test_ whsec_ sk-ant- sk-proj-
@@ -37,7 +36,7 @@ func builtinPrefixes() []prefix {
 		GOCSPX- shpat_ shpss_ dop_v1_ dckr_pat_ lin_api_ AGE-SECRET-KEY-`) {
 		all = append(all, prefix{text, sureKey})
 	}
-	for text := range strings.FieldsSeq(`sk- hf_ gsk_ xai- npm_ pypi- AIza SG.`) {
+	for text := range strings.FieldsSeq(`sk- hf_ gsk_ xai- npm_ pypi- AIza SG. ya29. hvs.`) {
 		all = append(all, prefix{text, likelyKey})
 	}
 	return all
@@ -58,6 +57,10 @@ func (r *Rules) prefixed(s string, i int, candidates uint64, partial bool) int {
 
 func (p prefix) end(s string, i int, partial bool) int {
 	body := i + len(p.text)
+	// "task_test_1" holds no key. A service's own prefix counts anywhere, unless it is as short as "k_".
+	if anywhere := p.form == pemBlock || p.form == ownKey && len(p.text) > 3; !anywhere && !beginsWord(s, i) {
+		return 0
+	}
 	switch p.form {
 	case pemBlock:
 		return privateKeyEnd(s, body)
@@ -68,16 +71,15 @@ func (p prefix) end(s string, i int, partial bool) int {
 			return end
 		}
 	case likelyKey:
-		if end := dottedEnd(s, body, isWord); beginsWord(s, i) && looksRandom(s[body:end]) {
-			return end
+		if near := s[:min(len(s), body+longestName)]; looksRandom(s[body:dottedEnd(near, body, isWord)]) {
+			return dottedEnd(s, body, isWord)
 		}
 	case sureKey, ownKey:
 		class := isWord
 		if p.form == ownKey {
 			class = isToken68
 		}
-		// A prefix as short as "k_" would otherwise match inside "task_name".
-		if end := dottedEnd(s, body, class); end-body >= shortestBody && (len(p.text) > 3 || beginsWord(s, i)) {
+		if end := dottedEnd(s, body, class); end-body >= shortestBody {
 			return end
 		}
 	}
@@ -95,7 +97,7 @@ func dottedEnd(s string, i int, class func(byte) bool) int {
 
 // beginsWord also holds after an escape, as in `%3Dsk-…` and `\nsk-…`.
 func beginsWord(s string, i int) bool {
-	return i == 0 || !isAlnum(s[i-1]) || i >= 2 && s[i-2] == '\\' || i >= 3 && s[i-3] == '%'
+	return i == 0 || !isAlnum(s[i-1]) || i >= 2 && s[i-2] == '\\' || i >= 3 && s[i-3] == '%' || i >= 6 && s[i-6:i-4] == `\u`
 }
 
 // looksRandom reports whether s has a run of letters and digits that is no word.

@@ -11,8 +11,11 @@ import (
 // proseAfterBearer are the words that follow "bearer" in error messages and
 // challenges. Any other word there is taken for a credential.
 var proseAfterBearer = strings.Fields(`
-	token tokens auth authentication authorization scheme header credential credentials prefix value
-	realm error scope is was of or and not in required missing expired invalid`)
+	token tokens access auth authentication authorization scheme header credential credentials prefix value format type
+	realm error scope required missing expired invalid is was of or and but not in as for from to with must should only`)
+
+// knownSchemes are those whose value is cut out even if it looks like a word.
+var knownSchemes = strings.Fields(`bearer basic token apikey api-key key bot negotiate ntlm dpop digest oauth`)
 
 func isToken68(c byte) bool { return isWord(c) || strings.IndexByte("~+/=", c) >= 0 }
 func isBlank(c byte) bool   { return c == ' ' || c == '\t' }
@@ -24,13 +27,7 @@ func schemeValue(s string, at, after int) (start, end int) {
 	}
 	switch {
 	case hasSuffixFold(s[:at], "bearer"):
-		start, end = valueAt(s, skip(s, after, isBlank), ",;&)]}<>")
-		word, _, challenge := strings.Cut(s[start:end], `=`)
-		word = strings.TrimRight(word, ".:")
-		if len(word) < 16 && (!challenge || isLetter(s[start])) && slices.Contains(proseAfterBearer, strings.ToLower(word)) {
-			return 0, 0
-		}
-		return start, end
+		return bearerValue(s, after)
 	case hasSuffixFold(s[:at], "basic"):
 		start = skip(s, skip(s, after, isBlank), isQuote)
 		if end = skip(s, start, isToken68); basicCredential(s[start:end]) {
@@ -38,6 +35,38 @@ func schemeValue(s string, at, after int) (start, end int) {
 		}
 	}
 	return 0, 0
+}
+
+func bearerValue(s string, after int) (start, end int) {
+	const stops = ",;&)]}<>"
+	start, end = valueAt(s, skip(s, after, isBlank), stops)
+	word, _, _ := strings.Cut(s[start:min(end, start+longestName)], "=")
+	if word = strings.ToLower(strings.TrimRight(word, ".:")); !slices.Contains(proseAfterBearer, word) {
+		return start, end
+	}
+	if start, end = valueAt(s, skip(s, end, isBlank), stops); word == "token" && !plainWord(s[start:end]) {
+		return start, end
+	}
+	return 0, 0
+}
+
+// withScheme is valueAt for a value that may be a scheme and its credential, as in "Token 9f2".
+func withScheme(s string, i int, stops, name string) (start, end int) {
+	start, end = valueAt(s, i, stops)
+	if start != i || end == len(s) || s[end] != ' ' || end-start > longestName {
+		return start, end
+	}
+	scheme := s[start:end]
+	from, to := valueAt(s, skip(s, end, isBlank), stops)
+	header := hasSuffixFold(name, "authorization")
+	if !slices.Contains(knownSchemes, strings.ToLower(scheme)) &&
+		(!header || !plainWord(scheme) && !strings.HasPrefix(scheme, "AWS") || plainWord(s[from:to])) {
+		return start, end
+	}
+	if header && strings.Contains(s[from:to], "=") && to < len(s) && (s[to] == '"' || s[to] == ',') { // a list of parameters
+		to = skip(s, to, inLine)
+	}
+	return from, to
 }
 
 // basicCredential tells "dTpw" from the "plan" in "Basic plan".

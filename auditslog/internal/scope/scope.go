@@ -15,6 +15,11 @@ type Fields struct {
 	IP, UserAgent, DeviceID, TraceID     string
 }
 
+// HasSubject reports whether anybody is known.
+func (f *Fields) HasSubject() bool {
+	return f.SubjectType != "" || f.SubjectID != "" || f.SubjectLabel != ""
+}
+
 // Encoded is the JSON of some Fields, as one handler writes it.
 type Encoded struct {
 	// Owner tells handlers' encodings apart.
@@ -100,11 +105,16 @@ type Watch struct {
 // NewWatch returns a Watch that begins with these fields.
 func NewWatch(f Fields) *Watch { return &Watch{fields: f} }
 
-// Update changes the watched fields. It does nothing on a nil Watch.
-func (w *Watch) Update(change func(*Fields)) {
-	if w != nil {
-		w.mu.Lock()
-		defer w.mu.Unlock()
+// Update applies to the watched fields the change that gave a context these.
+// A context that has dropped a known subject is for some side effect, and is
+// not heeded. Update does nothing on a nil Watch.
+func (w *Watch) Update(result *Fields, change func(*Fields)) {
+	if w == nil {
+		return
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if result.HasSubject() || !w.fields.HasSubject() {
 		change(&w.fields)
 	}
 }
