@@ -59,7 +59,7 @@ func burstsIn(minutes []minute) (runs [][]minute) {
 // read that they may yet be. If that is not enough, it drops the rows' minutes that hold the fewest events.
 func (t *table) forgetQuietMinutes(current uint32) {
 	t.entries, t.lossy = 0, true
-	for _, r := range t.rows {
+	for r := range t.all() {
 		r.tidyFailures()
 		kept := slices.Concat(burstsIn(r.failures)...)
 		inBursts := len(kept)
@@ -74,7 +74,7 @@ func (t *table) forgetQuietMinutes(current uint32) {
 	}
 	for least := uint64(2); t.entries > maxMinutes/2; least *= 2 {
 		t.entries = 0
-		for _, r := range t.rows {
+		for r := range t.all() {
 			r.failures = slices.DeleteFunc(r.failures, func(m minute) bool { return uint64(m.count) < least })
 			t.entries += len(r.failures)
 		}
@@ -92,7 +92,7 @@ func (t *Tally) bursts() ([]Burst, int64) {
 	}
 	at := func(index uint32) time.Time { return time.Unix(int64(index)*60, 0).UTC() }
 	for by, table := range map[string]*table{"subject": &t.subjects, "ip": &t.addresses} {
-		for _, r := range table.rows {
+		for r := range table.all() {
 			r.tidyFailures()
 			for _, run := range burstsIn(r.failures) {
 				b := Burst{By: by, Name: r.name, Since: at(run[0].index), Until: at(run[len(run)-1].index + 1)}

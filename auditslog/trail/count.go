@@ -133,6 +133,9 @@ func (c *counter) count(ctx context.Context, f *file, part *counted) (whole bool
 		}
 		return nil
 	})}
+	if c.cache == nil { // a remembered answer needs the times outside the period too
+		r.period = c.period
+	}
 	err = c.scanAndReport(ctx, f, r)
 	part.bookmark, part.head = r.bookmark(f), f.head
 	return r.broken == nil, err

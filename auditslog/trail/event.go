@@ -81,14 +81,15 @@ func Parse(line []byte) (*Event, error) {
 func newEvent(r *logline.Record, c Cursor) *Event {
 	var all strings.Builder // one allocation holds every string
 	all.Grow(min(len(r.Raw), 192))
-	text := func(f logline.Field) string {
+	keep := func(b []byte) string {
 		start := all.Len()
-		all.Write(r.Text(f))
+		all.Write(b)
 		return all.String()[start:]
 	}
+	text := func(f logline.Field) string { return keep(r.Text(f)) }
 	return &Event{
 		Raw: r.Raw, Cursor: c, Time: timeOf(r.Time), Level: r.Level(), Severity: r.Severity(), Count: r.Count(),
-		Action: text(logline.Action), Outcome: text(logline.Outcome), RequestID: text(logline.RequestID),
+		Action: text(logline.Action), Outcome: keep(r.Outcome()), RequestID: text(logline.RequestID),
 		Subject:   Subject{text(logline.SubjectType), text(logline.SubjectID), text(logline.SubjectLabel)},
 		Target:    Target{text(logline.TargetType), text(logline.TargetID)},
 		Workspace: text(logline.Workspace), Message: text(logline.Message), ID: text(logline.ID),
@@ -246,7 +247,7 @@ func callOf(r *logline.Record, scratch [][]byte) call {
 			c.durationMs = math.Abs(ms) // not -0
 		}
 	}
-	c.blocked = string(r.Text(logline.Outcome)) == denied || string(r.Text(logline.Decision)) == "block"
+	c.blocked = string(r.Outcome()) == denied || string(r.Text(logline.Decision)) == "block"
 	for element := range jsonscan.Elements(r.Value(logline.Policies)) {
 		p := jsonscan.Text(element)
 		if len(p) > 0 && len(c.policies) < maxPolicies &&

@@ -103,8 +103,10 @@ func (f Filter) Match(e *Event) bool {
 // A period is the times from since up to, but not including, until.
 type period struct{ since, until int64 }
 
+var allTime = period{0, math.MaxInt64}
+
 func (f Filter) period() period {
-	p := period{0, math.MaxInt64}
+	p := allTime
 	if !f.Since.IsZero() || !f.Until.IsZero() {
 		p.since = max(nanosOf(f.Since), 1)
 	}
@@ -139,7 +141,7 @@ func (f Filter) matcher() *matcher {
 
 func (m *matcher) match(r *logline.Record) bool {
 	return (m.Scope == "" || inScope(r.Text(logline.Workspace), m.Scope)) &&
-		(len(m.Outcomes) == 0 || oneOf(r.Text(logline.Outcome), m.Outcomes)) &&
+		(len(m.Outcomes) == 0 || oneOf(r.Outcome(), m.Outcomes)) &&
 		(len(m.Subjects) == 0 || oneOf(r.Text(logline.SubjectID), m.Subjects) || oneOf(r.Text(logline.SubjectLabel), m.Subjects)) &&
 		(len(m.RequestIDs) == 0 || oneOf(r.Text(logline.RequestID), m.RequestIDs)) &&
 		(len(m.IPs) == 0 || oneOf(r.Text(logline.IP), m.IPs)) &&

@@ -12,7 +12,7 @@ import (
 
 var filterLines = []string{
 	line(1000, "login", `"action":"auth.login","outcome":"failure","subject":{"type":"oidc","id":"u-7","label":"Zo\u00eb@example.com"},"ip":"10.0.0.1"`),
-	line(2000, "authz", `"action":"Authz.Check","outcome":"denied","workspaceId":"acme","ip":"10.0.0.10","target":{"type":"user","id":"u-7"}`),
+	line(2000, "authz", `"action":"Authz.Check","outcome":"Denied","workspaceId":"acme","ip":"10.0.0.10","target":{"type":"user","id":"u-7"}`),
 	line(3000, "key", `"action":"api_key.create","workspaceId":"acme\/shop","details":{"keyId":"k=9","n":7,"tags":["a","b"],"after":{"role":"admin"},"e":""}`),
 	line(4000, "other", `"action":"auth.password.change","workspaceId":"acme2","severity":"critical","subject":{"id":"u-70"}`),
 	`{"level":50,"audit":true,"requestId":"free","workspaceId":null,"serviceName":"embedder","msg":"Seeding failed"}`,

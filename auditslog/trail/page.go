@@ -68,6 +68,9 @@ func (x *searcher) loadPage(ctx context.Context, f *file) error {
 		}
 		return x.offer(ctx, f, p, records)
 	}}
+	if x.answers == nil { // a remembered answer needs the times outside the period too
+		r.period = x.period
+	}
 	if err := x.scan(ctx, f, r); err != nil {
 		return err
 	}

@@ -24,6 +24,7 @@ var (
 // A reading is one pass over a file, or over part of a plain one.
 type reading struct {
 	matcher *matcher // nil keeps every event
+	period  period   // if set, events outside it need not be delivered
 	from    logline.Mark
 	to      int64 // if not 0, an offset to stop at, which is a mark's
 	quiet   bool  // no progress is reported
@@ -81,6 +82,9 @@ func (s *snapshot) scan(ctx context.Context, f *file, r *reading) error {
 		}
 		return r.batch(records, mark)
 	}}
+	if r.period != allTime {
+		scan.Period = logline.Period{Since: r.period.since, Until: r.period.until}
+	}
 	if r.matcher != nil {
 		scan.Keep, scan.Needles = r.matcher.match, r.matcher.needles()
 	}

@@ -158,7 +158,7 @@ func (x *searcher) load(ctx context.Context, p part) error {
 			x.parts = append(x.parts, *stretch)
 		}
 	}
-	r := &reading{matcher: x.matcher, from: p.from, to: p.to, quiet: p.again}
+	r := &reading{matcher: x.matcher, period: x.period, from: p.from, to: p.to, quiet: p.again}
 	each := func(record *logline.Record) error {
 		if !x.period.holds(record.Time) {
 			return nil

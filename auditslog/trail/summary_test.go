@@ -150,7 +150,7 @@ func TestTooManyValuesAreForgottenButNotTheHeavyOnes(t *testing.T) {
 	}
 	s := tally.Summary()
 	require.True(t, s.Approximate)
-	require.Less(t, tally.size(), 20<<20)
+	require.Less(t, tally.size(), 32<<20)
 	require.Equal(t, "burst", s.Addresses[0].Name)
 	require.True(t, slices.Equal([]Burst{{"ip", "burst", at(0), at(60_000), 50}}, s.Bursts))
 	require.InEpsilon(t, maxDurations/2, s.Tools[0].DurationMs.P50, 0.01)

@@ -2,8 +2,11 @@ package trail
 
 import (
 	"cmp"
+	"hash/maphash"
+	"iter"
 	"maps"
 	"math"
+	"math/bits"
 	"slices"
 	"strconv"
 	"strings"
@@ -17,24 +20,44 @@ const (
 	maxDurations = 200_000
 )
 
-// A table counts events by name, in bounded memory.
+// A table counts events by name, in bounded memory. A summary's time goes mostly into the cache misses of
+// looking names up, and an index of its own has half as many as a map.
 type table struct {
-	rows    map[string]*row
+	rows    []row
+	index   []slot // open addressing: a power of two long, and at most half full
 	weight  int
 	entries int // minutes and durations in all rows
 	digits  int // if not 0, durations are rounded to this many
 	lossy   bool
 }
 
+type slot struct {
+	hash uint32
+	row  uint32 // from 1; 0 if the slot is free
+}
+
+var tableSeed = maphash.MakeSeed()
+
+// A pointer to a row is good until the next row is added.
 type row struct {
 	Outcomes
-	// These are parts of one string, which saves a row several cache misses.
-	name, kind, label string
+	name, kind, label string // at first parts of one string
 	failures          []minute
 	durations         map[float64]int64
+	hash              uint32
 }
 
 func (r *row) weight() int { return 1 + (len(r.name)+len(r.kind)+len(r.label))/rowBytes }
+
+func (t *table) all() iter.Seq[*row] {
+	return func(yield func(*row) bool) {
+		for i := range t.rows {
+			if !yield(&t.rows[i]) {
+				return
+			}
+		}
+	}
+}
 
 func (t *table) add(name []byte, o Outcomes) *row { return t.addDescribed(name, nil, nil, o) }
 
@@ -42,17 +65,11 @@ func (t *table) add(name []byte, o Outcomes) *row { return t.addDescribed(name, 
 func (t *table) addDescribed(name, kind, label []byte, o Outcomes) *row {
 	const most = 1024
 	kind, label = kind[:min(len(kind), most)], label[:min(len(label), most)]
-	r := t.rows[string(name)]
+	hash := uint32(maphash.Bytes(tableSeed, name))
+	r := t.find(name, hash)
 	if r == nil {
-		if t.rows == nil {
-			t.rows = map[string]*row{}
-		} else if t.weight >= maxRows {
-			t.forgetRarest()
-		}
 		text, labelAt := string(name)+string(kind)+string(label), len(name)+len(kind)
-		r = &row{name: text[:len(name)], kind: text[len(name):labelAt], label: text[labelAt:]}
-		t.rows[r.name] = r
-		t.weight += r.weight()
+		r = t.insert(row{name: text[:len(name)], kind: text[len(name):labelAt], label: text[labelAt:], hash: hash})
 	}
 	if string(kind) != r.kind && string(kind) > r.kind {
 		r.kind = string(kind)
@@ -64,16 +81,56 @@ func (t *table) addDescribed(name, kind, label []byte, o Outcomes) *row {
 	return r
 }
 
-func (t *table) forgetRarest() {
-	rows := t.top(len(t.rows))
-	clear(t.rows)
-	t.weight, t.entries, t.lossy = 0, 0, true
-	for _, r := range rows {
-		if t.weight+r.weight() <= maxRows/2 {
-			t.rows[r.name] = r
-			t.weight += r.weight()
-			t.entries += len(r.failures) + len(r.durations)
+func (t *table) find(name []byte, hash uint32) *row {
+	mask := uint32(len(t.index) - 1)
+	for i := hash & mask; t.index != nil && t.index[i].row != 0; i = (i + 1) & mask {
+		if s := t.index[i]; s.hash == hash && t.rows[s.row-1].name == string(name) {
+			return &t.rows[s.row-1]
 		}
+	}
+	return nil
+}
+
+func (t *table) insert(r row) *row {
+	if t.weight >= maxRows {
+		t.forgetRarest()
+	}
+	if len(t.rows) == cap(t.rows) {
+		t.rows = append(make([]row, 0, min(max(2*len(t.rows), 4), maxRows)), t.rows...)
+		t.index = make([]slot, 2<<bits.Len(uint(cap(t.rows)-1)))
+		t.indexFrom(0)
+	}
+	t.rows = append(t.rows, r)
+	t.weight += r.weight()
+	t.indexFrom(len(t.rows) - 1)
+	return &t.rows[len(t.rows)-1]
+}
+
+func (t *table) indexFrom(first int) {
+	mask := uint32(len(t.index) - 1)
+	for n := first; n < len(t.rows); n++ {
+		i := t.rows[n].hash & mask
+		for t.index[i].row != 0 {
+			i = (i + 1) & mask
+		}
+		t.index[i] = slot{t.rows[n].hash, uint32(n + 1)}
+	}
+}
+
+// forgetRarest drops the rows with no more events than the median, which is at least half of them.
+func (t *table) forgetRarest() {
+	totals := make([]int64, 0, len(t.rows))
+	for r := range t.all() {
+		totals = append(totals, r.Total)
+	}
+	slices.Sort(totals)
+	t.rows = slices.DeleteFunc(t.rows, func(r row) bool { return r.Total <= totals[len(totals)/2] })
+	clear(t.index)
+	t.indexFrom(0)
+	t.weight, t.entries, t.lossy = 0, 0, true
+	for r := range t.all() {
+		t.weight += r.weight()
+		t.entries += len(r.failures) + len(r.durations)
 	}
 }
 
@@ -100,7 +157,8 @@ func (t *table) addDuration(r *row, ms float64, n int64) {
 		r.durations = map[float64]int64{}
 	}
 	if t.digits > 0 {
-		ms, _ = strconv.ParseFloat(strconv.FormatFloat(min(ms, 1e300), 'e', t.digits-1, 64), 64)
+		var buf [32]byte
+		ms, _ = strconv.ParseFloat(string(strconv.AppendFloat(buf[:0], min(ms, 1e300), 'e', t.digits-1, 64)), 64)
 	}
 	before := len(r.durations)
 	r.durations[ms] += n
@@ -111,7 +169,7 @@ func (t *table) addDuration(r *row, ms float64, n int64) {
 
 func (t *table) roundDurations() {
 	t.digits, t.entries, t.lossy = cmp.Or(t.digits, 4)-1, 0, true
-	for _, r := range t.rows {
+	for r := range t.all() {
 		exact := r.durations
 		r.durations = nil
 		for ms, n := range exact {
@@ -122,8 +180,8 @@ func (t *table) roundDurations() {
 
 func (t *table) merge(other *table) {
 	t.lossy = t.lossy || other.lossy
-	for name, theirs := range other.rows {
-		r := t.addDescribed([]byte(name), []byte(theirs.kind), []byte(theirs.label), theirs.Outcomes)
+	for theirs := range other.all() {
+		r := t.addDescribed([]byte(theirs.name), []byte(theirs.kind), []byte(theirs.label), theirs.Outcomes)
 		for _, m := range theirs.failures {
 			t.addFailures(r, int64(m.index)*int64(time.Minute)+1, int64(m.count))
 		}
@@ -143,7 +201,7 @@ func (t *table) top(n int) []*row {
 	}
 	var best []*row
 	var bar *row // rows after this one are out
-	for _, r := range t.rows {
+	for r := range t.all() {
 		if bar != nil && order(r, bar) > 0 {
 			continue
 		}

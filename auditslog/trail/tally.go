@@ -125,7 +125,7 @@ func (t *Tally) addAction(action []byte, o Outcomes, severity string, lines int6
 
 // addRecord counts one line under ByAction, ByTime and the other given groupings.
 func (t *Tally) addRecord(r *logline.Record, by Grouping) {
-	action, o := r.Text(logline.Action), outcomesOf(r.Text(logline.Outcome), r.Count())
+	action, o := r.Text(logline.Action), outcomesOf(r.Outcome(), r.Count())
 	t.addAction(action, o, r.Severity(), 1)
 	t.histogram.cover(r.Time)
 	t.histogram.add(r.Time, o)
@@ -194,7 +194,7 @@ func (t *Tally) merge(other *Tally) {
 func (t *Tally) size() int {
 	n := 1024 + 64*len(t.histogram.buckets) + 160*(len(t.incidents.gaps)+len(t.incidents.stops))
 	for _, table := range t.tables() {
-		n += table.weight*rowBytes + table.entries*16
+		n += max(table.weight, cap(table.rows))*rowBytes + table.entries*16
 	}
 	return n
 }

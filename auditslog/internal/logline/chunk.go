@@ -146,7 +146,8 @@ func (d *decoder) decode(c *chunk, base int) {
 			if hit < start {
 				hit = d.sieve.next(c.text, start, found)
 			}
-			if hit >= end && selfContained(line) {
+			if hit >= end && (selfContained(line) || len(d.pieces) == 0 && wholeDockerLine(line)) ||
+				hit < end && d.sieve.outOfPeriod(line) {
 				continue
 			}
 		}

@@ -82,7 +82,7 @@ func TestTimeInEverySpelling(t *testing.T) {
 
 func TestLevelInEverySpelling(t *testing.T) {
 	for level, want := range map[string]int{
-		`50`: 50, `"error"`: 50, `"ERROR"`: 50, `"ERROR+4"`: 60, `"WARN+3"`: 47, `"DEBUG-4"`: 10, `"fatal"`: 60, `"Warning"`: 40, `null`: 30, `"odd"`: 30,
+		`50`: 50, `50.0`: 50, `"error"`: 50, `"ERROR"`: 50, `"ERROR+4"`: 60, `"WARN+3"`: 47, `"DEBUG-4"`: 10, `"fatal"`: 60, `"Warning"`: 40, `null`: 30, `"odd"`: 30,
 	} {
 		require.Equal(t, want, parsed(t, `"level":`+level).Level(), level)
 	}
@@ -92,6 +92,7 @@ func TestSeverityIsOwnThenLevelThenOutcome(t *testing.T) {
 	for members, want := range map[string]string{
 		`"level":50,"outcome":"denied","severity":"info"`: "info",
 		`"level":50,"outcome":"denied"`:                   "critical",
+		`"outcome":"DENIED"`:                              "warning",
 		`"level":30,"outcome":"denied"`:                   "warning",
 		`"outcome":"failure","severity":"urgent"`:         "warning",
 		`"level":40,"outcome":"success"`:                  "info",
@@ -102,7 +103,7 @@ func TestSeverityIsOwnThenLevelThenOutcome(t *testing.T) {
 
 func TestOnlyAPositiveCountOfACatalogueEventCounts(t *testing.T) {
 	for members, want := range map[string]int64{
-		`"action":"a.b","count":7`: 7, `"action":"a.b","count":0`: 1, `"action":"a.b","count":-3`: 1, `"action":"a.b","count":"7"`: 1, `"count":7`: 1,
+		`"action":"a.b","count":7`: 7, `"action":"a.b","count":7.0`: 7, `"action":"a.b","count":0`: 1, `"action":"a.b","count":-3`: 1, `"action":"a.b","count":"7"`: 1, `"count":7`: 1,
 	} {
 		require.Equal(t, want, parsed(t, members).Count(), members)
 	}

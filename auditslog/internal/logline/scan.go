@@ -12,6 +12,9 @@ type Mark struct {
 	Lines  int // before Offset
 }
 
+// A Period is the Unix nanoseconds from Since up to, but not including, Until.
+type Period struct{ Since, Until int64 }
+
 // A Scan reads the records of one input.
 type Scan struct {
 	// From says where in the input the reader stands.
@@ -21,6 +24,8 @@ type Scan struct {
 	// Needles are groups of values, such that any event that Keep wants holds a value from each group.
 	// A whole-looking line that holds none may go unparsed, and so unreported if it is damaged.
 	Needles [][]string
+	// Period, if set, lets lines with other times go unparsed in the same way. Some may still be delivered.
+	Period Period
 	// First, if set, is given the input's first event, whatever Keep thinks of it, before any batch that
 	// holds an event.
 	First func(*Record) error
@@ -68,7 +73,7 @@ func (s *Scan) Run(ctx context.Context, in io.Reader) error {
 			return err
 		}
 		if first == nil && c.end-s.From.Offset >= firstChunkSize/2 {
-			r.decoder.sieve, r.decoder.keep = newSieve(s.Needles, c.text), s.Keep
+			r.decoder.sieve, r.decoder.keep = newSieve(s.Needles, s.Period, c.text), s.Keep
 		}
 		if err := r.deliver(ctx, c); err != nil {
 			return err

@@ -292,6 +292,15 @@ func TestTheSieveMissesNoSpelling(t *testing.T) {
 	}
 }
 
+func TestAPeriodSparesOnlyLinesThatAreCertainlyOutside(t *testing.T) {
+	const since = 1766222400000 + 5000
+	wanted := []string{event(5000), event(5001), strings.TrimSuffix(event(1), "}") + fmt.Sprintf(`,"time":%d}`, since)}
+	events, _ := read(t, strings.NewReader(strings.Repeat(event(1)+"\n", 1000)+plainLog(append([]string{event(4999), event(5002)}, wanted...))),
+		Scan{Period: Period{since * 1e6, (since + 2) * 1e6}})
+	require.Less(t, len(events), 1000)
+	require.Equal(t, wanted, slices.DeleteFunc(events, func(e string) bool { return e == event(1) }))
+}
+
 func TestANeedleIsFoundAtEveryOffset(t *testing.T) {
 	for _, text := range []string{"k", "ab", "user-1234"} {
 		n := newNeedle(text, new([256]int))

@@ -11,11 +11,12 @@ import (
 // any ASCII case, however JSON spells it, and some others. A nil sieve passes everything.
 type sieve struct {
 	needles []needle
+	period  Period
 }
 
 // newSieve returns a sieve for events that hold at least one value of each group. It uses the group that
 // is rarest in sample, a piece of the input. With no groups it passes all that may be or have been an event.
-func newSieve(groups [][]string, sample []byte) *sieve {
+func newSieve(groups [][]string, period Period, sample []byte) *sieve {
 	always := []string{"audit"}
 	if len(groups) == 0 {
 		always = append(always, "seal")
@@ -42,7 +43,7 @@ func newSieve(groups [][]string, sample []byte) *sieve {
 			best, fewest = needles, hits
 		}
 	}
-	return &sieve{needles: best}
+	return &sieve{needles: best, period: period}
 }
 
 // longestPlainRun returns the longest part of s that has no short escape in JSON and that encoders leave alone.
@@ -107,6 +108,29 @@ func selfContained(line []byte) bool {
 	}
 	return !bytes.Contains(line, []byte(`"log"`)) && !bytes.Contains(line, []byte(`"MESSAGE"`))
 }
+
+// wholeDockerLine reports whether line looks like Docker's wrapping of one whole record, and not of a piece.
+func wholeDockerLine(line []byte) bool {
+	return (bytes.HasPrefix(line, []byte(`{"log":"{\"level\"`)) || bytes.HasPrefix(line, []byte(`{"log":"{\"time\"`))) &&
+		line[len(line)-1] == '}' && bytes.Contains(line[max(0, len(line)-80):], []byte(`}\n","stream":"`))
+}
+
+// outOfPeriod reports whether line begins as the emitter's do, with its only time outside the period.
+func (s *sieve) outOfPeriod(line []byte) bool {
+	const timeAt, timeEnd = len(`{"level":30,"time":`), len(`{"level":30,"time":1766222400123`)
+	if s.period == (Period{}) || len(line) <= timeEnd || line[timeEnd] != ',' || line[len(line)-1] != '}' ||
+		string(line[:9]) != `{"level":` || string(line[11:timeAt]) != `,"time":` {
+		return false
+	}
+	ms, ok := whole(line[timeAt:timeEnd])
+	if !ok || ms >= 9e12 || ms*1e6 >= s.period.Since && ms*1e6 < s.period.Until {
+		return false
+	}
+	rest := line[timeEnd:]
+	return timeName.index(rest, 0) == len(rest) && indexEscapedPlain(rest, 0) == len(rest)
+}
+
+var timeName = needle{text: []byte(`"time"`), i1: 1, i2: 5}
 
 // indexEscapedPlain finds a plain character that is spelled \u00XX, which could hide a needle.
 func indexEscapedPlain(b []byte, from int) int {

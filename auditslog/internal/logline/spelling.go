@@ -12,7 +12,7 @@ import (
 // A line without one is at 30, info.
 func (r *Record) Level() int {
 	text := r.Text(Level)
-	if n, ok := whole(text); ok {
+	if n, ok := integer(text); ok {
 		return int(min(n, math.MaxInt32))
 	}
 	name, offset := text, 0
@@ -37,6 +37,17 @@ var levelNames = [...]struct {
 	{"warning", 40}, {"fatal", 60}, {"critical", 60}, {"panic", 60},
 }
 
+// Outcome returns the outcome's text, in lower case if it is one of the format's three.
+func (r *Record) Outcome() []byte {
+	text := r.Text(Outcome)
+	if len(text) > 0 && text[0]-'A' < 26 {
+		if lower := bytes.ToLower(text); string(lower) == "success" || string(lower) == "failure" || string(lower) == "denied" {
+			return lower
+		}
+	}
+	return text
+}
+
 // Severity returns "info", "warning" or "critical": the line's own if it is one of these, or else the
 // one that its level and outcome imply.
 func (r *Record) Severity() string {
@@ -50,7 +61,7 @@ func (r *Record) Severity() string {
 	if r.Level() >= 50 {
 		return "critical"
 	}
-	if o := r.Text(Outcome); string(o) == "failure" || string(o) == "denied" {
+	if o := r.Outcome(); string(o) == "failure" || string(o) == "denied" {
 		return "warning"
 	}
 	return "info"
@@ -60,7 +71,7 @@ func (r *Record) Severity() string {
 // count of a free-form line is its author's own attribute.
 func (r *Record) Count() int64 {
 	if r.has(Count) && len(r.Text(Action)) > 0 {
-		if n, ok := whole(r.Value(Count)); ok && n > 0 && n <= math.MaxUint32 {
+		if n, ok := integer(r.Value(Count)); ok && n > 0 && n <= math.MaxUint32 {
 			return n
 		}
 	}
@@ -148,6 +159,9 @@ func unixTime(n, billionths int64) (int64, bool) {
 	}
 	return n*unit + billionths*unit/1e9, true
 }
+
+// integer reads a whole number, which a tool that knows only floats may have given a ".0".
+func integer(b []byte) (int64, bool) { return whole(bytes.TrimSuffix(b, []byte(".0"))) }
 
 // whole reads a number that is nothing but digits.
 func whole(b []byte) (int64, bool) {

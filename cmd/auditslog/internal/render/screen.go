@@ -50,6 +50,8 @@ func (s Screen) paint(text string, st style) string {
 	return "\x1b[" + string(st) + "m" + text + "\x1b[0m"
 }
 
+const maxCellBytes = 2048
+
 // A cell is text that is safe to show.
 type cell struct {
 	text  string
@@ -59,7 +61,10 @@ type cell struct {
 }
 
 func newCell(text string, st style) cell {
-	text = trail.Escape(text)
+	if len(text) > maxCellBytes {
+		text = strings.ToValidUTF8(text[:maxCellBytes], "") + "…"
+	}
+	text = strings.Clone(trail.Escape(text)) // a waiting row must not keep its whole event alive
 	return cell{text: text, width: runewidth.StringWidth(text), style: st}
 }
 

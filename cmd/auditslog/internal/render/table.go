@@ -15,7 +15,6 @@ import (
 const (
 	batchRows      = 1000 // measured together; later rows can only widen a column
 	maxColumnWidth = 40
-	maxDetailBytes = 2048
 	minDetailWidth = 24
 )
 
@@ -71,7 +70,7 @@ func (t *Table) Write(e *trail.Event) error {
 func details(e *trail.Event) string {
 	var b strings.Builder
 	add := func(key, value string) {
-		if value = value[:min(len(value), maxDetailBytes)]; value == "" || strings.ContainsAny(value, ` ="`) {
+		if value = value[:min(len(value), maxCellBytes)]; value == "" || strings.ContainsAny(value, ` ="`) {
 			value = `"` + strings.ReplaceAll(value, `"`, `\"`) + `"`
 		}
 		fmt.Fprintf(&b, " %s=%s", key, value)
@@ -86,18 +85,14 @@ func details(e *trail.Event) string {
 		add("target", strings.TrimPrefix(e.Target.Type+":", ":")+e.Target.ID)
 	}
 	for key, value := range e.Details() {
-		if add(key, value); b.Len() > maxDetailBytes {
+		if add(key, value); b.Len() > maxCellBytes {
 			break
 		}
 	}
 	if e.RequestID != "" {
 		add("requestId", e.RequestID)
 	}
-	text := strings.TrimLeft(b.String(), " ")
-	if len(text) > maxDetailBytes {
-		return strings.ToValidUTF8(text[:maxDetailBytes], "") + "…"
-	}
-	return text
+	return strings.TrimLeft(b.String(), " ")
 }
 
 // Flush writes the waiting rows, under new headings if the columns have changed.
