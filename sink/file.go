@@ -100,6 +100,9 @@ func openFile(path string, opts FileOptions) (*File, error) {
 		opts: opts, batch: &batch{}, wakeFlusher: newSignal(),
 		closing: make(chan struct{}), stopSyncer: make(chan struct{}),
 	}
+	if opts.FlushInterval > 0 {
+		f.batch.lines, f.spare = make([]byte, 0, maxBuffered), make([]byte, 0, maxBuffered)
+	}
 	if f.disk, err = newActive(r, &f.opts, &f.voice); err != nil {
 		r.close()
 		return nil, err

@@ -5,6 +5,7 @@ go 1.26.0
 require auditslog.example v0.0.0
 
 require (
+	github.com/gofrs/flock v0.13.2 // indirect
 	github.com/mattn/go-colorable v0.1.14 // indirect
 	github.com/mattn/go-isatty v0.0.20 // indirect
 	github.com/phuslu/log v1.0.121 // indirect

@@ -4,6 +4,7 @@ import (
 	"crypto/ed25519"
 	"crypto/rand"
 	"crypto/sha256"
+	"encoding/binary"
 	"encoding/hex"
 	"strconv"
 )
@@ -60,28 +61,45 @@ func (c *Chain) AppendSigned(dst, object []byte, key ed25519.PrivateKey) []byte 
 	start := len(dst)
 	keyID := KeyID(key.Public().(ed25519.PublicKey))
 	dst = c.begin(dst, object)
-	dst = hex.AppendEncode(append(dst, versionField...), keyID[:])
-	dst = hex.AppendEncode(append(dst, prevField...), c.Hash[:])
+	dst = appendHex(append(dst, versionField...), keyID[:])
+	dst = appendHex(append(dst, prevField...), c.Hash[:])
 	dst = c.advance(append(dst, '"'), start)
-	dst = hex.AppendEncode(append(dst, sigField...), ed25519.Sign(key, c.message()))
+	dst = appendHex(append(dst, sigField...), ed25519.Sign(key, c.message()))
 	return append(dst, ending+"\n"...)
 }
 
-// begin appends object and its seal as far as the sequence number.
+// begin appends the previous hash, then object and its seal as far as the
+// sequence number. One run of bytes hashes faster than two.
 func (c *Chain) begin(dst, object []byte) []byte {
 	if len(object) == 0 || object[len(object)-1] != '}' {
 		panic("seal: the line does not end with the closing brace of a JSON object")
 	}
-	dst = append(dst, object[:len(object)-1]...)
-	dst = hex.AppendEncode(append(dst, chainField...), c.ID[:])
+	dst = append(append(dst, c.Hash[:]...), object[:len(object)-1]...)
+	dst = appendHex(append(dst, chainField...), c.ID[:])
 	return strconv.AppendUint(append(dst, seqField...), c.Seq+1, 10)
 }
 
-// advance moves the chain past dst[start:] and appends the new hash.
+// advance hashes dst[start:], takes the previous hash out of it again, and
+// appends the new one.
 func (c *Chain) advance(dst []byte, start int) []byte {
 	c.Seq++
-	c.Hash = link(c.Hash, dst[start:])
-	return hex.AppendEncode(append(dst, hashField...), c.Hash[:])
+	c.Hash = sha256.Sum256(dst[start:])
+	dst = append(dst[:start], dst[start+len(c.Hash):]...)
+	return appendHex(append(dst, hashField...), c.Hash[:])
+}
+
+// appendHex is hex.AppendEncode for a multiple of four bytes, four at a time.
+func appendHex(dst, src []byte) []byte {
+	const ones = 0x0101010101010101
+	for ; len(src) >= 4; src = src[4:] {
+		v := uint64(binary.BigEndian.Uint32(src))
+		v = (v | v<<16) & 0x0000ffff0000ffff
+		v = (v | v<<8) & 0x00ff00ff00ff00ff
+		v = (v | v<<4) & (0x0f * ones) // a nibble in each byte
+		letters := (v + 6*ones) >> 4 & ones
+		dst = binary.BigEndian.AppendUint64(dst, v+'0'*ones+letters*('a'-'0'-10))
+	}
+	return dst
 }
 
 // message returns what a signature is made over. Its first line keeps the
