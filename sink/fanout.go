@@ -48,8 +48,10 @@ func (f *Fanout) Write(p []byte) (int, error) {
 	entries := make([]entry, len(f.streams))
 	errs := make([]error, len(f.streams))
 	for i, s := range f.streams {
-		entries[i].lines = lines
-		errs[i] = s.enqueue(&entries[i])
+		if !s.writeAtOnce(lines) {
+			entries[i].lines = lines
+			errs[i] = s.enqueue(&entries[i])
+		}
 	}
 	for i, s := range f.streams {
 		if errs[i] == nil {

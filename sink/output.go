@@ -19,6 +19,7 @@ type output struct {
 	mu        *sync.Mutex
 	duplicate *os.File
 	syncable  bool
+	fast      *fastPipe // nil unless w is a pipe
 }
 
 func newOutput(w io.Writer) *output {
@@ -31,7 +32,10 @@ func newOutput(w io.Writer) *output {
 	info, err := f.Stat()
 	o.syncable = err == nil && info.Mode().IsRegular()
 	if dup, fd := duplicateStandard(f); dup != nil {
-		o.w, o.duplicate, o.mu = dup, dup, &standardMu[fd]
+		f, o.w, o.duplicate, o.mu = dup, dup, dup, &standardMu[fd]
+	}
+	if err == nil && info.Mode()&os.ModeNamedPipe != 0 {
+		o.fast = newFastPipe(f)
 	}
 	return o
 }

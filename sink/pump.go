@@ -1,6 +1,7 @@
 package sink
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"time"
@@ -22,6 +23,29 @@ type entry struct {
 	awaited  bool
 	finished bool
 	err      error
+}
+
+// writeAtOnce writes one short line on the caller's goroutine, if nothing must
+// come before it and the writer is a pipe with room. If it reports false,
+// nothing has changed.
+func (s *Stream) writeAtOnce(line []byte) bool {
+	if s.out.fast == nil || bytes.IndexByte(line, '\n') != len(line)-1 {
+		return false
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.pumping || s.closed || s.failing || s.lost.pending() || s.ledger.sealed() && s.ledger.chain.Seq == 0 {
+		return false
+	}
+	if !s.out.fast.takes(len(line)+sealSize+1) || !s.out.mu.TryLock() {
+		return false
+	}
+	defer s.out.mu.Unlock()
+	s.ledger.w = s.out.fast
+	n, _ := s.ledger.put(line) // the pump will meet any lasting error again
+	s.ledger.w = s.out
+	s.scheduleCheckpoint()
+	return n == len(line)
 }
 
 // enqueue queues e, or counts its lines as dropped.

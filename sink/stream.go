@@ -65,7 +65,7 @@ type Stream struct {
 	dropping bool
 	closed   bool
 
-	// The rest belongs to the pump.
+	// The rest belongs to the pump, and is guarded by mu while there is none.
 	ledger  ledger
 	lost    loss
 	failing bool
@@ -130,6 +130,9 @@ func (s *Stream) Attach(r auditslog.Reporter) {
 func (s *Stream) Write(p []byte) (int, error) {
 	if len(p) == 0 {
 		return 0, nil
+	}
+	if s.writeAtOnce(p) {
+		return len(p), nil
 	}
 	e := &entry{lines: appendLines(nil, p)}
 	err := s.enqueue(e)

@@ -2,6 +2,7 @@ package sink_test
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"crypto/ed25519"
 	"io"
@@ -10,6 +11,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"testing/iotest"
 	"testing/synctest"
 	"time"
 
@@ -32,6 +34,7 @@ func pipe(t *testing.T) (r, w *os.File) {
 	r, w, err := os.Pipe()
 	require.NoError(t, err)
 	t.Cleanup(func() { r.Close(); w.Close() })
+	w.Fd() // makes it blocking, as standard output is
 	return r, w
 }
 
@@ -78,6 +81,30 @@ func TestUnreadPipeQueuesThenDropsAndOwnsUp(t *testing.T) {
 		assert.Equal(t, append(taken, lines), tr.numbers())
 		assert.Equal(t, lines-len(taken), tr.lost())
 		assert.Equal(t, []string{"audit.gap", "job.claim"}, tr.actions()[len(tr.actions())-2:])
+		tr.requireChain(t, key)
+	})
+}
+
+func TestSlowPipeKeepsTheOrderOfShortAndLongLines(t *testing.T) {
+	bothModes(t, func(t *testing.T, key ed25519.PrivateKey) {
+		r, w := pipe(t)
+		read := make(chan []byte)
+		go func() { data, _ := io.ReadAll(iotest.HalfReader(r)); read <- data }()
+		s := stream(t, w, &sink.StreamOptions{StallTimeout: time.Microsecond, Timeout: patience, Key: key})
+		const lines = 3000
+		for n := range lines {
+			line := numbered(n)
+			if n%10 == 0 { // on both sides of what a pipe takes whole
+				line = bytes.Replace(line, []byte("audit job"), bytes.Repeat([]byte("x"), 3700+n/10), 1)
+			}
+			_, err := s.Write(line)
+			require.NoError(t, err)
+		}
+		require.NoError(t, s.Close())
+		require.NoError(t, w.Close())
+		tr := parse(<-read)
+		assert.Equal(t, span(0, lines), tr.numbers())
+		assert.Zero(t, tr.torn)
 		tr.requireChain(t, key)
 	})
 }

@@ -104,6 +104,7 @@ type event struct {
 	Raw     []byte `json:"-"`
 	Audit   bool
 	Action  string
+	Count   int
 	Details struct {
 		N, Lost, Files, Bytes, Unsigned, ThroughSeq int
 		LostEvents                                  *int

@@ -20,7 +20,7 @@ import (
 	"auditslog.example/sink"
 )
 
-func init() { register(suite{name: "sink", title: "Writing to files", order: 20, run: sinkSuite}) }
+func init() { register(suite{name: "sink", title: "Writing to files and pipes", order: 20, run: sinkSuite}) }
 
 const rival = "zerolog + lumberjack"
 
@@ -148,7 +148,10 @@ func sinkSuite(b *bench) error {
 	if err := commits(b); err != nil {
 		return err
 	}
-	return latencies(b)
+	if err := latencies(b); err != nil {
+		return err
+	}
+	return pipes(b)
 }
 
 const committers = 64

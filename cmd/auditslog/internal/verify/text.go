@@ -56,7 +56,7 @@ func (c *Chain) describe(line func(string, ...any)) {
 	for _, s := range c.UnsignedSpans {
 		where := ""
 		if s.File != "" {
-			where = ", from " + s.Place.String()
+			where = ", from " + s.String()
 		}
 		line("  not signed by its writer: %s%s, found at a restart", seqs(s.FirstSeq, s.LastSeq), where)
 	}

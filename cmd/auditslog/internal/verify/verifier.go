@@ -91,7 +91,7 @@ func (v *verifier) event(at Place, line []byte) {
 func (v *verifier) unsealed(at Place, line []byte) {
 	switch p := v.stray; {
 	case hasRemainsOfSeal(line):
-		v.strayProblem(at, Edited, "the line's seal is malformed, or of a later format than this release reads")
+		v.strayProblem(at, Edited, "the line's seal is not as a sink writes it: it was changed, re-encoded (as by jq), or is of a later format")
 	case v.latest == nil && v.opts.Excerpt && at.File != "":
 		v.beforeSeals++
 	case p != nil && p.Kind != Edited && p.File == at.File:

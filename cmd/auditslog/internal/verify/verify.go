@@ -8,7 +8,6 @@ import (
 	"crypto/ed25519"
 	"errors"
 	"io/fs"
-	"strings"
 
 	"auditslog.example/auditslog/trail"
 )
@@ -55,7 +54,7 @@ func (v *verifier) readFiles(ctx context.Context, files *trail.Files) error {
 		switch {
 		case line.Err == nil:
 			v.event(at, line.Bytes)
-		case len(line.Bytes) > 0 || strings.HasPrefix(line.Err.Error(), "line is "):
+		case !line.Incomplete:
 			v.damaged(at, line.Bytes, line.Err)
 		case errors.As(line.Err, new(*fs.PathError)):
 			return line.Err

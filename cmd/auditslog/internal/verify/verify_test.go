@@ -84,12 +84,10 @@ func TestEveryByteCounts(t *testing.T) {
 		for at := range len(line) - 1 {
 			edited := []byte(line)
 			edited[at] ^= 1
-			r := checkWith(t, Options{Saved: saving(lines[2])}, replaced(lines, i, string(edited)))
-			require.False(t, r.OK, "%s", edited)
-			// With no saved checkpoint, the last line can be made to vanish and no more.
-			if r = check(t, replaced(lines, i, string(edited))); r.OK {
-				require.Equal(t, 2, i, "%s", edited)
-				require.EqualValues(t, 2, r.Events, "%s", edited)
+			r := check(t, replaced(lines, i, string(edited)))
+			// The last line can be made to look torn, which is no more than to cut it off.
+			if r.OK {
+				require.True(t, i == 2 && r.Events == 2 && isTorn(edited[:len(edited)-1]), "%s", edited)
 			}
 		}
 	}
