@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -100,6 +101,35 @@ func TestRememberedAnswersEqualFreshOnes(t *testing.T) {
 			return
 		}
 	}
+}
+
+func TestAListingIsReusedOnlyWhileItsDirectoryIsUnchanged(t *testing.T) {
+	dir := t.TempDir()
+	old := write(t, dir, rotatedName(1), line(0, "a"))
+	path := write(t, dir, "audit.log", line(2, "b"))
+	files := open(t, path)
+	all := func() string { return ids(collect(t, files.Search(t.Context(), Query{}))) }
+	require.Equal(t, "a b", all())
+	require.Nil(t, files.recent.Load(), "the directory has only just changed")
+
+	settle := func(when time.Time) *recentListing {
+		require.NoError(t, os.Chtimes(dir, when, when))
+		all()
+		require.NotNil(t, files.recent.Load())
+		return files.recent.Load()
+	}
+	listing := settle(epoch)
+	appendTo(t, path, text([]string{line(3, "c")}))
+	require.Equal(t, "a b c", all())
+	require.Same(t, listing, files.recent.Load())
+
+	require.NoError(t, os.Rename(path, filepath.Join(dir, rotatedName(4))))
+	write(t, dir, "audit.log", line(5, "d"))
+	require.Equal(t, "a b c d", all())
+	settle(at(1000))
+	require.NoError(t, os.Remove(old))
+	require.Equal(t, "b c d", all())
+	require.Empty(t, files.warnings)
 }
 
 func TestTheCacheDropsTheLeastRecentlyUsed(t *testing.T) {

@@ -2,6 +2,7 @@ package trail
 
 import (
 	"context"
+	"maps"
 	"math"
 
 	"auditslog.example/auditslog/internal/logline"
@@ -72,7 +73,7 @@ type counted struct {
 
 // A pooled is the sum of several rotated files' tallies, which takes less room and time than they do apart.
 type pooled struct {
-	files map[string]counted
+	files map[string]*counted
 	tally *Tally
 }
 
@@ -103,7 +104,7 @@ func (f *Files) tally(ctx context.Context, filter Filter, by Grouping) (*Tally, 
 			rest = append(rest, file)
 		}
 	}
-	if c.cache != nil && by == forSummary {
+	if c.cache != nil {
 		if rest, err = c.addPooled(ctx, sum, rest); err != nil {
 			return nil, err
 		}
@@ -164,20 +165,14 @@ func (c *counter) countCached(ctx context.Context, f *file) (part *counted, whol
 // addPooled adds the rotated files that lie wholly within the period to sum, and returns the others.
 func (c *counter) addPooled(ctx context.Context, sum *Tally, files []*file) (rest []*file, err error) {
 	key := cacheKey{"", c.question}
-	old, _ := c.cache.get(key).(*pooled)
-	pool := &pooled{files: map[string]counted{}, tally: new(Tally)}
-	if old != nil {
-		for _, f := range files {
-			if part, ok := old.files[f.path]; ok && part.unchanged(f) && part.cut.fits(c.period) {
-				f.head, pool.files[f.path] = part.head, part
-			}
-		}
-		if len(pool.files) < len(old.files) {
-			old, pool.files = nil, map[string]counted{}
-		}
+	pool, _ := c.cache.get(key).(*pooled)
+	if pool == nil || !pool.usableFor(files, c.period) {
+		pool = &pooled{files: map[string]*counted{}, tally: new(Tally)}
 	}
+	var grown *pooled
 	for _, f := range files {
-		if _, have := pool.files[f.path]; have {
+		if part := pool.files[f.path]; part != nil {
+			f.head = part.head
 			continue
 		}
 		if f.scheme == notRotated || f.latest() >= c.period.until || c.period.since > 0 && c.earliest(ctx, f) < c.period.since {
@@ -192,17 +187,28 @@ func (c *counter) addPooled(ctx context.Context, sum *Tally, files []*file) (res
 			sum.merge(part.tally)
 			continue
 		}
-		pool.tally.merge(part.tally)
-		pool.files[f.path] = counted{bookmark: part.bookmark, head: part.head, cut: part.cut}
+		if grown == nil {
+			grown = &pooled{files: maps.Clone(pool.files), tally: new(Tally)}
+			grown.tally.merge(pool.tally)
+		}
+		grown.tally.merge(part.tally)
+		grown.files[f.path] = &counted{bookmark: part.bookmark, head: part.head, cut: part.cut}
 	}
-	switch {
-	case old == nil:
-	case len(pool.files) == len(old.files):
-		pool = old
-	default:
-		pool.tally.merge(old.tally)
+	if grown != nil {
+		pool = grown
+		c.cache.put(key, pool, pool.tally.size()+512*len(pool.files))
 	}
 	sum.merge(pool.tally)
-	c.cache.put(key, pool, pool.tally.size()+512*len(pool.files))
 	return rest, nil
+}
+
+// usableFor reports whether every file in the pool is among files, and would give the same tally for p.
+func (pool *pooled) usableFor(files []*file, p period) bool {
+	usable := 0
+	for _, f := range files {
+		if part := pool.files[f.path]; part != nil && part.unchanged(f) && part.cut.fits(p) {
+			usable++
+		}
+	}
+	return usable == len(pool.files)
 }

@@ -51,11 +51,13 @@ func (w Warning) String() string {
 }
 
 // Files is a [Source] over log files. Each call sees the files as they are at its start. Between calls it
-// holds nothing open.
+// holds nothing open. Rotated files are taken not to change: an edit made in place may go unnoticed for a
+// minute, except by [Files.Lines].
 type Files struct {
 	paths     []string
 	opts      Options
 	stdinUsed atomic.Bool
+	recent    atomic.Pointer[recentListing]
 
 	// Summaries are large, and must not push out the small answers that every page needs.
 	answers, summaries *cache

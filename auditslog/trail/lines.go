@@ -46,7 +46,7 @@ func (l *Line) Event() *Event {
 // paths, each from its oldest file to its active one. It makes no [Warning]s.
 func (f *Files) Lines(ctx context.Context) iter.Seq2[*Line, error] {
 	return sequence(func(yield func(*Line) error) error {
-		s, err := f.snapshot(ctx)
+		s, err := f.freshSnapshot(ctx)
 		if err != nil {
 			return err
 		}

@@ -24,11 +24,12 @@ type listing struct {
 // A fileName is a path and what its last element says.
 type fileName struct {
 	path   string
-	active string    // the base name of the trail's active file
-	scheme int       // how it was rotated
-	order  string    // rises with time within a scheme
-	stamp  time.Time // when it was rotated, if the name says so exactly
-	stream bool      // a pipe or device
+	active string      // the base name of the trail's active file
+	scheme int         // how it was rotated
+	order  string      // rises with time within a scheme
+	stamp  time.Time   // when it was rotated, if the name says so exactly
+	stream bool        // a pipe or device
+	info   fs.FileInfo // nil for a stream, and until a snapshot looks
 }
 
 const (
@@ -69,14 +70,16 @@ func readName(path string, exists func(base string) bool) fileName {
 
 // A lister gathers the files that some paths stand for.
 type lister struct {
-	strict bool // a path that stands for nothing is an error
-	trails []*listing
-	byName map[string]*listing
-	dirs   map[string]*directory
+	strict  bool // a path that stands for nothing is an error
+	trails  []*listing
+	byName  map[string]*listing
+	dirs    map[string]*directory
+	fragile bool // the result depends on more than the entries of dirs
 }
 
 type directory struct {
-	real    string // absolute, with links resolved
+	real    string      // absolute, with links resolved
+	info    fs.FileInfo // from before the entries were read
 	entries []fs.DirEntry
 }
 
@@ -94,9 +97,9 @@ func (d *directory) isFile(e fs.DirEntry) bool {
 	return err == nil && info.Mode().IsRegular()
 }
 
-// listTrails returns the trails in the order in which the paths name them.
-func listTrails(paths []string, strict bool) ([]*listing, error) {
-	l := lister{strict: strict, byName: map[string]*listing{}, dirs: map[string]*directory{}}
+// listTrails finds the trails, in the order in which the paths name them.
+func listTrails(paths []string, strict bool) (*lister, error) {
+	l := &lister{strict: strict, byName: map[string]*listing{}, dirs: map[string]*directory{}}
 	for _, path := range paths {
 		if err := l.addPath(path); err != nil {
 			return nil, err
@@ -110,7 +113,7 @@ func listTrails(paths []string, strict bool) ([]*listing, error) {
 		})
 		t.files = slices.CompactFunc(t.files, func(a, b fileName) bool { return a.scheme == b.scheme && a.order == b.order })
 	}
-	return l.trails, nil
+	return l, nil
 }
 
 func (l *lister) readDir(path string) (*directory, error) {
@@ -125,10 +128,15 @@ func (l *lister) readDir(path string) (*directory, error) {
 		d.real = resolved
 	}
 	var err error
-	if d.entries, err = os.ReadDir(path); err == nil {
-		l.dirs[path] = d
+	if d.info, err = os.Stat(path); err == nil {
+		d.entries, err = os.ReadDir(path)
 	}
-	return d, err
+	if err != nil {
+		l.fragile = true
+		return d, err
+	}
+	l.dirs[path] = d
+	return d, nil
 }
 
 func (l *lister) add(dir string, n fileName) {
@@ -163,6 +171,7 @@ func (l *lister) addPath(path string) error {
 		if target, err := filepath.EvalSymlinks(path); err == nil {
 			path = target
 		}
+		l.fragile = true
 	}
 	d, err := l.readDir(filepath.Dir(path))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, fs.ErrPermission) {

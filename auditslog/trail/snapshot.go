@@ -30,30 +30,43 @@ type snapshot struct {
 type file struct {
 	fileName
 	trail    string
-	info     fs.FileInfo // nil for a stream
-	handle   *os.File    // an active file's
-	opening  []byte      // an active file's first bytes
-	previous *file       // in its trail
-	growing  bool        // an unfinished last line is left for later
+	handle   *os.File // an active file's
+	opening  []byte   // an active file's first bytes
+	previous *file    // in its trail
+	growing  bool     // an unfinished last line is left for later
 
 	head
 	placed bool  // ties is known
 	ties   int64 // files directly before it that begin at the same time
 }
 
+// snapshot may reuse a recent listing. It is for questions that come again and again.
 func (f *Files) snapshot(ctx context.Context) (*snapshot, error) {
+	if recent := f.recent.Load(); recent != nil && ctx.Err() == nil {
+		s := &snapshot{Files: f}
+		if settled, err := s.hold(recent.trails); err == nil && settled && recent.stillHolds(s) {
+			return s, nil
+		}
+		s.close()
+	}
+	return f.freshSnapshot(ctx)
+}
+
+func (f *Files) freshSnapshot(ctx context.Context) (*snapshot, error) {
+	began := time.Now()
 	before, err := listTrails(f.paths, false)
 	for attempt := 0; err == nil; attempt++ {
 		if err = ctx.Err(); err != nil {
 			break
 		}
 		s := &snapshot{Files: f}
-		var after []*listing
-		settled, openErr := s.hold(before)
+		var after *lister
+		settled, openErr := s.hold(before.trails)
 		if err = openErr; err == nil {
 			after, err = listTrails(f.paths, false)
 		}
-		if err == nil && settled && sameFiles(before, after) && !s.renumbered() {
+		if err == nil && settled && sameFiles(before.trails, after.trails) && !s.renumbered() {
+			f.recent.Store(newRecentListing(s, before, began))
 			return s, nil
 		}
 		s.close()
@@ -68,9 +81,9 @@ func (f *Files) snapshot(ctx context.Context) (*snapshot, error) {
 func (s *snapshot) hold(trails []*listing) (settled bool, err error) {
 	unknownSize := false
 	for _, t := range trails {
-		files := make([]*file, len(t.files))
+		files, all := make([]*file, len(t.files)), make([]file, len(t.files))
 		for i, name := range t.files {
-			files[i] = &file{fileName: name, trail: t.name}
+			all[i].fileName, all[i].trail, files[i] = name, t.name, &all[i]
 			if i > 0 {
 				files[i].previous = files[i-1]
 			}
@@ -92,7 +105,7 @@ func (s *snapshot) hold(trails []*listing) (settled bool, err error) {
 						return false, nil
 					}
 				}
-			default:
+			case f.info == nil:
 				if f.info, err = os.Stat(f.path); errors.Is(err, fs.ErrNotExist) && !f.compressed() {
 					f.path += ".gz"
 					f.info, err = os.Stat(f.path)

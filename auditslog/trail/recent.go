@@ -1,0 +1,66 @@
+package trail
+
+import (
+	"io/fs"
+	"os"
+	"time"
+)
+
+const (
+	// listingLife bounds how long an edit to a finished file, made in place, can go unnoticed.
+	listingLife = time.Minute
+	// clockGrain is the coarsest modification time of any file system. A directory that changed more
+	// recently could change again and keep its time.
+	clockGrain = 2 * time.Second
+)
+
+// A recentListing spares a snapshot from reading directories and looking at finished files, so that its
+// cost does not grow with the trail. It holds while no directory has changed.
+type recentListing struct {
+	made    time.Time
+	trails  []*listing // files with lumberjack's names have their info
+	dirs    map[string]fs.FileInfo
+	actives []fs.FileInfo // of each trail's last file
+}
+
+// newRecentListing returns nil if a change might not show.
+func newRecentListing(s *snapshot, l *lister, began time.Time) *recentListing {
+	if l.fragile || s.opts.NoCache {
+		return nil
+	}
+	r := &recentListing{made: began, dirs: map[string]fs.FileInfo{}}
+	for path, d := range l.dirs {
+		if r.dirs[path] = d.info; began.Sub(d.info.ModTime()) < clockGrain {
+			return nil
+		}
+	}
+	for _, files := range s.trails {
+		t := &listing{name: files[0].trail}
+		for _, f := range files {
+			name := f.fileName
+			if f.stream {
+				return nil
+			} else if f.scheme != stamped { // after logrotate has moved a file, its writer may still add to it
+				name.info = nil
+			}
+			t.files = append(t.files, name)
+		}
+		r.trails, r.actives = append(r.trails, t), append(r.actives, files[len(files)-1].info)
+	}
+	return r
+}
+
+// stillHolds is asked once s has opened its active files.
+func (r *recentListing) stillHolds(s *snapshot) bool {
+	for path, then := range r.dirs {
+		if now, err := os.Stat(path); err != nil || !os.SameFile(now, then) || !now.ModTime().Equal(then.ModTime()) {
+			return false
+		}
+	}
+	for i, files := range s.trails {
+		if !os.SameFile(files[len(files)-1].info, r.actives[i]) {
+			return false
+		}
+	}
+	return time.Since(r.made) < listingLife
+}
