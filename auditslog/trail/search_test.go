@@ -158,8 +158,8 @@ func TestFilesThatCannotMatterAreNotRead(t *testing.T) {
 
 func TestOldEventsRecordedLaterAreStillFound(t *testing.T) {
 	dir := t.TempDir()
-	write(t, dir, rotatedName(900*hour), line(0, "a"))
-	write(t, dir, rotatedName(901*hour), line(1, "b"))
+	write(t, dir, rotatedName(500*hour), line(0, "a"))
+	write(t, dir, rotatedName(501*hour), line(1, "b"))
 	require.Equal(t, "a b", ids(collect(t, open(t, dir).Search(t.Context(), Query{Filter: Filter{Until: at(hour)}}))))
 }
 

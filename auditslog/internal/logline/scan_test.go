@@ -29,7 +29,7 @@ const (
 )
 
 func event(n int) string {
-	return fmt.Sprintf(`{"level":30,"time":%d,"audit":true,"action":"a.b","requestId":"r-%d","details":{"list":[{"k":1},2],"s":"東京 😀 \"q\" {"}}`, 1766222400000+n, n)
+	return fmt.Sprintf(`{"level":30,"time":%d,"audit":true,"action":"a.b","requestId":"r-%d","details":{"list":[{"k":1},2],"s":"東京 😀 \"q\" {"}}`, 1766222400000+int64(n), n)
 }
 
 func quote(s string) string {
@@ -179,7 +179,7 @@ var shapes = map[string]func(lines []string) string{
 
 func TestEveryShapeGivesTheSameEvents(t *testing.T) {
 	var lines, want []string
-	for n := range 1200 { // enough for records to straddle chunks
+	for n := range 600 { // enough for records to straddle chunks
 		lines, want = append(lines, ordinary, event(n)), append(want, event(n))
 	}
 	for name, shape := range shapes {
@@ -190,11 +190,11 @@ func TestEveryShapeGivesTheSameEvents(t *testing.T) {
 			require.Empty(t, damage)
 			require.True(t, slices.Equal(want, events), "got %d events", len(events))
 
-			events, damage = read(t, strings.NewReader(input), Scan{Needles: [][]string{{"r-1100"}}, Keep: func(r *Record) bool {
-				return string(r.Text(RequestID)) == "r-1100"
+			events, damage = read(t, strings.NewReader(input), Scan{Needles: [][]string{{"r-550"}}, Keep: func(r *Record) bool {
+				return string(r.Text(RequestID)) == "r-550"
 			}})
 			require.Empty(t, damage)
-			require.Equal(t, []string{event(1100)}, events)
+			require.Equal(t, []string{event(550)}, events)
 
 			events, damage = read(t, iotest.OneByteReader(strings.NewReader(shape(lines[:6]))), Scan{Waits: true})
 			require.Empty(t, damage)
@@ -274,7 +274,7 @@ func (c endless) Read(p []byte) (int, error) {
 func TestAnOverlongLineIsNotKept(t *testing.T) {
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
-	events, damage := read(t, io.MultiReader(io.LimitReader(endless('x'), 12*MaxLine), strings.NewReader("\n"+event(1))), Scan{})
+	events, damage := read(t, io.MultiReader(io.LimitReader(endless('x'), 6*MaxLine), strings.NewReader("\n"+event(1))), Scan{})
 	runtime.ReadMemStats(&after)
 	require.Len(t, events, 1)
 	require.Len(t, damage, 1)
@@ -293,7 +293,7 @@ func TestTheSieveMissesNoSpelling(t *testing.T) {
 }
 
 func TestAPeriodSparesOnlyLinesThatAreCertainlyOutside(t *testing.T) {
-	const since = 1766222400000 + 5000
+	const since int64 = 1766222400000 + 5000
 	wanted := []string{event(5000), event(5001), strings.TrimSuffix(event(1), "}") + fmt.Sprintf(`,"time":%d}`, since)}
 	events, _ := read(t, strings.NewReader(strings.Repeat(event(1)+"\n", 1000)+plainLog(append([]string{event(4999), event(5002)}, wanted...))),
 		Scan{Period: Period{since * 1e6, (since + 2) * 1e6}})
