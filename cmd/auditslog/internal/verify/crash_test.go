@@ -133,6 +133,42 @@ func TestRetentionDoesNotCoverForAnotherDeletion(t *testing.T) {
 	requireOnly(t, checkPath(t, Options{}, path), MissingBeginning, 1)
 }
 
+// An interruption is a context that does something each time that it is looked at.
+type interruption struct {
+	context.Context
+	do func()
+}
+
+func (i interruption) Err() error {
+	i.do()
+	return nil
+}
+
+func TestRetentionDuringTheCheckIsNoTampering(t *testing.T) {
+	for moment := range 6 {
+		path := filepath.Join(t.TempDir(), "audit.log")
+		out, err := sink.OpenFile(path, &sink.FileOptions{Key: testKey})
+		require.NoError(t, err)
+		for range 4 {
+			require.NoError(t, out.Rotate())
+		}
+		require.NoError(t, out.Close())
+		files, err := trail.Open([]string{path}, nil)
+		require.NoError(t, err)
+
+		looks := 0
+		r, err := Run(interruption{t.Context(), func() {
+			if looks++; looks == moment+1 {
+				out, err := sink.OpenFile(path, &sink.FileOptions{Key: testKey, MaxFiles: 1})
+				require.NoError(t, err)
+				require.NoError(t, out.Close())
+			}
+		}}, files, Options{Keys: public(testKey)})
+		require.NoError(t, err)
+		requireOK(t, r)
+	}
+}
+
 func TestDamagedArchiveFailsTheCheck(t *testing.T) {
 	dir := t.TempDir()
 	path := filepath.Join(dir, "audit.log")

@@ -7,7 +7,10 @@ import (
 	"context"
 	"crypto/ed25519"
 	"errors"
+	"fmt"
 	"io/fs"
+	"os"
+	"path/filepath"
 
 	"auditslog.example/auditslog/trail"
 )
@@ -32,17 +35,33 @@ func Run(ctx context.Context, source trail.Source, opts Options) (*Report, error
 	if len(opts.Keys) == 0 {
 		return nil, errors.New("no public key to verify with")
 	}
-	v := newVerifier(opts)
-	var err error
-	if files, ok := source.(*trail.Files); ok {
-		err = v.readFiles(ctx, files)
-	} else {
-		err = v.readEvents(ctx, source)
+	for attempt := 1; ; attempt++ {
+		v := newVerifier(opts)
+		var err error
+		if files, ok := source.(*trail.Files); ok {
+			err = v.readFiles(ctx, files)
+		} else {
+			err = v.readEvents(ctx, source)
+		}
+		if err == nil {
+			return v.finish(), nil
+		}
+		if !errors.Is(err, errVanished) || attempt == maxAttempts {
+			return nil, err
+		}
 	}
-	if err != nil {
-		return nil, err
-	}
-	return v.finish(), nil
+}
+
+// Retention may delete a file of a live trail after it was listed. The event
+// that accounts for it is then later than what is being read, so the check
+// begins again.
+var errVanished = errors.New("deleted while the trail was being read; verify a copy of the files")
+
+const maxAttempts = 5
+
+func vanished(line *trail.Line) bool {
+	_, err := os.Lstat(line.File)
+	return filepath.IsAbs(line.Trail) && errors.Is(err, fs.ErrNotExist)
 }
 
 func (v *verifier) readFiles(ctx context.Context, files *trail.Files) error {
@@ -58,6 +77,8 @@ func (v *verifier) readFiles(ctx context.Context, files *trail.Files) error {
 			v.damaged(at, line.Bytes, line.Err)
 		case errors.As(line.Err, new(*fs.PathError)):
 			return line.Err
+		case vanished(line):
+			return fmt.Errorf("%s: %w", line.File, errVanished)
 		default:
 			v.problem(&Problem{Kind: Unreadable, Place: at, Detail: "the rest of the file cannot be read: " + line.Err.Error()})
 		}
