@@ -124,6 +124,15 @@ func TestRetentionRunsOnATimer(t *testing.T) {
 	eventually(t, "the file expires", func() bool { return len(rotated(t, path)) == 0 })
 }
 
+func TestStartAndRetentionDoNotWaitForGoodForAHandler(t *testing.T) {
+	t.Parallel()
+	path := tempPath(t)
+	old := plant(t, path, 48*time.Hour, "")
+	open(t, path, &sink.FileOptions{MaxAge: 24 * time.Hour})
+	eventually(t, "the pass at open", func() bool { return !exists(old) })
+	assert.Equal(t, []string{"audit.start", "compliance.cleanup"}, readTrail(t, path).actions())
+}
+
 func TestRetentionTouchesOnlyItsOwnFiles(t *testing.T) {
 	path := tempPath(t)
 	dir := filepath.Dir(path)

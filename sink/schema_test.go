@@ -24,7 +24,7 @@ func TestSealedOutputMatchesTheSchema(t *testing.T) {
 		path := tempPath(t)
 		file := open(t, path, &sink.FileOptions{Key: testKey, MaxFiles: 1})
 		out := sink.NewFanout(file, stream(t, &g, &sink.StreamOptions{Key: testKey}))
-		logger := slog.New(auditslog.NewHandler(slog.DiscardHandler, out, &auditslog.Options{SlogStyle: slogStyle, IDs: true}))
+		logger := slog.New(auditslog.NewHandler(slog.DiscardHandler, out, &auditslog.Options{SlogStyle: slogStyle, IDs: true, OnError: func(error) {}}))
 		require.NoError(t, file.Rotate())
 		start := readTrail(t, path)
 		require.NoError(t, file.Rotate())
