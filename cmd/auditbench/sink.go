@@ -20,7 +20,9 @@ import (
 	"auditslog.example/sink"
 )
 
-func init() { register(suite{name: "sink", title: "Writing to files and pipes", order: 20, run: sinkSuite}) }
+func init() {
+	register(suite{name: "sink", title: "Writing to files and pipes", order: 20, run: sinkSuite})
+}
 
 const rival = "zerolog + lumberjack"
 
