@@ -9,7 +9,7 @@ import (
 	"auditslog.example/auditslog/internal/scope"
 )
 
-// AllWorkspaces, as a [Grant.Workspace], is the whole trail: every workspace, and the events that have none.
+// AllWorkspaces is the [Grant.Workspace] for the whole trail: every workspace, and the events that have none.
 const AllWorkspaces = "*"
 
 // A Grant says who is asking and what they may do. The zero Grant allows nothing.

@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
+	"net/http"
 	"sync"
 	"time"
 
@@ -51,12 +53,13 @@ func (h *Handler) tail(x *exchange) error {
 
 	x.w.Header().Set("Content-Type", "text/event-stream")
 	x.w.Header().Set("X-Accel-Buffering", "no") // for nginx
+	if errors.Is(x.flush(), http.ErrNotSupported) {
+		h.opts.OnError(fmt.Errorf("%s: the ResponseWriter cannot flush: give the middleware's wrapper an Unwrap method", x.route))
+		return &problem{status: http.StatusInternalServerError, Message: "this server cannot stream events"}
+	}
 	s := &eventStream{x: x}
-	if err := s.send("retry: 1000\nid: " + string(after)); err != nil {
-		if x.r.Context().Err() == nil {
-			h.opts.OnError(fmt.Errorf("%s: cannot stream: %w", x.route, err))
-		}
-		return nil
+	if s.send("retry: 1000\nid: "+string(after)) != nil {
+		return nil // the client is gone
 	}
 	ctx, stop := context.WithCancel(ctx)
 	var beating sync.WaitGroup

@@ -21,7 +21,7 @@ type listener struct {
 }
 
 func (s *site) listen(token, query string, headers ...string) *listener {
-	response, err := s.client.Do(s.request(http.MethodGet, token, "/api/tail?"+query, "", headers...)) //nolint:bodyclose // closed by Cleanup
+	response, err := s.client.Do(s.request(http.MethodGet, token, "/api/tail?"+query, "", headers...))
 	require.NoError(s.t, err)
 	s.t.Cleanup(func() { response.Body.Close() })
 	require.Equal(s.t, http.StatusOK, response.StatusCode)
@@ -68,7 +68,7 @@ func TestATailHasOnlyNewEventsOfTheTenantAndFilter(t *testing.T) {
 func TestATailEndsAndResumesWithoutAMissOrARepeat(t *testing.T) {
 	file := newLogFile(t, logins(0, 3))
 	brief := newSite(t, file, func(s *setup) {
-		s.http2, s.limits.tail, s.limits.heartbeat = true, 500*time.Millisecond, 10*time.Millisecond
+		s.http2, s.limits.tail, s.limits.heartbeat = true, time.Second, 10*time.Millisecond
 	})
 	first := brief.listen(admin, "")
 	require.Equal(t, "end", first.next())
@@ -93,6 +93,17 @@ func TestATailSaysThatItsSourceFailed(t *testing.T) {
 	file.add(logins(0, 2))
 	assert.Equal(t, []string{"0", "failure", "end"}, []string{l.next(), l.next(), l.next()})
 	assert.ErrorIs(t, s.journal.reported(), errNodeDown)
+}
+
+func TestATailThatCannotBeFlushedIsAnError(t *testing.T) {
+	s := newSite(t, sampleTrail(t), func(s *setup) {
+		s.mount = func(next http.Handler) http.Handler {
+			return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { next.ServeHTTP(struct{ http.ResponseWriter }{w}, r) })
+		}
+	})
+	s.get(admin, "/api/tail").problem(http.StatusInternalServerError)
+	assert.ErrorContains(t, s.journal.reported(), "Unwrap")
+	assert.Equal(t, 8, strings.Count(s.get(admin, "/api/events?format=jsonl").text, "\n"), "the other routes do without")
 }
 
 func TestTailsAreLimited(t *testing.T) {

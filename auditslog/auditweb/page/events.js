@@ -12,6 +12,8 @@ const formats = [['csv', 'CSV', 'for a spreadsheet'], ['jsonl', 'JSON Lines', 'a
 
 const query = (more) => new URLSearchParams([...filters(), ...Object.entries(more).filter(([, value]) => value)]);
 
+const messagesOf = (page) => page.entries.map((entry, i) => ({ entry, meta: page.meta[i] }));
+
 const exportMenu = () => popover(el('summary.button', { id: 'export' }, 'Export'),
   el('p.muted', 'Every event that matches'),
   formats.map(([format, name, use]) => el('a.item', { href: url('events', query({ format })), download: true }, name, el('span.muted', use))));
@@ -39,35 +41,47 @@ function pager(table, page, { signal, onError }) {
   ];
 }
 
-// insert puts new events in their places, and reports whether old ones made way. Rows stay while one is open.
+// insert puts new events in their places. Old ones make way, but not so soon while a row is open.
 function insert(table, messages) {
-  for (const message of messages.slice(-pageSize)) {
+  const have = new Set([...table.tBodies].map((body) => body.dataset.cursor));
+  for (const message of messages.slice(-pageSize).filter(({ meta }) => !have.has(meta.cursor))) {
     const next = [...table.tBodies].find((body) => body.dataset.cursor <= message.meta.cursor);
-    if (next?.dataset.cursor !== message.meta.cursor) table.insertBefore(row(message), next ?? null).classList.add('fresh');
+    table.insertBefore(row(message), next ?? null).classList.add('fresh');
   }
   const surplus = [...table.tBodies].slice(table.querySelector('tbody.open') && messages.length <= pageSize ? 10 * pageSize : pageSize);
   for (const body of surplus) body.remove();
-  return surplus.length > 0;
 }
 
-// follow runs the live tail. It asks for fresh totals at most once a second.
+// follow runs the live tail. Events appear at once. The page is also read again, at most once a second, for
+// its totals and for whatever arrived while the tail was connecting.
 function follow(page, table, status, refresh, { signal, onError }) {
-  let [stale, counting] = [false, false];
-  const recount = async () => {
-    for (counting = true; stale && !signal.aborted; await sleep(1000)) {
+  let [stale, reading] = [false, false];
+  const say = (err) => fill(status, err ? `Reconnecting. ${err.sentence}` : 'Watching for new events');
+  const reread = async () => {
+    stale = true;
+    if (reading) return;
+    for (reading = true; stale && !signal.aborted; await sleep(1000)) {
       stale = false;
-      const { total, totals } = await get('events', query({ limit: 1 }), signal);
-      Object.assign(page, { total, totals });
-      refresh();
+      try {
+        const fresh = await get('events', query({ limit: pageSize }), signal);
+        Object.assign(page, { next: undefined }, fresh);
+        insert(table, messagesOf(page).reverse());
+        refresh();
+      } catch (err) {
+        if (err.status === 0) say(err); // the tail will reconnect, and ask again
+        else onError(err);
+      }
     }
-    counting = false;
+    reading = false;
   };
   const onMessages = (messages) => {
-    if (insert(table, messages) || messages.length > pageSize) page.next = true;
-    stale = true;
-    if (!counting) recount().catch(onError);
+    insert(table, messages);
+    reread();
   };
-  const onState = (err) => fill(status, err ? `Reconnecting. ${err.sentence}` : 'Watching for new events');
+  const onState = (err) => {
+    say(err);
+    if (!err) reread();
+  };
   tail(filters(), page.meta[0]?.cursor, signal, onMessages, onState).catch(onError);
 }
 
@@ -77,7 +91,7 @@ export async function events(context) {
   const page = await get('events', query({ limit: pageSize, cursor }), context.signal);
   const table = el('table.events', { 'aria-label': 'Events' },
     el('thead', el('tr', columns.map((name) => el(`th.${name.split(' ')[0].toLowerCase()}`, { scope: 'col' }, name)))),
-    page.entries.map((entry, i) => row({ entry, meta: page.meta[i] })));
+    messagesOf(page).map(row));
   const [chart, empty, title, foot] = [el('section.card'), el('div'), el('h2', { id: 'total' }), el('nav.pager', { 'aria-label': 'Pages' })];
   const status = el('p.muted', { id: 'tail', role: 'status' });
   const exports = exportMenu();

@@ -11,7 +11,7 @@ const names = new Map([
 ]);
 
 const hints = {
-  text: 'Search within events', subject: 'An id or a label', 'request-id': 'A request id',
+  text: 'Search events', subject: 'An id or a label', 'request-id': 'A request id',
   ip: 'A client address', target: 'An id, or type:id', detail: 'key=value',
 };
 
@@ -25,21 +25,23 @@ const capital = (word) => word[0].toUpperCase() + word.slice(1);
 // A choice is a label and the parameters that it stands for.
 const choicesOf = (name, values, label = String) => values.map((value) => [label(value), { [name]: value }]);
 
-// dropDown shows the choice that the URL has. Its update returns the parameters that this accounts for.
-function dropDown(label, anything, owns, onOther) {
+// dropDown shows the choice that the URL has. Its update returns the parameters that this accounts for; the
+// rest appear as chips. An extra is a last entry that runs a function.
+function dropDown(label, anything, owns, extra) {
   let choices = [];
   const blank = Object.fromEntries(owns.map((name) => [name, null]));
-  const select = el('select', { name: label.toLowerCase(), onchange: () => (choices[select.value] ? go(choices[select.value][1]) : onOther?.()) });
+  let labelsShown = '';
+  const select = el('select', { name: label.toLowerCase(), onchange: () => (choices[select.value] ? go(choices[select.value][1]) : extra?.run()) });
   const chosen = ([, changes]) => owns.every((name) => String(filters().getAll(name)) === String(changes[name] ?? ''));
   return {
     node: el('label.field', el('span', label), select),
-    update(offered, other) {
+    update(offered, other = 'Custom') {
       const next = [[anything, {}], ...offered].map(([text, changes]) => [text, { ...blank, ...changes }]);
       const at = next.findIndex(chosen);
-      const labels = [...next.map(([text]) => text), ...(onOther || at < 0 ? [other] : [])];
+      const labels = [...next.map(([text]) => text), ...(at < 0 ? [other] : []), ...(extra ? [extra.label] : [])];
       // Replacing the options would close a list that is open.
-      if (String(labels) !== select.labelsShown) fill(select, labels.map((text, i) => el('option', { value: i }, text)));
-      [choices, select.labelsShown, select.value] = [next, String(labels), at < 0 ? next.length : at];
+      if (String(labels) !== labelsShown) fill(select, labels.map((text, i) => el('option', { value: i }, text)));
+      [choices, labelsShown, select.value] = [next, String(labels), at < 0 ? next.length : at];
       select.classList.toggle('set', at > 0 || at < 0 && other !== anything);
       return at < 0 ? [] : owns;
     },
@@ -58,17 +60,18 @@ function searchBox() {
   return el('form.search', { role: 'search', onsubmit }, field, input);
 }
 
-function dateRange() {
+function dateRange(onApply) {
   const inputs = ['since', 'until'].map((name) => el('input', { type: 'datetime-local', name, step: 1, max: '9999-12-31T23:59:59' }));
   const onsubmit = (event) => {
     event.preventDefault();
+    onApply();
     go(Object.fromEntries(inputs.map((input) => [input.name, input.value ? iso(`${input.value}Z`) : null])));
   };
   const node = el('form.range', { hidden: true, onsubmit },
     inputs.map((input) => el('label.field', el('span', `${names.get(input.name)} (UTC)`), input)), el('button.button', 'Apply'));
   const update = () => {
     for (const input of inputs) input.value = absolute(filters().get(input.name)) ? iso(filters().get(input.name)).slice(0, 19) : '';
-    node.hidden = inputs.every((input) => !input.value);
+    node.hidden = true;
   };
   return { node, update, open() { node.hidden = false; } };
 }
@@ -90,8 +93,9 @@ function withGroups(actions) {
 export function filterBar(container, session) {
   let facets = { actions: [], workspaces: [], tools: [] };
   let facetsAsked = 0;
-  const range = dateRange();
-  const time = dropDown('Time', 'All time', ['since', 'until'], range.open);
+  let preset = [];
+  const range = dateRange(() => time.node.focus());
+  const time = dropDown('Time', 'All time', ['since', 'until'], { label: 'Date range…', run: range.open });
   const action = dropDown('Action', 'Any', ['action']);
   const outcome = dropDown('Outcome', 'Any', ['outcome']);
   const severity = dropDown('Severity', 'Any', ['severity']);
@@ -103,10 +107,10 @@ export function filterBar(container, session) {
 
   function showChoices() {
     const shown = [
-      action.update(choicesOf('action', withGroups(facets.actions)), 'As below'),
-      outcome.update([...choicesOf('outcome', ['success', 'failure', 'denied'], capital), ['Failure or denied', { outcome: ['failure', 'denied'] }]], 'As below'),
-      severity.update(choicesOf('severity', ['info', 'warning', 'critical'], capital), 'As below'),
-      workspace.update([...choicesOf('workspace', facets.workspaces), ...(session.workspace === '*' ? [['No workspace', { 'no-workspace': 'true' }]] : [])], 'As below'),
+      action.update(choicesOf('action', withGroups(facets.actions))),
+      outcome.update([...choicesOf('outcome', ['success', 'failure', 'denied'], capital), ['Failure or denied', { outcome: ['failure', 'denied'] }]]),
+      severity.update(choicesOf('severity', ['info', 'warning', 'critical'], capital)),
+      workspace.update([...choicesOf('workspace', facets.workspaces), ...(session.workspace === '*' ? [['No workspace', { 'no-workspace': 'true' }]] : [])]),
       tool.update(facets.tools.map((name) => [name, toolFilter(name)]), 'Any'),
       preset,
     ].flat();
@@ -116,11 +120,10 @@ export function filterBar(container, session) {
     fill(more, all.length ? `Filters (${new Set(filters().keys()).size})` : 'Filters');
   }
 
-  let preset = [];
   return {
     update() {
       range.update();
-      preset = time.update(ranges.map(([since, text]) => [`Last ${text}`, { since }]), 'Date range…');
+      preset = time.update(ranges.map(([since, text]) => [`Last ${text}`, { since }]));
       showChoices();
     },
     // The drop-downs work without their values, and the view reports a source that is failing.

@@ -8,14 +8,14 @@ export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? '' : 's'}`;
 export function percent(part, whole) {
   const p = whole ? (100 * part) / whole : 0;
   if (p > 0 && p < 0.1) return '<0.1%';
-  return p > 99.9 && p < 100 ? '>99.9%' : `${+p.toFixed(1)}%`;
+  return p > 99.9 && p < 100 ? '>99.9%' : `${p.toFixed(p === 0 || p === 100 ? 0 : 1)}%`;
 }
 
 export const compact = new Intl.NumberFormat('en-US', { notation: 'compact', maximumFractionDigits: 1 }).format;
 
 export function duration(ms) {
   if (ms < 1000) return `${+ms.toFixed(1)} ms`;
-  return ms < 120e3 ? `${+(ms / 1000).toFixed(1)} s` : `${number(Math.round(ms / 60e3))} min`;
+  return ms < 120e3 ? `${(ms / 1000).toFixed(1)} s` : `${number(Math.round(ms / 60e3))} min`;
 }
 
 export const iso = (time) => new Date(time).toISOString().replace('.000Z', 'Z');

@@ -46,9 +46,11 @@ function json(v, indent = '') {
   if (!Array.isArray(v) && !isObject(v)) return typeof v === 'string' ? el('span.string', JSON.stringify(v)) : el('span.literal', String(v));
   const inner = `${indent}  `;
   const [open, close] = Array.isArray(v) ? '[]' : '{}';
-  const members = Object.entries(v).map(([key, member], i) =>
-    [i ? ',\n' : '\n', inner, isObject(v) && [el('span.key', JSON.stringify(key)), ': '], json(member, inner)]);
-  return [open, members, members.length > 0 && `\n${indent}`, close];
+  const entries = Object.entries(v);
+  const short = entries.every(([, member]) => member === null || isScalar(member)) && String(entries).length <= Math.min(innerWidth / 16, 48);
+  const members = entries.map(([key, member], i) =>
+    [i > 0 && ',', short ? i > 0 && ' ' : `\n${inner}`, isObject(v) && [el('span.key', JSON.stringify(key)), ': '], json(member, inner)]);
+  return [open, members, !short && `\n${indent}`, close];
 }
 
 // leaves lists what is inside nested objects, by path.
@@ -62,12 +64,13 @@ function changesTable(details) {
   const paths = [...new Set([...before.keys(), ...after.keys()])];
   if (!paths.length) return null;
   const spelled = (side, path) => (side.has(path) ? el('code', json(side.get(path))).textContent : null);
+  const name = (keys) => (keys.length ? keys.map((key, i) => [i > 0 && ['.', el('wbr')], key]) : 'value');
   const rows = paths.map((path) => {
     const [was, is] = [spelled(before, path), spelled(after, path)];
     const cell = (value, tag) => el('td', value === null ? none() : el(was === is ? 'code' : tag, value));
-    return el('tr', el('th', { scope: 'row' }, JSON.parse(path).join('.') || 'value'), cell(was, 'del'), cell(is, 'ins'));
+    return el('tr', el('th', { scope: 'row' }, name(JSON.parse(path))), cell(was, 'del'), cell(is, 'ins'));
   });
-  return [el('h3', 'Changes'), el('table.changes', el('thead', el('tr', ['Field', 'Before', 'After'].map((name) => el('th', { scope: 'col' }, name)))), el('tbody', rows))];
+  return [el('h3', 'Changes'), el('table.changes', el('thead', el('tr', ['Field', 'Before', 'After'].map((head) => el('th', { scope: 'col' }, head)))), el('tbody', rows))];
 }
 
 function facts(entry, meta) {

@@ -5,7 +5,7 @@ import { count, moment } from './format.js';
 
 const states = {
   pending: ['other', 'Verifying…', 'The trail is being checked against its public key.'],
-  verified: ['good', 'Trail verified', 'No sealed event was edited, removed, repeated, reordered or inserted.'],
+  verified: ['good', 'Trail verified', 'The signed events are all there, as they were written.'],
   failed: ['denied', 'Verification failed', 'The trail does not match its seals.'],
   error: ['failure', 'Not verified', 'The check could not be made. The server’s log has the cause.'],
   unknown: ['failure', 'Not verified', 'The server did not say how the last check went.'],
