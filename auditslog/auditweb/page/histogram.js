@@ -30,8 +30,9 @@ function ticks({ buckets, widthMs }) {
   const span = buckets.length * widthMs;
   const round = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400, 172800, 604800].map((s) => s * 1000);
   const step = round.find((ms) => ms % widthMs === 0 && span / ms <= 8) ?? widthMs * Math.ceil(buckets.length / 8);
+  const room = 1 - 80 / Math.min(innerWidth, 1500); // past which a label would be cut off
   const at = (i) => ({ style: { left: `${(100 * i) / buckets.length}%` } });
-  return buckets.map(({ time }, i) => Date.parse(time) % step === 0 && i < 0.95 * buckets.length && el('span', at(i), tick(time, widthMs, span)));
+  return buckets.map(({ time }, i) => Date.parse(time) % step === 0 && i < room * buckets.length && el('span', at(i), tick(time, widthMs, span)));
 }
 
 // narrow keeps within the range that is set, which the first and last bars may overhang.
