@@ -73,7 +73,7 @@ var compressors = sync.Pool{New: func() any {
 	return w
 }}
 
-// pack returns the body of one sending: rows, and a receipt that describes the whole batch.
+// pack returns the body of one sending: a receipt that describes the whole batch, and rows.
 func (b *Batch) pack(rows []byte) []byte {
 	now := time.Now()
 	opening := fmt.Appendf(nil, `{"batch":%q,"sent":"%d",`, b.id, now.UnixMilli())
@@ -85,7 +85,7 @@ func (b *Batch) pack(rows []byte) []byte {
 	defer compressors.Put(w)
 	w.Reset(&body)
 	// Writes to a bytes.Buffer do not fail.
-	for _, part := range [][]byte{rows, receipt} {
+	for _, part := range [][]byte{receipt, rows} {
 		for line := range bytes.Lines(part) {
 			_, _ = w.Write(opening)
 			_, _ = w.Write(line)
@@ -197,10 +197,11 @@ func (c *Client) Inspect(ctx context.Context, b *Batch) (*Shortfall, error) {
 	return s, nil
 }
 
-// Resend sends some of b's events again.
+// Resend sends some of b's events again. The largest go last, because in skipping a line that is too long
+// the engine can drop the lines after it too.
 func (c *Client) Resend(ctx context.Context, b *Batch, events []Missing) error {
 	var rows []byte
-	for _, m := range events {
+	for _, m := range slices.SortedStableFunc(slices.Values(events), func(a, b Missing) int { return a.Size - b.Size }) {
 		rows = append(rows, m.row...)
 	}
 	return c.insert(ctx, b.pack(rows))

@@ -180,6 +180,8 @@ func (c *Client) refusal(resp *http.Response) error {
 		message += "; check --cluster-credentials or AUDITSLOG_CLUSTER_CREDENTIALS"
 	case status == http.StatusRequestEntityTooLarge:
 		message += "; let the proxy in front of the engine take bodies of 4 MiB"
+	case strings.Contains(text, "select.disable"):
+		message += "; queries need another node, which ship takes as --confirm-at"
 	case status == http.StatusNotFound:
 		message += "; check that the URL is that of VictoriaLogs"
 	case status/100 == 3:

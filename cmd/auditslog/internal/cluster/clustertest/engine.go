@@ -1,0 +1,147 @@
+// Package clustertest is a stand-in for VictoriaLogs that is just enough for ship, and fails on demand. What
+// needs the real query language is tested against the real engine, in the module e2e.
+package clustertest
+
+import (
+	"compress/gzip"
+	"encoding/json"
+	"fmt"
+	"io"
+	"maps"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+	"sync"
+)
+
+// A Row is a stored row's fields.
+type Row map[string]string
+
+// An Engine is an [http.Handler]. The zero value stores everything.
+type Engine struct {
+	mu      sync.Mutex
+	rows    []Row
+	discard func(Row) bool
+	fault   func(http.ResponseWriter, *http.Request) bool
+	inserts int
+}
+
+// Discard makes the engine answer 200 for the rows that match, and drop them.
+func (e *Engine) Discard(match func(Row) bool) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.discard = match
+}
+
+// Fail shows each request to fault first, which returns true if it has answered it.
+func (e *Engine) Fail(fault func(http.ResponseWriter, *http.Request) bool) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.fault = fault
+}
+
+// Crash loses every row.
+func (e *Engine) Crash() {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.rows = nil
+}
+
+// Inserts counts the inserts that were answered with 200.
+func (e *Engine) Inserts() int {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.inserts
+}
+
+// Rows returns the rows that hold events, copies included, in the order of their arrival.
+func (e *Engine) Rows() []Row {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return slices.DeleteFunc(slices.Clone(e.rows), func(r Row) bool { return r["key"] == "" })
+}
+
+// Lines returns the stored events, each once, in order.
+func (e *Engine) Lines() string {
+	lines := map[string]string{}
+	for _, r := range e.Rows() {
+		lines[r["key"]] = r["_msg"] + "\n"
+	}
+	var all strings.Builder
+	for _, key := range slices.Sorted(maps.Keys(lines)) {
+		all.WriteString(lines[key])
+	}
+	return all.String()
+}
+
+func (e *Engine) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	e.mu.Lock()
+	fault := e.fault
+	e.mu.Unlock()
+	if fault != nil && fault(w, r) {
+		return
+	}
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	var err error
+	switch r.URL.Path {
+	case "/insert/jsonline":
+		err = e.insert(r.Body)
+	case "/select/logsql/query":
+		w.Header().Set("Content-Type", "application/stream+json")
+		err = e.query(w, r.FormValue("query"))
+	default:
+		http.NotFound(w, r)
+	}
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusBadRequest)
+	}
+}
+
+func (e *Engine) insert(body io.Reader) error {
+	text, err := gzip.NewReader(body)
+	if err != nil {
+		return err
+	}
+	for rows := json.NewDecoder(text); rows.More(); {
+		var r Row
+		if err := rows.Decode(&r); err != nil {
+			return err
+		}
+		if e.discard == nil || !e.discard(r) {
+			e.rows = append(e.rows, r)
+		}
+	}
+	e.inserts++
+	return nil
+}
+
+var batchID = regexp.MustCompile(`batch:="(\w+)"`)
+
+func (e *Engine) query(w io.Writer, query string) error {
+	_, pipe, _ := strings.Cut(query, " | ")
+	for _, id := range batchID.FindAllStringSubmatch(query, -1) {
+		keys, receipts := map[string]bool{}, map[string]bool{}
+		for _, r := range e.rows {
+			if r["batch"] == id[1] && r["kind"] == "receipt" {
+				receipts[r["sent"]] = true
+			} else if r["batch"] == id[1] {
+				keys[r["key"]] = true
+			}
+		}
+		switch pipe {
+		case "stats by (batch) count_uniq(key) rows":
+			fmt.Fprintf(w, `{"batch":%q,"rows":"%d"}`+"\n", id[1], len(keys))
+		case "stats count_uniq(sent) rows":
+			fmt.Fprintf(w, `{"rows":"%d"}`+"\n", len(receipts))
+		case "uniq by (key)":
+			for key := range keys {
+				fmt.Fprintf(w, `{"key":%q}`+"\n", key)
+			}
+		default:
+			return fmt.Errorf("the stand-in cannot answer %q", query)
+		}
+	}
+	return nil
+}
