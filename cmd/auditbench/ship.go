@@ -192,11 +192,14 @@ func (c *benchCluster) startNode(flags ...string) (addr string, err error) {
 	if err := cmd.Start(); err != nil {
 		return "", err
 	}
-	ended := make(chan error, 1)
-	go func() { ended <- cmd.Wait() }()
+	ended := make(chan struct{})
+	go func() {
+		_ = cmd.Wait() // its log says more than its status
+		close(ended)
+	}()
 	select {
-	case err := <-ended:
-		return "", fmt.Errorf("VictoriaLogs did not start: %w: %s", err, &log.text)
+	case <-ended:
+		return "", fmt.Errorf("VictoriaLogs did not start: %s", &log.text)
 	case <-log.started:
 	}
 	c.stops = append(c.stops, func() {

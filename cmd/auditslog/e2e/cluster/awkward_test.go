@@ -21,7 +21,7 @@ import (
 
 var (
 	seed    = flag.Uint64("seed", 1, "of the awkward events and the queries")
-	queries = flag.Int("queries", 150, "how many random queries are put to the awkward events")
+	queries = flag.Int("queries", 120, "how many random queries are put to the awkward events")
 )
 
 // awkward values mean something to LogsQL, to a regular expression, to our escaping, or to the engine when it

@@ -166,9 +166,10 @@ func TestOtherRows(t *testing.T) {
 	require.Contains(t, p.Stderr.String(), "hint: no audit events")
 
 	n.insert(`{"_stream":"{auditslog=\"2\"}","auditslog":"2","_msg":"x"}` + "\n")
-	rig.Await(t, "the row", func() bool { return n.query("auditslog:2") != "" })
-	p = rig.Auditslog(t, "search", "--count", "--from", n.url)
-	require.Equal(t, 2, p.Wait())
+	rig.Await(t, "the later layout to be refused", func() bool {
+		p = rig.Auditslog(t, "search", "--count", "--from", n.url)
+		return p.Wait() == 2
+	})
 	require.Contains(t, p.Stderr.String(), `layout "2", which needs a later release`)
 }
 

@@ -127,7 +127,7 @@ func (f *follower) readGrown(ctx context.Context, ids []string, yield func(*row,
 		f.batches[id] = b
 	}
 	sel, rows := selectionOf(f.filter), stream(kindEvent, kindUntimed)+" "+times.String()
-	sel.timed = span{max(sel.timed.first, times.first), min(sel.timed.last, times.last)}
+	sel.fresh, sel.timed = true, span{max(sel.timed.first, times.first), min(sel.timed.last, times.last)}
 	sentBefore := fmt.Sprintf("%s sent:<%d key:in(%s %s | fields key) | fields key", rows, f.horizon.UnixMilli(), rows, inBatches(ids))
 	return f.read(ctx, sel.and(inBatches(ids)).and("!key:in("+sentBefore+")"), trail.Query{Filter: f.filter}, yield)
 }

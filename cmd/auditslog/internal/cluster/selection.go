@@ -33,6 +33,9 @@ type selection struct {
 	conditions string // in LogsQL, each after a space
 	timed      span   // empty if first is after last
 	untimed    bool   // events without a time belong
+	// fresh asks with the stream filter of [Client.countStored], and so finds all that it has found. The engine
+	// caches each filter's streams, and for a second another filter may not know of a new one.
+	fresh bool
 }
 
 // selectionOf gives the events that [trail.Filter.Match] passes.

@@ -21,10 +21,14 @@ const extent = "count() rows, min(_time) first, max(_time) last"
 
 // in returns the query for the part of s that is in w.
 func (s selection) in(w window) string {
+	kind := kindEvent
 	if w.untimed {
-		return stream(kindUntimed) + " " + w.String() + s.conditions
+		kind = kindUntimed
 	}
-	return stream(kindEvent) + " " + w.String() + s.conditions
+	if s.fresh {
+		return fmt.Sprintf("%s kind:=%s %v%s", stream(kindEvent, kindUntimed), kind, w.span, s.conditions)
+	}
+	return fmt.Sprintf("%s %v%s", stream(kind), w.span, s.conditions)
 }
 
 // eachWindow visits the windows that hold s, in order. They have at most limit rows, if time can divide them.

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"os"
+	"runtime"
 	"sync"
 	"time"
 
@@ -23,7 +25,7 @@ type batcher struct {
 	mu       sync.Mutex // held while a parcel waits to be taken, which keeps them in order
 	batch    *cluster.Batch
 	position trail.Position
-	moved    bool
+	files    []string // that have moved the position since the last parcel
 }
 
 // run reads from the position on: to the end or, when following, until Finish and then to the end.
@@ -90,19 +92,37 @@ func (b *batcher) add(line *trail.Line) (full bool) {
 		b.batch.Add(e, line.Trail)
 	}
 	b.position.Advance(line)
-	b.moved = true
+	if len(b.files) == 0 || b.files[len(b.files)-1] != line.File {
+		b.files = append(b.files, line.File)
+	}
 	return b.batch.Size() >= batchBytes
 }
 
 func (b *batcher) flush(ctx context.Context) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if !b.moved {
+	if len(b.files) == 0 {
 		return
+	}
+	for _, path := range b.files {
+		syncFile(path)
 	}
 	select {
 	case b.out <- &parcel{Batch: b.batch, end: b.position.Clone()}:
-		b.batch, b.moved = cluster.NewBatch(b.origin), false
+		b.batch, b.files = cluster.NewBatch(b.origin), nil
 	case <-ctx.Done():
+	}
+}
+
+// syncFile puts lines on disk before they are sent. If a power cut took them back afterwards, the writer would
+// use their offsets and sequence numbers again: the position would pass over new events, and the chain in the
+// cluster would fork. It is best effort. A sink syncs a file that it rotates, and Windows lets no reader sync.
+func syncFile(path string) {
+	if runtime.GOOS == "windows" {
+		return // opening the file could also keep its writer from renaming it
+	}
+	if f, err := os.Open(path); err == nil {
+		_ = f.Sync()
+		f.Close()
 	}
 }
