@@ -57,6 +57,7 @@ func (s *snapshot) scan(ctx context.Context, f *file, r *reading) error {
 	if handle != nil && handle != f.handle {
 		defer handle.Close()
 	}
+	section, _ := in.(*io.SectionReader)
 	if f.stream {
 		pipe := interruptible(ctx, in)
 		defer pipe.Close()
@@ -78,10 +79,16 @@ func (s *snapshot) scan(ctx context.Context, f *file, r *reading) error {
 	}
 	scan := logline.Scan{From: r.from, Growing: f.growing, Waits: f.stream, Batch: func(records []logline.Record, mark logline.Mark) error {
 		if r.mark = mark; !r.quiet && s.opts.OnProgress != nil {
-			s.opts.OnProgress(s.read.Load(), s.total)
+			s.progress()
 		}
 		return r.batch(records, mark)
 	}}
+	if section != nil && r.plain {
+		at, start, length := section.Outer()
+		if scan.At, scan.End = at, start+length; !r.quiet {
+			scan.At = countingReaderAt{at, &s.read}
+		}
+	}
 	if r.period != allTime {
 		scan.Period = logline.Period{Since: r.period.since, Until: r.period.until}
 	}
@@ -277,6 +284,17 @@ type countingReader struct {
 
 func (c *countingReader) Read(p []byte) (int, error) {
 	n, err := c.Reader.Read(p)
+	c.n.Add(int64(n))
+	return n, err
+}
+
+type countingReaderAt struct {
+	io.ReaderAt
+	n *atomic.Int64
+}
+
+func (c countingReaderAt) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := c.ReaderAt.ReadAt(p, offset)
 	c.n.Add(int64(n))
 	return n, err
 }

@@ -148,6 +148,14 @@ func (s *snapshot) files() []*file {
 	return all
 }
 
+func (s *snapshot) progress() {
+	read := s.read.Load()
+	if s.total > 0 { // a few bytes are read twice
+		read = min(read, s.total)
+	}
+	s.opts.OnProgress(read, s.total)
+}
+
 func (s *snapshot) close() {
 	for _, f := range s.files() {
 		if f.handle != nil {

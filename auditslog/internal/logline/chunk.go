@@ -18,8 +18,10 @@ type chunk struct {
 	text    []byte
 	offset  int64 // of text in the input
 	end     int64
-	tooLong bool // the chunk stands for one line that was dropped
-	unended bool // text is the input's last line, and has no newline
+	tooLong bool  // the chunk stands for one line that was dropped
+	unended bool  // text is the input's last line, and has no newline
+	unread  bool  // text has its length, and has yet to be read
+	err     error // from reading it
 
 	lines   int
 	records []Record
@@ -35,6 +37,40 @@ type chunker struct {
 	carry  []byte // read, but in no chunk yet
 	size   int
 	err    error
+
+	at    io.ReaderAt // if not nil, the same input, from which several chunks can be read at once
+	limit int64       // its end
+	probe [1024]byte
+}
+
+// reserve is next, but leaves the reading to the caller if a glance shows where the chunk can end.
+func (k *chunker) reserve() *chunk {
+	probeAt := k.offset + chunkSize - int64(len(k.probe))
+	if k.at == nil || k.err != nil || k.offset+chunkSize > k.limit {
+		return k.next()
+	}
+	n, _ := k.at.ReadAt(k.probe[:], probeAt) // next meets any error again
+	i := bytes.LastIndexByte(k.probe[:n], '\n')
+	if i < 0 {
+		return k.next()
+	}
+	c := chunks.Get().(*chunk)
+	*c = chunk{buf: c.buf, records: c.records[:0], offset: k.offset, end: probeAt + int64(i) + 1, unread: true}
+	c.text = c.buf[:c.end-c.offset]
+	k.offset, k.carry, k.in = c.end, k.carry[:0], io.NewSectionReader(k.at, c.end, k.limit-c.end)
+	return c
+}
+
+// fill reads a reserved chunk.
+func (c *chunk) fill(at io.ReaderAt) {
+	if !c.unread {
+		return
+	}
+	if n, err := at.ReadAt(c.text, c.offset); n < len(c.text) {
+		if c.text, c.err = nil, err; errors.Is(err, io.EOF) {
+			c.err = errors.New("the file became shorter while it was being read")
+		}
+	}
 }
 
 // next returns the next chunk, or nil at the end or after an error.

@@ -9,8 +9,8 @@ import (
 
 const (
 	maxWorkers = 8
-	// patience is about how long reading a chunk from the page cache can take. Sleeping and waking take longer.
-	patience = 150 * time.Microsecond
+	// patience is how long a worker spins for its turn to read. Sleeping and waking take longer.
+	patience = 50 * time.Microsecond
 )
 
 // A guess is a chunk that is decoded as if no record were open at its start.
@@ -21,7 +21,7 @@ type guess struct {
 	open    *decoder      // the state at its end, if a record is open there
 }
 
-// A pipeline has workers take turns at reading. Each decodes what it read while that is in its core's cache.
+// A pipeline has workers take turns at cutting the input. Each decodes what it read while that is in its core's cache.
 type pipeline struct {
 	reading sync.Mutex // guards chunker and ended, and keeps the queue in order
 	chunker *chunker
@@ -73,7 +73,9 @@ func (r *run) inParallel(ctx context.Context, k *chunker) error {
 		for !isClosed(g.done) && !r.Waits && p.tryWork(own) {
 			continue
 		}
-		<-g.done
+		if <-g.done; g.err != nil {
+			return &ReadError{Line: r.lines, Err: g.err}
+		}
 		r.settle(g)
 		if err := r.deliver(ctx, g.chunk); err != nil {
 			return err
@@ -147,7 +149,7 @@ func (p *pipeline) lockSoon() bool {
 func (p *pipeline) workLocked(d *decoder) bool {
 	var c *chunk
 	if !p.ended && !isClosed(p.stop) {
-		if c = p.chunker.next(); c == nil {
+		if c = p.chunker.reserve(); c == nil {
 			p.ended = true
 			close(p.queue)
 		}
@@ -167,6 +169,7 @@ func (p *pipeline) workLocked(d *decoder) bool {
 	if g.skipped {
 		return true
 	}
+	c.fill(p.chunker.at)
 	if d.decode(c, 0); !d.idle() {
 		g.open = &decoder{pieces: d.pieces, pretty: d.pretty}
 		d.pieces, d.pretty = nil, pretty{}

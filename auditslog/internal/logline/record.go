@@ -29,7 +29,6 @@ const (
 	Target
 	TargetType
 	TargetID
-	targetLabel
 	Workspace
 	Details
 	ToolName
@@ -51,64 +50,6 @@ const (
 	wrapper     // a name that a container runtime or the journal uses
 	fieldCount
 )
-
-func fieldNamed(name []byte) Field {
-	switch string(name) {
-	case "audit":
-		return audit
-	case "level":
-		return Level
-	case "time":
-		return Time
-	case "ts", "timestamp", "@timestamp":
-		return otherTime
-	case "action":
-		return Action
-	case "outcome":
-		return Outcome
-	case "requestId":
-		return RequestID
-	case "subject":
-		return Subject
-	case "target":
-		return Target
-	case "workspaceId":
-		return Workspace
-	case "details":
-		return Details
-	case "msg":
-		return Message
-	case "id":
-		return ID
-	case "severity":
-		return Severity
-	case "ip":
-		return IP
-	case "userAgent":
-		return UserAgent
-	case "deviceId":
-		return DeviceID
-	case "traceId":
-		return TraceID
-	case "service":
-		return Service
-	case "replicaId":
-		return ReplicaID
-	case "count":
-		return Count
-	case "dropped", "truncated", "seal":
-		return bookkeeping
-	case "log", "MESSAGE":
-		return wrapper
-	}
-	return other
-}
-
-// InEnvelope reports whether a top-level name belongs to the line format rather than to the event's author.
-func InEnvelope(name []byte) bool {
-	f := fieldNamed(name)
-	return f != other && f != wrapper && f != otherTime
-}
 
 type span struct{ start, end uint32 }
 
@@ -161,93 +102,56 @@ func (r *Record) isAudit() bool { return r.has(audit) && r.Raw[r.spans[audit].st
 // that came before the fault are set. Of two members with one name the last wins, as in jq.
 func (r *Record) parse(b []byte) int {
 	*r = Record{Raw: b}
-	i, more := jsonscan.First(b, 0, '}')
+	end := r.members(b, 0, envelopeNames, 1)
+	if end > 0 {
+		r.Raw = b[:end:end]
+	}
+	return end
+}
+
+// members scans the object that opens at b[i], and notes where the members with known names are.
+func (r *Record) members(b []byte, i int, known *names, depth int) int {
+	i, more := jsonscan.First(b, i, '}')
 	for more {
-		nameEnd, start := jsonscan.Key(b, i)
-		if start < 0 {
-			return start
-		}
-		f := fieldNamed(b[i+1 : nameEnd-1])
-		if f == other {
-			f = fieldNamed(jsonscan.Text(b[i:nameEnd]))
-		}
+		f, start := known.scan(b, i)
 		switch {
-		case f == Subject || f == Target || f == Details:
-			i = r.parseNested(b, start, f)
+		case start < 0:
+			return start
+		case f == Subject:
+			i = r.nested(b, start, subjectNames, SubjectType, SubjectLabel, SubjectID)
+		case f == Target:
+			i = r.nested(b, start, targetNames, TargetType, TargetID, TargetID)
+		case f == Details:
+			i = r.nested(b, start, detailNames, ToolName, Policies, other)
 		case start < len(b) && b[start] == '"':
 			i = jsonscan.String(b, start)
 		default:
-			i = jsonscan.Value(b, start, 1)
+			i = jsonscan.Value(b, start, depth)
 		}
 		if i < 0 {
 			return i
 		}
 		r.spans[f] = span{uint32(start), uint32(i)}
-		i, more = jsonscan.Next(b, i, '}')
-	}
-	if i > 0 {
-		r.Raw = b[:i:i]
-	}
-	return i
-}
-
-// parseNested scans the value of a field that has fields of its own. A subject or target that is a bare
-// string or number is an id.
-func (r *Record) parseNested(b []byte, i int, parent Field) int {
-	if parent == Details {
-		clear(r.spans[ToolName : Policies+1])
-	} else {
-		r.spans[parent+1], r.spans[parent+2], r.spans[parent+3] = span{}, span{}, span{}
-	}
-	if i >= len(b) || b[i] != '{' {
-		end := jsonscan.Value(b, i, 1)
-		if end > 0 && parent != Details {
-			r.spans[parent+2] = span{uint32(i), uint32(end)}
+		if i+1 < len(b) && b[i] == ',' && b[i+1] == '"' { // the usual case, without a call
+			i++
+			continue
 		}
-		return end
-	}
-	i, more := jsonscan.First(b, i, '}')
-	for more {
-		nameEnd, start := jsonscan.Key(b, i)
-		if start < 0 {
-			return start
-		}
-		f := nestedField(parent, b[i+1:nameEnd-1])
-		if f == other {
-			f = nestedField(parent, jsonscan.Text(b[i:nameEnd]))
-		}
-		if i = jsonscan.Value(b, start, 2); i < 0 {
-			return i
-		}
-		r.spans[f] = span{uint32(start), uint32(i)}
 		i, more = jsonscan.Next(b, i, '}')
 	}
 	return i
 }
 
-func nestedField(parent Field, name []byte) Field {
-	if parent != Details {
-		switch string(name) {
-		case "type":
-			return parent + 1
-		case "id":
-			return parent + 2
-		case "label":
-			return parent + 3
-		}
-		return other
+// nested scans a value that holds the fields from first to last. If it is no object, it stands for bare.
+func (r *Record) nested(b []byte, i int, known *names, first, last, bare Field) int {
+	for f := first; f <= last; f++ {
+		r.spans[f] = span{}
 	}
-	switch string(name) {
-	case "toolName":
-		return ToolName
-	case "model":
-		return Model
-	case "durationMs":
-		return DurationMs
-	case "decision":
-		return Decision
-	case "policies":
-		return Policies
+	if i < len(b) && b[i] == '{' {
+		return r.members(b, i, known, 2)
 	}
-	return other
+	end := jsonscan.Value(b, i, 1)
+	if end > 0 {
+		r.spans[bare] = span{uint32(i), uint32(end)}
+	}
+	return end
 }

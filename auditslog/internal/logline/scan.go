@@ -19,6 +19,9 @@ type Period struct{ Since, Until int64 }
 type Scan struct {
 	// From says where in the input the reader stands.
 	From Mark
+	// At, if set, is the same input by offset, up to End. It lets the cores read at the same time.
+	At  io.ReaderAt
+	End int64
 	// Keep, if set, chooses among the events. It is called from several goroutines.
 	Keep func(*Record) bool
 	// Needles are groups of values, such that any event that Keep wants holds a value from each group.
@@ -59,7 +62,7 @@ type run struct {
 // returns early, one Read of in may still be under way.
 func (s *Scan) Run(ctx context.Context, in io.Reader) error {
 	r := run{Scan: s, lines: s.From.Lines, mark: s.From, end: s.From.Offset}
-	k := &chunker{in: in, offset: s.From.Offset, size: firstChunkSize}
+	k := &chunker{in: in, offset: s.From.Offset, size: firstChunkSize, at: s.At, limit: s.End}
 	// The opening is parsed in full and on this goroutine: it holds the first event and shows which
 	// needle is rarest, and a small input has nothing else.
 	for first := s.First; r.decoder.sieve == nil; {

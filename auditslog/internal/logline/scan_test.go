@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"runtime"
 	"slices"
 	"strings"
@@ -44,8 +45,11 @@ func docker(text, stream string) string {
 // read returns the events in the input, and the damage as "line: cause".
 func read(t *testing.T, in io.Reader, s Scan) (events, damage []string) {
 	t.Helper()
-	text, _, err := Open(in)
+	text, plain, err := Open(in)
 	require.NoError(t, err)
+	if whole, ok := in.(*strings.Reader); ok && plain && !s.Waits {
+		s.At, s.End = whole, whole.Size()
+	}
 	s.Batch = func(records []Record, _ Mark) error {
 		for _, r := range records {
 			if r.Damage != nil {
@@ -203,6 +207,24 @@ func TestEveryShapeGivesTheSameEvents(t *testing.T) {
 	}
 }
 
+func TestReadingAtOffsetsEqualsReadingInTurn(t *testing.T) {
+	var lines []string
+	for n := range 6000 {
+		if lines = append(lines, event(n)); n%1500 == 0 {
+			lines = append(lines, `{"audit":true,"s":"`+strings.Repeat("x", 40+n*100)+`"}`)
+		}
+	}
+	for _, name := range []string{"plain", "CRI split", "pretty"} {
+		input := shapes[name](lines) + `{"audit":true,"cut`
+		events, damage := read(t, strings.NewReader(input), Scan{})
+		require.True(t, slices.Equal(lines, events), name)
+		require.Equal(t, []string{fmt.Sprintf("%d: %v", strings.Count(input, "\n")+1, errCutShort)}, damage)
+		events, inTurn := read(t, strings.NewReader(input), Scan{Waits: true})
+		require.True(t, slices.Equal(lines, events), name)
+		require.Equal(t, damage, inTurn)
+	}
+}
+
 func TestOnlyATopLevelAuditTrueCounts(t *testing.T) {
 	for _, line := range []string{
 		ordinary, `{"audit":false}`, `{"audit":"true"}`, `{"audit":1}`, `{"Audit":true}`, `{"audit":true,"audit":null}`,
@@ -309,6 +331,22 @@ func TestANeedleIsFoundAtEveryOffset(t *testing.T) {
 			require.Equal(t, at, n.index(b, 0))
 			require.Equal(t, len(b), n.index(b, at+1))
 		}
+	}
+}
+
+func TestBothPairSearchesAgreeWithALoop(t *testing.T) {
+	random := rand.New(rand.NewPCG(7, 8))
+	for range 5000 {
+		a, b := make([]byte, random.IntN(200)), make([]byte, 200)
+		for i := range a {
+			a[i], b[i] = "aA`b\xe1\x00cdefgh"[random.IntN(12)], "zZ{y\xfa\x00cdefgh"[random.IntN(12)]
+		}
+		want := 0
+		for want < len(a) && (a[want]|0x20 != 'a' || b[want]|0x20 != 'z') {
+			want++
+		}
+		require.Equal(t, want, indexPair(a, b[:len(a)], 'a', 'z'))
+		require.Equal(t, want, indexPairPortable(a, b[:len(a)], 'a', 'z'))
 	}
 }
 

@@ -2,9 +2,7 @@ package logline
 
 import (
 	"bytes"
-	"encoding/binary"
 	"math"
-	"math/bits"
 )
 
 // A sieve rules lines out before they are parsed. It passes every line that holds one of its needles in
@@ -153,7 +151,7 @@ func indexEscapedPlain(b []byte, from int) int {
 }
 
 // A needle is text to look for with bit 5 of each byte set, which makes case irrelevant. The search
-// compares its two rarest bytes, eight positions at a time.
+// compares its two rarest bytes, many positions at a time.
 type needle struct {
 	text   []byte
 	i1, i2 int
@@ -200,28 +198,4 @@ func (n *needle) at(b []byte) bool {
 		}
 	}
 	return true
-}
-
-// indexPair returns the first i at which a[i]|0x20 is x and b[i]|0x20 is y, or len(a). The slices are
-// equally long.
-func indexPair(a, b []byte, x, y byte) int {
-	const ones, highs, fold = 0x0101010101010101, 0x8080808080808080, 0x2020202020202020
-	xs, ys := ones*uint64(x), ones*uint64(y)
-	b = b[:len(a)]
-	i := 0
-	for ; i+16 <= len(a); i += 16 {
-		p, q := (*[16]byte)(a[i:i+16]), (*[16]byte)(b[i:i+16])
-		v := ((binary.LittleEndian.Uint64(p[:8]) | fold) ^ xs) | ((binary.LittleEndian.Uint64(q[:8]) | fold) ^ ys)
-		w := ((binary.LittleEndian.Uint64(p[8:]) | fold) ^ xs) | ((binary.LittleEndian.Uint64(q[8:]) | fold) ^ ys)
-		if v, w = (v-ones)&^v, (w-ones)&^w; (v|w)&highs != 0 {
-			if v&highs != 0 {
-				return i + bits.TrailingZeros64(v&highs)>>3
-			}
-			return i + 8 + bits.TrailingZeros64(w&highs)>>3
-		}
-	}
-	for i < len(a) && (a[i]|0x20 != x || b[i]|0x20 != y) {
-		i++
-	}
-	return i
 }
