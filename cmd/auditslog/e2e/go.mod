@@ -2,12 +2,14 @@ module auditslog.example/cmd/auditslog/e2e
 
 go 1.26.0
 
-require auditslog.example v0.0.0
+require (
+	auditslog.example v0.0.0
+	github.com/go-rod/rod v0.116.2
+	github.com/stretchr/testify v1.12.1
+)
 
 require (
-	github.com/go-rod/rod v0.116.2 // indirect
 	github.com/gofrs/flock v0.13.2 // indirect
-	github.com/stretchr/testify v1.12.1 // indirect
 	github.com/ysmood/fetchup v0.2.3 // indirect
 	github.com/ysmood/goob v0.4.0 // indirect
 	github.com/ysmood/got v0.40.0 // indirect
