@@ -30,7 +30,7 @@ type Options struct {
 	NoCache bool
 }
 
-// A Warning is about input that could not be used.
+// A Warning is about input that could not be used, or not as it should be.
 type Warning struct {
 	File string // empty for [ErrNoEvents]
 	Line int    // from 1; 0 if it is about the whole file
@@ -73,8 +73,8 @@ var _ Source = (*Files)(nil)
 // the files in and below it, except hidden, lock, temporary and key files. No file is read twice, and a
 // plain file wins over its .gz twin.
 //
-// A rotated file is taken to hold nothing more than a minute older than its first event, or more than a
-// minute newer than its rotation, and is not read when that rules it out.
+// A rotated file is taken to hold nothing more than a minute older than its first event that is not the
+// sink's own, or more than a minute newer than its rotation, and is not read when that rules it out.
 func Open(paths []string, opts *Options) (*Files, error) {
 	f := &Files{paths: slices.Clone(paths)}
 	if opts != nil {

@@ -136,6 +136,7 @@ func (x *searcher) sortParts() {
 
 // admits reports whether an event in the period is past the query's cursor, and returns its key.
 func (x *searcher) admits(ctx context.Context, f *file, r *logline.Record) (key, bool) {
+	x.checkBounds(f, r.Time)
 	k := keyOf(r, x.id(ctx, f))
 	return k, !x.hasAfter || x.compare(&k, &x.after) > 0
 }

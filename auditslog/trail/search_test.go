@@ -156,11 +156,22 @@ func TestFilesThatCannotMatterAreNotRead(t *testing.T) {
 	require.Len(t, files.warnings, 2)
 }
 
-func TestOldEventsRecordedLaterAreStillFound(t *testing.T) {
+func TestABacklogRecordedLaterIsFoundAndInOrder(t *testing.T) {
 	dir := t.TempDir()
-	write(t, dir, rotatedName(500*hour), line(0, "a"))
-	write(t, dir, rotatedName(501*hour), line(1, "b"))
-	require.Equal(t, "a b", ids(collect(t, open(t, dir).Search(t.Context(), Query{Filter: Filter{Until: at(hour)}}))))
+	own := func(ms int, id string) string { return line(ms, id, `"action":"audit.checkpoint"`) }
+	write(t, dir, rotatedName(500*hour), own(499*hour, "x"), line(0, "a"))
+	write(t, dir, rotatedName(501*hour), own(500*hour, "y"), line(1, "b"))
+	files := open(t, write(t, dir, "audit.log", own(501*hour, "z"), line(2, "c")))
+	require.Equal(t, "a b c", ids(collect(t, files.Search(t.Context(), Query{Filter: Filter{Until: at(hour)}}))))
+	require.Equal(t, "a b c x y z", ids(collect(t, files.Search(t.Context(), Query{}))))
+	require.Empty(t, files.warnings)
+}
+
+func TestAFileOutsideItsBoundsIsReportedAndLosesNothing(t *testing.T) {
+	files := open(t, write(t, t.TempDir(), rotatedName(3*hour), line(2*hour, "b"), line(0, "a"), line(9*hour, "c")))
+	require.Equal(t, "a b c", ids(collect(t, files.Search(t.Context(), Query{}))))
+	require.Len(t, files.warnings, 1)
+	require.ErrorIs(t, files.warnings[0].Err, errStrayed)
 }
 
 func TestWhatAPathBringsAlong(t *testing.T) {

@@ -5,17 +5,11 @@ import (
 	"errors"
 	"io"
 	"io/fs"
-	"math"
 	"os"
 	"strings"
 	"sync/atomic"
 	"time"
-
-	"auditslog.example/auditslog/internal/logline"
 )
-
-// slack is how far a rotated file's events may lie outside the times that it appears to cover.
-const slack = int64(time.Minute)
 
 // A snapshot is the files as they were at one moment. Active files are held open, and read only up to the
 // size that they had, so that a rotation meanwhile neither hides events nor repeats them.
@@ -36,8 +30,10 @@ type file struct {
 	growing  bool     // an unfinished last line is left for later
 
 	head
-	placed bool  // ties is known
-	ties   int64 // files directly before it that begin at the same time
+	floor   int64 // if not 0, what earliest has returned
+	strayed bool  // it has been reported for events outside its bounds
+	placed  bool  // ties is known
+	ties    int64 // files directly before it that begin at the same time
 }
 
 // snapshot may reuse a recent listing. It is for questions that come again and again.
@@ -172,33 +168,6 @@ func (f *file) label() string {
 		return "stdin"
 	}
 	return f.path
-}
-
-// latest is a time that none of the file's events is after. It costs no reading.
-func (f *file) latest() int64 {
-	switch {
-	case f.scheme == notRotated:
-		return math.MaxInt64
-	case f.scheme == stamped:
-		return logline.Nanos(f.stamp) + slack
-	case f.info.ModTime().Year() <= 1980: // archives and image builders reset times
-		return math.MaxInt64
-	}
-	return logline.Nanos(f.info.ModTime()) + slack
-}
-
-// earliest is a time that none of the file's events is before. It reads up to the first event. If that
-// fails, nothing is ruled out, and the full read reports the cause.
-func (s *snapshot) earliest(ctx context.Context, f *file) int64 {
-	if f.scheme == notRotated || s.peek(ctx, f) != nil || !f.hasEvent {
-		return 0
-	}
-	return max(f.first-slack, 0)
-}
-
-// mayHold reports whether the file can have events in p.
-func (s *snapshot) mayHold(ctx context.Context, f *file, p period) bool {
-	return f.latest() >= p.since && (p.until == math.MaxInt64 || s.earliest(ctx, f) < p.until)
 }
 
 // hintIfEmpty warns if every file is known to hold no event.

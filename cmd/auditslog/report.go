@@ -108,6 +108,8 @@ func (c *stderr) warning(w trail.Warning) {
 	case w.Incomplete:
 		c.incomplete++
 		c.printLocked("warning: " + text)
+	case w.Line == 0:
+		c.printLocked("warning: " + text)
 	default:
 		if c.skipped >= maxLineWarnings && time.Since(c.lastSkipped) > time.Minute {
 			c.printLocked(fmt.Sprintf("warning: %d more damaged lines were skipped", c.skipped-maxLineWarnings))
