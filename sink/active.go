@@ -14,6 +14,8 @@ import (
 	"auditslog.example/sink/seal"
 )
 
+var errLacksKey = errors.New("the trail was sealed, but this run has no key: its lines go unsealed, in a new file, and verify will report them")
+
 // An active is the state of the file that a File is writing. All of it is
 // guarded by File.diskMu.
 type active struct {
@@ -37,7 +39,8 @@ type active struct {
 	retryAt   time.Time // rotation failed, and is left alone until then
 
 	start    []slog.Attr // the details of audit.start until it is written
-	mustTurn bool        // the file predates sealing, and a chain begins in a file of its own
+	mustTurn bool        // sealing begins or ends with this run, which then needs a file of its own
+	lacksKey bool        // the last run sealed, and this one does not
 	lost     loss
 	cleanups [][]slog.Attr // retention passes that could not be written beforehand
 
@@ -73,6 +76,8 @@ func newActive(r *rotator, opts *FileOptions, v *voice) (*active, error) {
 		} else if found.head.Seq > found.signedSeq {
 			a.start = append(a.start, actions.Unsigned.Is(int64(found.head.Seq-found.signedSeq)))
 		}
+	} else if found.head.Seq > 0 && !found.bare {
+		a.mustTurn, a.lacksKey = a.used, true
 	}
 	return a, nil
 }
@@ -194,6 +199,9 @@ func (a *active) begin() error {
 		}
 		a.start, a.needsHead = nil, false
 		a.wakeJanitor.raise()
+		if a.lacksKey {
+			a.report(errLacksKey)
+		}
 	}
 	if a.needsHead {
 		if err := a.ledger.putOwn(a.voice.checkpoint(atOpen)); err != nil {

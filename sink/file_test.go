@@ -167,6 +167,28 @@ func TestChainBeginsInAFileOfItsOwn(t *testing.T) {
 	readFiles(t, path).requireChain(t, testKey)
 }
 
+func TestRunWithoutTheKeyIsReportedAndKeptApartFromTheChain(t *testing.T) {
+	path := tempPath(t)
+	require.NoError(t, open(t, path, &sink.FileOptions{Key: testKey}).Close())
+	sealed := contents(t, path)
+	f := open(t, path, nil)
+	attach(f).await(t, "this run has no key")
+	require.NoError(t, f.Close())
+	require.NoError(t, open(t, path, nil).Close())
+	require.Len(t, rotated(t, path), 1, "only the first such run rotates")
+	assert.Equal(t, sealed, contents(t, rotated(t, path)[0]))
+	readFiles(t, path).requireChain(t, nil)
+}
+
+func TestTornLineIsEndedBeforeItsFileIsRotated(t *testing.T) {
+	bothModes(t, func(t *testing.T, key ed25519.PrivateKey) {
+		path, torn := tempPath(t), numbered(0)[:50]
+		require.NoError(t, os.WriteFile(path, torn, 0o600))
+		require.NoError(t, open(t, path, &sink.FileOptions{Key: key, MaxSize: 60}).Close())
+		assert.Equal(t, string(torn)+"\n", string(contents(t, rotated(t, path)[0])))
+	})
+}
+
 func TestCheckpointsComeOnlyWithTraffic(t *testing.T) {
 	t.Parallel()
 	path := tempPath(t)

@@ -94,6 +94,14 @@ func (l *ledger) putOwn(line []byte) error {
 	return nil
 }
 
+// endTornLine keeps a file's torn last line from fusing with the next file's
+// first when they are read as one. On a full disk it has to stay as it is.
+func (l *ledger) endTornLine() {
+	if l.torn {
+		_, _ = l.emit(newline, 0)
+	}
+}
+
 // begin returns an empty buffer, or one that ends a torn line.
 func (l *ledger) begin() []byte {
 	if l.torn {
@@ -159,6 +167,9 @@ func (l *ledger) fit(lines []byte, room int64) int {
 			return len(lines)
 		}
 		return bytes.LastIndexByte(lines[:max(room, 0)], '\n') + 1
+	}
+	if int64(len(lines)) <= room/(1+sealSize) {
+		return len(lines) // even if every byte were a line
 	}
 	n := 0
 	for line := range bytes.Lines(lines) {

@@ -32,7 +32,7 @@ type FileOptions struct {
 	// Compress gzips rotated files, in the background.
 	Compress bool
 
-	// MaxAge deletes rotated files whose last line is older than this.
+	// MaxAge deletes files that were rotated longer ago than this.
 	// Zero means no limit.
 	MaxAge time.Duration
 

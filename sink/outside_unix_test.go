@@ -31,6 +31,18 @@ func TestOnlyARegularFileIsOpened(t *testing.T) {
 	}
 }
 
+func TestDeletedLockIsTakenAgain(t *testing.T) {
+	path := tempPath(t)
+	f := open(t, path, nil)
+	attach(f)
+	lock := filepath.Join(filepath.Dir(path), ".audit.log.lock")
+	require.NoError(t, os.Remove(lock))
+	eventually(t, "the lock file is back", func() bool { return exists(lock) })
+	write(t, f, 0, 1) // waits until the file that was made is also locked
+	_, err := sink.OpenFile(path, nil)
+	assert.ErrorContains(t, err, "another sink")
+}
+
 func TestOutsideChangeIsNoticedWithoutTraffic(t *testing.T) {
 	for name, c := range map[string]struct {
 		do   func(path string) error

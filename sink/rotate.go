@@ -1,6 +1,7 @@
 package sink
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -55,6 +56,7 @@ func (a *active) rotate() error {
 	if a.ledger.sealed() && a.start == nil && !a.needsHead && (a.retryAt.IsZero() || a.ledger.unsigned) {
 		_ = a.ledger.putOwn(a.voice.checkpoint(atRotation))
 	}
+	a.ledger.endTornLine()
 	// A chain's next file must not outlast the end of this one in a power cut.
 	a.retire(a.ledger.sealed() || !renamesOpenFiles)
 	if err := a.rotator.rename(a.info); err != nil {
@@ -120,14 +122,16 @@ func (a *active) destroyed(how error) {
 // tend is the work that must not wait for the next line.
 func (a *active) tend() error {
 	a.inspect()
+	// A lock file that was deleted would let a second writer in.
+	claimErr := a.rotator.claim()
 	if a.start != nil {
-		return a.ensureOpen() // nothing is written until the line style is known
+		return cmp.Or(claimErr, a.ensureOpen()) // nothing is written until the line style is known
 	}
 	a.escapeTaint()
 	if a.file != nil && a.due() {
 		a.tryRotate()
 	}
-	return a.catchUp()
+	return cmp.Or(claimErr, a.catchUp())
 }
 
 // escapeTaint moves on from a file whose sync has failed, but not so often

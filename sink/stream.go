@@ -172,8 +172,8 @@ func withDefaultTimeout(ctx context.Context, d time.Duration) (context.Context, 
 }
 
 // Close writes what is queued, waiting no longer than the Timeout option, and
-// reports lines that are lost for good. It leaves the writer open. Later calls
-// return nil.
+// reports lines that are lost for good. If it gives up on the reader, it tells
+// OnError too. It leaves the writer open. Later calls return nil.
 func (s *Stream) Close() error {
 	s.voice.flushHandlers()
 	e := &entry{last: true, sync: true}
@@ -187,6 +187,8 @@ func (s *Stream) Close() error {
 		s.mu.Lock()
 		err = fmt.Errorf("%w, with %d bytes of lines not written", err, s.queued)
 		s.mu.Unlock()
+		// Their Writes returned nil, and a deferred Close has nobody to tell.
+		s.voice.report(err)
 	}
 	s.voice.settle()
 	return err

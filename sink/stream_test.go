@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/ed25519"
+	"fmt"
 	"io"
 	"log/slog"
 	"os"
@@ -138,6 +139,12 @@ func TestStalledReader(t *testing.T) {
 		start := time.Now()
 		assert.ErrorIs(t, s.Commit(ctx, numbered(0)), context.DeadlineExceeded)
 		assert.Equal(t, time.Minute, time.Since(start))
+	})
+	stalled("at Close is told to OnError, with the lines that were accepted", func(t *testing.T, s *sink.Stream, _ io.Reader) {
+		errs := attach(s)
+		write(t, s, 0, 2)
+		require.Error(t, s.Close())
+		assert.Contains(t, errs.String(), fmt.Sprint(2*len(numbered(0)), " bytes of lines not written"))
 	})
 	stalled("holds Commit and Close as long as the timeout", func(t *testing.T, s *sink.Stream, _ io.Reader) {
 		start := time.Now()

@@ -8,6 +8,7 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -35,14 +36,37 @@ func sealSuite(b *bench) error {
 	// This also counts the signatures, and the kernel's work on longer lines.
 	files, err := b.compareFiles(41, b.size(30_000),
 		fileContender{"sealed", ourFile(sink.FileOptions{Key: sealKey}), logging(ourLog)},
-		fileContender{"unsealed", ourFile(sink.FileOptions{}), logging(ourLog)})
+		fileContender{"unsealed", ourFile(sink.FileOptions{}), logging(ourLog)},
+		fileContender{"floor", openFloor, logging(ourLog)})
 	if err != nil {
 		return err
 	}
 	b.row("`Log` to a sealed file", files[0].String(), files[1].named(), files[0].ns/files[1].ns, noTarget)
 	added := files[0].ns - files[1].ns
 	b.row("what sealing adds to that", duration(added), r[1].named(), added/r[1].ns, atMost(1.5))
+	floor := files[2].ns - files[1].ns
+	b.row("of that, the hash itself and the longer write", duration(floor), r[1].named(), floor/r[1].ns, noTarget)
 	return verifying(b)
+}
+
+// A floorFile does only what the format demands of any writer: for each line
+// it hashes as many bytes as a seal covers, and writes a line of a sealed one's length.
+type floorFile struct {
+	*sink.File
+	sealed, covered []byte
+}
+
+func openFloor(path string) (io.WriteCloser, error) {
+	chain := seal.Chain{Seq: 10_000}
+	sealed := chain.Append(nil, bytes.TrimSpace(eventLine()))
+	f, err := sink.OpenFile(path, nil)
+	return &floorFile{f, sealed, make([]byte, sha256.Size+bytes.LastIndex(sealed, []byte(`,"hash":`)))}, err
+}
+
+func (f *floorFile) Write(p []byte) (int, error) {
+	*(*[sha256.Size]byte)(f.covered) = sha256.Sum256(f.covered)
+	_, err := f.File.Write(f.sealed)
+	return len(p), err
 }
 
 func verifying(b *bench) error {

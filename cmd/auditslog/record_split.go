@@ -148,7 +148,8 @@ func (s *splitter) unwrap(line []byte) bool {
 			whole = false
 			continue
 		}
-		s.event(l.Bytes)
+		// A wrapper can hold an event that spans lines. Between tokens, a space does as well.
+		s.event(bytes.ReplaceAll(l.Bytes, []byte("\n"), []byte(" ")))
 		found = true
 	}
 	return found && whole

@@ -82,6 +82,12 @@ func TestRecordPassesOnALineOverTheLimitAndGoesOn(t *testing.T) {
 	assert.True(t, others == line(maxRecorded+1))
 }
 
+func TestWrappedEventThatSpansLinesIsRecordedAsOne(t *testing.T) {
+	audit, others := split(t, strings.NewReader(`{"log":"{\n\"audit\":true}\n","stream":"stdout","time":"2026-01-01T00:00:00Z"}`+"\n"))
+	assert.Equal(t, `{ "audit":true}`+"\n", audit)
+	assert.Empty(t, others)
+}
+
 type fullDisk struct{}
 
 func (fullDisk) Write([]byte) (int, error) { return 0, syscall.ENOSPC }

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditslog.example/cmd/auditslog/internal/verify"
+	"auditslog.example/sink/seal"
 )
 
 func init() { register(newVerifyCommand) }
@@ -75,7 +76,7 @@ func (v *verifyCommand) run(ctx context.Context, paths []string) error {
 	if err != nil {
 		return fmt.Errorf("--checkpoint: %w", err)
 	}
-	if err := v.checkSaveTarget(); err != nil {
+	if err := v.checkSaveTarget(saved); err != nil {
 		return fmt.Errorf("--save-checkpoint: %w", err)
 	}
 	source, err := v.source.open(paths, oneQuestion())
@@ -97,10 +98,10 @@ func (v *verifyCommand) run(ctx context.Context, paths []string) error {
 	return checkFailed{}
 }
 
-// checkSaveTarget refuses to replace a file that is not given as --checkpoint.
-// It would be either evidence that this check has not been held to, or, after
-// a slip on the command line, the trail itself.
-func (v *verifyCommand) checkSaveTarget() error {
+// checkSaveTarget refuses to replace a file that is not given as --checkpoint,
+// or that holds more than signed lines. It would be either evidence that this
+// check has not been held to, or, after a slip on the command line, a trail.
+func (v *verifyCommand) checkSaveTarget(saved []verify.Checkpoint) error {
 	if v.save == "" {
 		return nil
 	}
@@ -112,9 +113,15 @@ func (v *verifyCommand) checkSaveTarget() error {
 		return err
 	}
 	for _, path := range v.checkpoints {
-		if given, err := os.Stat(path); err == nil && os.SameFile(given, target) && target.Mode().IsRegular() {
-			return nil
+		if given, err := os.Stat(path); err != nil || !os.SameFile(given, target) || !target.Mode().IsRegular() {
+			continue
 		}
+		for _, c := range saved {
+			if s, _ := seal.Parse(c.Line); c.File == path && !s.Signed {
+				return fmt.Errorf("%s is an event and no checkpoint, and would be lost; save to another file", c.Place)
+			}
+		}
+		return nil
 	}
 	return fmt.Errorf("%s exists; to check against it and then replace it, give it as --checkpoint too", v.save)
 }
