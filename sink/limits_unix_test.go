@@ -134,10 +134,10 @@ func TestRetentionOnAFullDisk(t *testing.T) {
 	}
 	bothModes(t, func(t *testing.T, key ed25519.PrivateKey) {
 		path := tempPath(t)
-		old := plant(t, path, time.Hour, "")
 		f := open(t, path, &sink.FileOptions{MaxAge: 500 * time.Millisecond, Key: key})
 		lift := limitFiles(t, path, 0)
 		errs := attach(f)
+		old := plant(t, path, time.Hour, "") // only now, or a timed pass could come before the limit
 		if key == nil {
 			eventually(t, "room is made", func() bool { return !exists(old) })
 		} else {

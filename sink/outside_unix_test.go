@@ -75,8 +75,7 @@ func TestOutsideChangeIsNoticedWithoutTraffic(t *testing.T) {
 	}
 }
 
-// removeDirectory takes the lock file first, as the sink makes both anew once
-// it misses the active one.
+// removeDirectory leaves the directory if the sink has made a file in it anew.
 func removeDirectory(path string) error {
 	dir := filepath.Dir(path)
 	if err := errors.Join(os.Remove(filepath.Join(dir, ".audit.log.lock")), os.Remove(path)); err != nil {

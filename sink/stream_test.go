@@ -62,12 +62,15 @@ func TestUnreadPipeQueuesThenDropsAndOwnsUp(t *testing.T) {
 		r, w := pipe(t)
 		s := stream(t, w, &sink.StreamOptions{MaxQueue: 50_000, StallTimeout: 20 * time.Millisecond, Timeout: patience, Key: key})
 		var taken []int
-		const lines = 5000
-		for n := range lines {
-			if _, err := s.Write(numbered(n)); err == nil {
-				taken = append(taken, n)
-			} else {
+		// The last of these must be a dropped one, however late the pipe fills.
+		lines := 0
+		for dropped := false; lines < 5000 || !dropped; lines++ {
+			require.Less(t, lines, 10_000, "the queue has no limit")
+			_, err := s.Write(numbered(lines))
+			if dropped = err != nil; dropped {
 				require.ErrorContains(t, err, "queue is full")
+			} else {
+				taken = append(taken, lines)
 			}
 		}
 		read := make(chan []byte)

@@ -25,7 +25,7 @@ var sealKey = ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
 func sealSuite(b *bench) error {
 	line := eventLine()
 	object, chain, buf := bytes.TrimSpace(line), seal.NewChain(), make([]byte, 0, 1024)
-	r, err := b.compare(201, b.size(10_000),
+	r, err := b.compare(1001, b.size(1000),
 		repeat("seal", func() { chain.Append(buf, object) }),
 		repeat("SHA-256 of the line", func() { buf = append(buf[:0], sha256.Sum256(line)[0])[:0] }))
 	if err != nil {
