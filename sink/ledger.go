@@ -168,9 +168,6 @@ func (l *ledger) fit(lines []byte, room int64) int {
 		}
 		return bytes.LastIndexByte(lines[:max(room, 0)], '\n') + 1
 	}
-	if int64(len(lines)) <= room/(1+sealSize) {
-		return len(lines) // even if every byte were a line
-	}
 	n := 0
 	for line := range bytes.Lines(lines) {
 		if room -= int64(len(line)) + sealSize; room < 0 {
