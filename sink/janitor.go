@@ -50,7 +50,9 @@ func (f *File) tidy(ctx context.Context) error {
 	}
 	var compressErr, archiveErr error
 	var zipper *gzip.Writer
-	for _, b := range backups {
+	// To compress files that go whatever their size would only hold retention up.
+	doomed := len(f.expired(backups, 0))
+	for _, b := range backups[doomed:] {
 		if f.opts.Compress && b.plain {
 			if zipper == nil {
 				zipper = gzip.NewWriter(nil)

@@ -116,6 +116,23 @@ func TestRetention(t *testing.T) {
 	}
 }
 
+func TestRetentionDoesNotWaitForExpiredFilesToBeCompressed(t *testing.T) {
+	var compressed atomic.Int64
+	sink.SetFsync(t, func(f *os.File) error {
+		if strings.HasSuffix(f.Name(), ".tmp") {
+			compressed.Add(1)
+		}
+		return nil
+	})
+	path, newest := tempPath(t), ""
+	for hours := 4; hours > 0; hours-- {
+		newest = plant(t, path, time.Duration(hours)*time.Hour, "x\n")
+	}
+	require.NoError(t, open(t, path, &sink.FileOptions{MaxFiles: 1, Compress: true}).Close())
+	assert.Equal(t, []string{newest + ".gz"}, rotated(t, path))
+	assert.EqualValues(t, 1, compressed.Load())
+}
+
 func TestRetentionRunsOnATimer(t *testing.T) {
 	t.Parallel()
 	path := tempPath(t)

@@ -19,7 +19,7 @@ func (f *File) applyRetention(backups []*backup) error {
 	if !f.opts.retains() {
 		return nil
 	}
-	expired := f.expired(backups)
+	expired := f.expired(backups, f.opts.MaxTotalSize)
 	// A file that could not be deleted is tried again, but not announced again.
 	fresh := slices.DeleteFunc(slices.Clone(expired), func(b *backup) bool { return !b.stamp.After(f.announced) })
 	if len(fresh) > 0 {
@@ -56,10 +56,10 @@ func (f *File) announce(details []slog.Attr) error {
 }
 
 // expired returns the backups to delete. They are always the oldest ones, so
-// that what is left of the trail has no hole.
-func (f *File) expired(backups []*backup) []*backup {
+// that what is left of the trail has no hole. A maxTotal of zero is no limit.
+func (f *File) expired(backups []*backup, maxTotal int64) []*backup {
 	var total int64
-	if f.opts.MaxTotalSize > 0 {
+	if maxTotal > 0 {
 		if info, err := os.Lstat(f.disk.rotator.path); err == nil {
 			total = info.Size()
 		}
@@ -71,7 +71,7 @@ func (f *File) expired(backups []*backup) []*backup {
 	for i, b := range backups {
 		tooOld := f.opts.MaxAge > 0 && b.age(now) > f.opts.MaxAge
 		tooMany := f.opts.MaxFiles > 0 && len(backups)-i > f.opts.MaxFiles
-		tooBig := f.opts.MaxTotalSize > 0 && total > f.opts.MaxTotalSize
+		tooBig := maxTotal > 0 && total > maxTotal
 		if !tooOld && !tooMany && !tooBig || f.opts.Archive != nil && !b.archived {
 			return backups[:i]
 		}

@@ -68,7 +68,9 @@ func TestTrailVerifiesAfterEveryKill(t *testing.T) {
 			var acknowledged []string
 			var r *Report
 			var saved []Checkpoint
-			for round := range 25 {
+			// On a busy machine, every one of the first runs may die before its first deletion.
+			for round := 0; round < 25 || maxFiles != "0" && r.Chains[0].Beginning != Retained; round++ {
+				require.Less(t, round, 200, "retention never deletes")
 				cmd := exec.CommandContext(t.Context(), self, path, strconv.Itoa(round), maxFiles)
 				var stderr bytes.Buffer
 				cmd.Env, cmd.Stderr = append(os.Environ(), "VERIFY_CHILD=1"), &stderr
@@ -92,7 +94,6 @@ func TestTrailVerifiesAfterEveryKill(t *testing.T) {
 				saved = saving(r.Chains[0].Checkpoint)
 			}
 			if maxFiles != "0" {
-				assert.Equal(t, Retained, r.Chains[0].Beginning)
 				return
 			}
 
