@@ -1,6 +1,7 @@
 package auditweb
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
 
@@ -9,23 +10,26 @@ import (
 	"auditslog.example/auditslog/internal/scope"
 )
 
-// AllWorkspaces is the [Grant.Workspace] for the whole trail: every workspace, and the events that have none.
-const AllWorkspaces = "*"
+// everyWorkspace is how a token, and a session's answer, spell [Grant.AllWorkspaces].
+const everyWorkspace = "*"
 
 // A Grant says who is asking and what they may do. The zero Grant allows nothing.
 type Grant struct {
 	// Subject goes into the events that the request causes.
 	Subject auditslog.Subject
-	// Workspace is a tenant's, or [AllWorkspaces]. A tenant sees its workspace and the scopes below it:
-	// "acme" has "acme/shop", but neither "acme-labs" nor events without a workspace. Empty allows nothing.
+	// Workspace is a tenant's, which sees it and the scopes below it: "acme" has "acme/shop", but neither
+	// "acme-labs" nor events without a workspace. Empty allows nothing, and so does "*": no name that a
+	// tenant could choose opens the whole trail.
 	Workspace string
+	// AllWorkspaces opens the whole trail, with the events that have no workspace. Workspace is then ignored.
+	AllWorkspaces bool
 	// Read allows every query and export. Write allows recording tool calls. Neither implies the other.
 	Read, Write bool
 }
 
 // tenant is the grant's workspace, or "" for the whole trail.
 func (g Grant) tenant() string {
-	if g.Workspace == AllWorkspaces {
+	if g.AllWorkspaces {
 		return ""
 	}
 	return g.Workspace
@@ -58,13 +62,13 @@ const (
 // lacks says why the grant does not meet the need, or returns "".
 func (g Grant) lacks(n need) string {
 	switch {
-	case g.Workspace == "" || !g.Read && !g.Write:
+	case !g.AllWorkspaces && (g.Workspace == "" || g.Workspace == everyWorkspace), !g.Read && !g.Write:
 		return "you have no access to the audit trail"
 	case n == needWrite && !g.Write:
 		return "this needs write access"
 	case (n == needRead || n == needReadAll) && !g.Read:
 		return "this needs read access"
-	case n == needReadAll && g.Workspace != AllWorkspaces:
+	case n == needReadAll && !g.AllWorkspaces:
 		return "this needs read access to every workspace"
 	}
 	return ""
@@ -130,5 +134,5 @@ func (h *Handler) session(x *exchange) error {
 		Write        bool    `json:"write"`
 		Verification bool    `json:"verification"`
 		SignOut      bool    `json:"signOut"`
-	}{subject(g.Subject), g.Workspace, g.Read, g.Write, h.opts.Verify != nil && g.lacks(needReadAll) == "", h.tokens() != nil})
+	}{subject(g.Subject), cmp.Or(g.tenant(), everyWorkspace), g.Read, g.Write, h.opts.Verify != nil && g.lacks(needReadAll) == "", h.tokens() != nil})
 }

@@ -32,14 +32,15 @@ func TestAHandlerCannotBeBuiltWithoutAnAuthorizer(t *testing.T) {
 }
 
 func TestEveryRouteAsksTheAuthorizer(t *testing.T) {
-	all := Grant{Workspace: AllWorkspaces, Read: true, Write: true}
+	all := Grant{AllWorkspaces: true, Read: true, Write: true}
 	for name, c := range map[string]struct {
 		change func(*setup)
 		status int
 	}{
-		"an error outweighs the grant beside it": {granting(all, errors.New("ldap at 10.1.2.3 said no")), http.StatusUnauthorized},
-		"the zero grant allows nothing":          {granting(Grant{}, nil), http.StatusForbidden},
-		"no workspace is not every workspace":    {granting(Grant{Read: true, Write: true}, nil), http.StatusForbidden},
+		"an error outweighs the grant beside it":  {granting(all, errors.New("ldap at 10.1.2.3 said no")), http.StatusUnauthorized},
+		"the zero grant allows nothing":           {granting(Grant{}, nil), http.StatusForbidden},
+		"no workspace is not every workspace":     {granting(Grant{Read: true, Write: true}, nil), http.StatusForbidden},
+		"a tenant named * is not every workspace": {granting(Grant{Workspace: "*", Read: true, Write: true}, nil), http.StatusForbidden},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newSite(t, sampleTrail(t), withVerify, c.change)
@@ -87,7 +88,7 @@ func TestATenantSeesOnlyItsWorkspaceAndBelow(t *testing.T) {
 }
 
 func TestNothingUpdatesOrDeletes(t *testing.T) {
-	s := newSite(t, sampleTrail(t), granting(Grant{Workspace: AllWorkspaces, Read: true, Write: true}, nil))
+	s := newSite(t, sampleTrail(t), granting(Grant{AllWorkspaces: true, Read: true, Write: true}, nil))
 	for path, rt := range s.handler.routes {
 		for _, method := range []string{http.MethodPut, http.MethodPatch, http.MethodDelete} {
 			r := s.do(method, "", path, "{}")
@@ -128,7 +129,7 @@ func TestARefusalIsAuditedOnceUnderTheMiddleware(t *testing.T) {
 }
 
 func TestEventsHaveTheGrantsSubjectNotTheContexts(t *testing.T) {
-	s := newSite(t, sampleTrail(t), granting(Grant{Workspace: AllWorkspaces, Write: true}, nil), func(s *setup) {
+	s := newSite(t, sampleTrail(t), granting(Grant{AllWorkspaces: true, Write: true}, nil), func(s *setup) {
 		s.mount = func(next http.Handler) http.Handler {
 			return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 				ctx := auditslog.WithSubject(auditslog.WithWorkspace(r.Context(), "claimed"), auditslog.Subject{Type: "oidc", ID: "claimed"})

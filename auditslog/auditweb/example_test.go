@@ -33,7 +33,10 @@ func Example() {
 	}
 	authorize := func(r *http.Request) (auditweb.Grant, error) {
 		u, err := currentUser(r)
-		return auditweb.Grant{Subject: auditslog.Subject{Type: "oidc", ID: u.id}, Workspace: u.organisation, Read: u.auditor}, err
+		if err != nil {
+			return auditweb.Grant{}, err
+		}
+		return auditweb.Grant{Subject: auditslog.Subject{Type: "oidc", ID: u.id}, Workspace: u.organisation, Read: u.auditor}, nil
 	}
 	audit, err := auditweb.New(files, auditweb.AuthorizerFunc(authorize), nil)
 	if err != nil {
@@ -51,13 +54,13 @@ func Example() {
 }
 
 func ExampleTokens() {
-	tokens, err := auditweb.Tokens(auditweb.Token{Name: "ops", Token: "use-rand.Text-for-this", Workspace: auditweb.AllWorkspaces, Access: "read"})
+	tokens, err := auditweb.Tokens(auditweb.Token{Name: "ops", Token: "use-rand.Text-for-this", Workspace: "*", Access: "read"})
 	if err != nil {
 		log.Fatal(err)
 	}
 	r := httptest.NewRequest(http.MethodGet, "/api/events", nil)
 	r.Header.Set("Authorization", "Bearer use-rand.Text-for-this")
 	grant, err := tokens.Authorize(r)
-	fmt.Println(grant.Subject.ID, grant.Workspace, grant.Read, grant.Write, err)
-	// Output: ops * true false <nil>
+	fmt.Println(grant.Subject.ID, grant.AllWorkspaces, grant.Read, grant.Write, err)
+	// Output: ops true true false <nil>
 }

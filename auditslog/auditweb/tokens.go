@@ -18,7 +18,7 @@ type Token struct {
 	Name string `json:"name"`
 	// Token is the secret: printable ASCII without spaces. [crypto/rand.Text] makes a good one.
 	Token string `json:"token"`
-	// Workspace is a [Grant.Workspace]. It is required.
+	// Workspace is a [Grant.Workspace], or "*" for [Grant.AllWorkspaces]. It is required.
 	Workspace string `json:"workspace"`
 	// Access is "read" or "write".
 	Access string `json:"access"`
@@ -58,7 +58,8 @@ func Tokens(tokens ...Token) (Authorizer, error) {
 		set.hashes = append(set.hashes, hash)
 		set.grants = append(set.grants, Grant{
 			Subject:   auditslog.Subject{Type: "apiKey", ID: t.Name},
-			Workspace: t.Workspace, Read: t.Access == "read", Write: t.Access == "write",
+			Workspace: t.Workspace, AllWorkspaces: t.Workspace == everyWorkspace,
+			Read: t.Access == "read", Write: t.Access == "write",
 		})
 	}
 	return set, nil
@@ -74,7 +75,7 @@ func (t Token) check() error {
 		return errors.New(`"token" must be printable ASCII without spaces`)
 	case w == "":
 		return errors.New(`"workspace" is missing: name one, or use "*" for all`)
-	case w != AllWorkspaces && (strings.Contains(w, "*") || strings.HasSuffix(w, "/") || strings.TrimSpace(w) != w):
+	case w != everyWorkspace && (strings.Contains(w, "*") || strings.HasSuffix(w, "/") || strings.TrimSpace(w) != w):
 		return fmt.Errorf(`"workspace" is %q: give a plain name, which covers the scopes below it, or "*" for all`, w)
 	case t.Access != "read" && t.Access != "write":
 		return fmt.Errorf(`"access" is %q: use "read" or "write"`, t.Access)

@@ -33,10 +33,10 @@ type serveAccess struct {
 func loadAccess(path string, writable bool) (a serveAccess, err error) {
 	if path == "" {
 		a.reader = rand.Text()
-		tokens := []auditweb.Token{{Name: "admin", Token: a.reader, Workspace: auditweb.AllWorkspaces, Access: "read"}}
+		tokens := []auditweb.Token{{Name: "admin", Token: a.reader, Workspace: "*", Access: "read"}}
 		if writable {
 			a.writer = rand.Text()
-			tokens = append(tokens, auditweb.Token{Name: "writer", Token: a.writer, Workspace: auditweb.AllWorkspaces, Access: "write"})
+			tokens = append(tokens, auditweb.Token{Name: "writer", Token: a.writer, Workspace: "*", Access: "write"})
 		}
 		a.authorizer, err = auditweb.Tokens(tokens...)
 		return a, err

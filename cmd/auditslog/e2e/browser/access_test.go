@@ -87,7 +87,7 @@ func TestASlowViewShowsThatItLoadsAndIsCancelledWhenLeft(t *testing.T) {
 			<-r.Context().Done()
 			cancelled.Store(true)
 		}
-		return auditweb.Grant{Workspace: auditweb.AllWorkspaces, Read: true}, nil
+		return auditweb.Grant{AllWorkspaces: true, Read: true}, nil
 	}), nil)
 	require.NoError(t, err)
 	service := httptest.NewServer(audit)
