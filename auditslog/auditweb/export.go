@@ -7,6 +7,7 @@ import (
 	"io"
 	"log/slog"
 	"net/url"
+	"strings"
 	"time"
 
 	"auditslog.example/auditslog"
@@ -49,7 +50,7 @@ func (h *Handler) export(x *exchange, q trail.Query, format string) error {
 		}
 		h.opts.OnError(fmt.Errorf("%s: the export broke off: %w", x.route, err))
 	}
-	h.log(x, auditExport, auditslog.Failure, append(d.details(), actions.Reason.Is(reason))...)
+	h.log(x, auditExport, auditslog.Failure, append(h.describe(d), actions.Reason.Is(reason))...)
 	if d.sendErr == nil {
 		_, _ = io.WriteString(x, incompleteMark) // the connection is about to be broken anyway
 		_ = x.flush()
@@ -85,7 +86,7 @@ func (h *Handler) begin(d *download) error {
 	if d.begun {
 		return nil
 	}
-	if err := h.commit(d.r.Context(), auditExport, auditslog.Success, d.details()...); err != nil {
+	if err := h.commit(d.r.Context(), auditExport, auditslog.Success, h.describe(d)...); err != nil {
 		return err
 	}
 	d.begun = true
@@ -102,13 +103,32 @@ func (h *Handler) begin(d *download) error {
 	return nil
 }
 
-// details describe the export. The filter is decoded, so that redaction sees a credential that was searched for.
-func (d *download) details() []slog.Attr {
+// describe returns an export's details. The filter is decoded, so that redaction sees a credential that was searched for.
+func (h *Handler) describe(d *download) []slog.Attr {
 	details := []slog.Attr{exportFormat.Is(d.format)}
 	values, _ := splitQuery(d.r.URL.RawQuery) // it has been checked
+	if keys := h.opts.PseudonymKeys; len(keys) > 0 {
+		pseudonymise(values, keys[0])
+	}
 	if values.Del("format"); len(values) > 0 {
 		filter, _ := url.QueryUnescape(values.Encode())
 		details = append(details, exportFilter.Is(filter))
 	}
 	return details
+}
+
+// pseudonymise replaces the values that [trail.Filter.WithPseudonyms] looks up. Recording them in the clear
+// would put into the trail the names that it was written to keep out.
+func pseudonymise(filter url.Values, key []byte) {
+	for _, name := range [...]string{"subject", "ip", "target", "text", "detail"} {
+		for i, value := range filter[name] {
+			prefix := ""
+			if name == "detail" {
+				prefix = value[:strings.IndexByte(value, '=')+1]
+			}
+			if value = value[len(prefix):]; !strings.HasPrefix(value, "hmac:") {
+				filter[name][i] = prefix + auditslog.Pseudonym(key, value)
+			}
+		}
+	}
 }

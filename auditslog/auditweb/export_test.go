@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"auditslog.example/auditslog"
 	"auditslog.example/auditslog/trail"
 )
 
@@ -44,6 +45,17 @@ func TestAnExportIsAudited(t *testing.T) {
 		[]string{e.Action, e.Outcome, e.Subject.ID, e.Workspace, e.IP, e.Detail("exportFormat")})
 	assert.Equal(t, "outcome=denied&text=Bearer [redacted]", e.Detail("exportFilter"))
 	assert.NoError(t, s.journal.reported())
+}
+
+func TestAnExportsRecordUndoesNoPseudonym(t *testing.T) {
+	key := []byte("0123456789abcdef0123456789abcdef")
+	s, hidden := newSite(t, sampleTrail(t), func(s *setup) { s.PseudonymKeys = [][]byte{key} }), auditslog.Pseudonym(key, "dana")
+	for _, filter := range []string{"subject=", "ip=", "target=", "text=", "detail=email="} {
+		for _, value := range []string{"dana", hidden} {
+			s.get(admin, "/api/events?format=csv&action=auth&"+filter+value)
+			assert.Equal(t, "action=auth&"+filter+hidden, s.lastLogged().Detail("exportFilter"))
+		}
+	}
 }
 
 func TestNoRecordNoExport(t *testing.T) {

@@ -26,6 +26,7 @@ type Options struct {
 	Verify func(context.Context) (Verification, error)
 
 	// PseudonymKeys make filters match pseudonymous values too. See [trail.Filter.WithPseudonyms].
+	// The record of an export then has such filter values as pseudonyms under the first key.
 	PseudonymKeys [][]byte
 
 	// MaxScans is how many queries may read the source at once; as many exports may run beside them.
