@@ -95,13 +95,19 @@ func (s *shipCommand) run(cmd *cobra.Command, paths []string) error {
 		return err
 	}
 	if opts.Position == "" {
-		opts.Position = ship.DefaultPosition(paths[0], opts.To.String())
+		var spare bool
+		if opts.Position, spare = ship.PlacePosition(paths[0], opts.To.String()); spare {
+			warnf("no position can be written beside %s, so it is kept in %s; in a container, give --position on a volume that lasts", paths[0], opts.Position)
+		}
 	}
 	if !opts.Follow && !cmd.Flags().Changed("timeout") {
 		opts.Timeout = 2 * time.Minute
 	}
 	opts.OnWarning = console.warning
 	opts.OnTrouble = func(message string) { warnf("%s", message) }
+	if opts.Settle > 0 {
+		opts.OnSent = func() { notef("sent; waiting %v (--settle) to confirm that the cluster keeps the events", opts.Settle) }
+	}
 
 	ctx, cancel := context.WithCancel(cmd.Context())
 	defer cancel()
@@ -116,8 +122,10 @@ func (s *shipCommand) run(cmd *cobra.Command, paths []string) error {
 		})()
 	}
 	result, err := ship.Run(ctx, files, opts)
-	if err == nil || result != (ship.Result{}) {
+	if result != (ship.Result{}) {
 		notef("%v", result)
+	} else if err == nil {
+		notef("%v: there are none after the position in %s", result, opts.Position)
 	}
 	if errors.Is(err, context.Canceled) {
 		return fmt.Errorf("stopped before %s had confirmed every event; the next run sends the rest", opts.Confirm)

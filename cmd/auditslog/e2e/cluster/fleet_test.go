@@ -150,7 +150,7 @@ func TestFleetSurvivesKills(t *testing.T) {
 		for _, path := range paths {
 			p := rig.Auditslog(t, "ship", "--to", front.url, path)
 			p.Succeed()
-			require.Equal(t, "auditslog: shipped 0 events\n", p.Stderr.String())
+			require.Regexp(t, "^auditslog: shipped 0 events: .*\n$", p.Stderr.String())
 		}
 	})
 	t.Run("verify proves what it proves of the files", func(t *testing.T) {

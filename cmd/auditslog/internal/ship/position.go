@@ -46,6 +46,24 @@ func DefaultPosition(path, destination string) string {
 	return filepath.Join(filepath.Dir(path), "."+filepath.Base(path)+name)
 }
 
+// PlacePosition returns the [DefaultPosition] or, if that cannot be written, a spare one in the user's cache
+// directory. A shipper is often given only the right to read a log.
+func PlacePosition(path, destination string) (position string, spare bool) {
+	position = DefaultPosition(path, destination)
+	if lock, err := os.OpenFile(position+".lock", os.O_WRONLY|os.O_CREATE, 0o600); err == nil {
+		lock.Close()
+		return position, false
+	}
+	cache, cacheErr := os.UserCacheDir()
+	absolute, absErr := filepath.Abs(position)
+	dir := filepath.Join(cache, "auditslog")
+	if cacheErr != nil || absErr != nil || os.MkdirAll(dir, 0o700) != nil {
+		return position, false // opening it says what to do
+	}
+	sum := sha256.Sum256([]byte(absolute))
+	return filepath.Join(dir, fmt.Sprintf("ship-%x.json", sum[:8])), true
+}
+
 // openPosition locks and reads the file at path, or makes it. The origin, if empty, is the one that was saved
 // or else the host's name.
 func openPosition(path, to, origin string) (*positionFile, error) {

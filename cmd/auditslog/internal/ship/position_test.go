@@ -70,3 +70,27 @@ func TestEachPathAndClusterHasItsOwnHiddenPosition(t *testing.T) {
 	require.Len(t, seen, 6)
 	require.True(t, seen[filepath.Join(dir, ".a.log.ship-54df484b.json")], "the name is a stored format: %v", seen)
 }
+
+func TestAPositionThatCannotBeWrittenMovesToTheCache(t *testing.T) {
+	dir, home := t.TempDir(), t.TempDir()
+	for _, name := range []string{"HOME", "XDG_CACHE_HOME", "LocalAppData"} {
+		t.Setenv(name, home)
+	}
+	position, spare := PlacePosition(dir, "http://a")
+	require.False(t, spare)
+	require.Equal(t, DefaultPosition(dir, "http://a"), position)
+
+	seen := map[string]bool{}
+	for _, name := range []string{"a", "b", "a"} {
+		for _, to := range []string{"http://a", "http://b"} {
+			position, spare := PlacePosition(filepath.Join(dir, name, "audit.log"), to) // a missing directory stops root too
+			require.True(t, spare)
+			require.Contains(t, position, home)
+			p, err := openPosition(position, to, "")
+			require.NoError(t, err)
+			p.close()
+			seen[position] = true
+		}
+	}
+	require.Len(t, seen, 4, "each path and cluster has its own, and finds it again")
+}

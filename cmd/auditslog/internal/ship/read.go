@@ -1,11 +1,15 @@
 package ship
 
 import (
+	"bytes"
 	"context"
 	"errors"
+	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"runtime"
+	"slices"
 	"sync"
 	"time"
 
@@ -26,6 +30,7 @@ type batcher struct {
 	batch    *cluster.Batch
 	position trail.Position
 	files    []string // that have moved the position since the last parcel
+	trails   []string // that this run has read from
 }
 
 // run reads from the position on: to the end or, when following, until Finish and then to the end.
@@ -36,7 +41,38 @@ func (b *batcher) run(ctx context.Context, files *trail.Files) error {
 			return err
 		}
 	}
-	return b.read(ctx, ctx, files, false)
+	if err := b.read(ctx, ctx, files, false); err != nil {
+		return err
+	}
+	for _, path := range b.trails {
+		if endsInHalfAnEvent(ctx, path) {
+			b.opts.OnWarning(trail.Warning{File: path, Err: errUnfinished})
+		}
+	}
+	return nil
+}
+
+var errUnfinished = errors.New("the last audit line is unfinished; a later run ships it if its writer ends it")
+
+// endsInHalfAnEvent looks for what [trail.Files.Tail] leaves for later without a word. It is best effort.
+func endsInHalfAnEvent(ctx context.Context, path string) bool {
+	f, err := os.OpenInRoot(filepath.Split(path)) // unlike os.Open, this lets a writer on Windows rename it
+	if err != nil {
+		return false
+	}
+	defer f.Close()
+	_, _ = f.Seek(-64<<10, io.SeekEnd) // a shorter file is read from its start
+	end, _ := io.ReadAll(io.LimitReader(f, 64<<10))
+	last, err := trail.Open([]string{"-"}, &trail.Options{Stdin: bytes.NewReader(end[bytes.LastIndexByte(end, '\n')+1:])})
+	if err != nil {
+		return false
+	}
+	for line, err := range last.Lines(ctx) {
+		if err == nil && line.Err != nil && !line.Incomplete {
+			return true
+		}
+	}
+	return false
 }
 
 func (b *batcher) follow(ctx context.Context, files *trail.Files) error {
@@ -94,6 +130,9 @@ func (b *batcher) add(line *trail.Line) (full bool) {
 	b.position.Advance(line)
 	if len(b.files) == 0 || b.files[len(b.files)-1] != line.File {
 		b.files = append(b.files, line.File)
+		if !slices.Contains(b.trails, line.Trail) {
+			b.trails = append(b.trails, line.Trail)
+		}
 	}
 	return b.batch.Size() >= batchBytes
 }

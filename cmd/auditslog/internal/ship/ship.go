@@ -10,6 +10,7 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"auditslog.example/auditslog/trail"
@@ -49,6 +50,8 @@ type Options struct {
 	// OnWarning is told of input that cannot be read, and OnTrouble of what is retried or passed over.
 	OnWarning func(trail.Warning)
 	OnTrouble func(message string)
+	// OnSent, if set, is called once all has been sent, if some of it has yet to be confirmed.
+	OnSent func()
 }
 
 // A Result counts events.
@@ -111,6 +114,9 @@ func (s *shipper) run(ctx context.Context, parcels <-chan *parcel) error {
 		case p, ok := <-next:
 			if !ok {
 				parcels = nil
+				if s.OnSent != nil && slices.ContainsFunc(s.pending, func(p *parcel) bool { return p.Len() > 0 }) {
+					s.OnSent()
+				}
 			} else {
 				err = s.send(ctx, p)
 			}
