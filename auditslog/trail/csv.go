@@ -4,6 +4,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"auditslog.example/auditslog/internal/jsonscan"
 )
 
 var csvColumns = [...]struct {
@@ -29,8 +31,23 @@ var csvColumns = [...]struct {
 	{"replicaId", func(e *Event) string { return e.ReplicaID }},
 	{"id", func(e *Event) string { return e.ID }},
 	{"count", func(e *Event) string { return strconv.FormatInt(e.Count, 10) }},
-	{"details", func(e *Event) string { return string(detailsJSON(e)) }},
+	{"details", func(e *Event) string { return readable(string(detailsJSON(e))) }},
 	{"msg", func(e *Event) string { return e.Message }},
+}
+
+var (
+	jsonEscapes = regexp.MustCompile(`(?:\\u[0-9a-fA-F]{4})+|\\[\\/]`)
+	mustEscape  = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
+)
+
+// readable spells out the characters that JSON text has escaped without need, as Python does all but ASCII.
+func readable(text string) string {
+	if !strings.Contains(text, `\`) {
+		return text
+	}
+	return jsonEscapes.ReplaceAllStringFunc(text, func(escape string) string {
+		return Escape(mustEscape.Replace(string(jsonscan.Text([]byte(`"` + escape + `"`)))))
+	})
 }
 
 // csvHeader begins with a byte-order mark, without which Excel reads UTF-8 as a legacy code page.

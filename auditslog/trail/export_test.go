@@ -42,6 +42,11 @@ func TestCSVHoldsNoLiveFormula(t *testing.T) {
 	}
 }
 
+func TestCSVSpellsOutNeedlessEscapes(t *testing.T) {
+	require.Contains(t, export(t, "csv", line(0, "r", `"details":{"s":"zo\u00eb\/\ud83d\ude00 \u0022\u001b \\u00eb"}`)),
+		`"{""s"":""zoë/😀 \""\u001b \\u00eb""}"`)
+}
+
 func TestExportsCannotSteerATerminal(t *testing.T) {
 	hostile := "\"\\u001b[2J\u009b\x7f\u202e\u2028\xff\""
 	for _, format := range []string{"csv", "ecs", "ocsf"} {

@@ -81,6 +81,9 @@ func (s *snapshot) scan(ctx context.Context, f *file, r *reading) error {
 		if r.mark = mark; !r.quiet && s.opts.OnProgress != nil {
 			s.progress()
 		}
+		if r.matcher != nil {
+			records = s.checkEncoding(f, r.matcher, records)
+		}
 		return r.batch(records, mark)
 	}}
 	if section != nil && r.plain {
@@ -93,7 +96,8 @@ func (s *snapshot) scan(ctx context.Context, f *file, r *reading) error {
 		scan.Period = logline.Period{Since: r.period.since, Until: r.period.until}
 	}
 	if r.matcher != nil {
-		scan.Keep, scan.Needles = r.matcher.match, r.matcher.needles()
+		scan.Needles = r.matcher.needles()
+		scan.Keep = func(record *logline.Record) bool { return record.NotUTF8 || r.matcher.match(record) }
 	}
 	if !f.hasEvent {
 		scan.First = func(first *logline.Record) error {
@@ -114,6 +118,27 @@ func (s *snapshot) scan(ctx context.Context, f *file, r *reading) error {
 		r.guard = guardOf(handle, r.mark.Offset)
 	}
 	return nil
+}
+
+// checkEncoding warns, once for each file, of an event that is not UTF-8. Such an event comes here even if
+// it does not match, since its encoding may be why, and is then taken out.
+func (s *snapshot) checkEncoding(f *file, m *matcher, records []logline.Record) []logline.Record {
+	kept := 0
+	for i := range records {
+		r := &records[i]
+		if r.NotUTF8 && !f.misencoded {
+			f.misencoded = true
+			s.warn(Warning{File: f.label(), Err: fmt.Errorf("line %d is not UTF-8, so some of its text reads as U+FFFD and may not match: "+
+				"if the file is in a legacy code page, convert it, as with iconv -f cp1252 -t utf-8", r.Line)})
+		}
+		if !r.NotUTF8 || m.match(r) {
+			if kept != i {
+				records[kept] = *r
+			}
+			kept++
+		}
+	}
+	return records[:kept]
 }
 
 // open returns the bytes that r asks for, and the file that they come from, if any.

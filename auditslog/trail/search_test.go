@@ -174,6 +174,17 @@ func TestAFileOutsideItsBoundsIsReportedAndLosesNothing(t *testing.T) {
 	require.ErrorIs(t, files.warnings[0].Err, errStrayed)
 }
 
+func TestALegacyCodePageIsReportedOnceEvenIfItHidesTheMatch(t *testing.T) {
+	legacy := line(1, "b", "\"subject\":{\"id\":\"zo\xeb\"}")
+	path := write(t, t.TempDir(), "audit.log", line(0, "a"), legacy, legacy)
+	for want, filter := range map[string]Filter{"a b b": {}, "": {Subjects: []string{"zoë"}}} {
+		files := open(t, path)
+		require.Equal(t, want, ids(collect(t, files.Search(t.Context(), Query{Filter: filter}))))
+		require.Len(t, files.warnings, 1)
+		require.Contains(t, files.warnings[0].String(), "audit.log: line 2 is not UTF-8")
+	}
+}
+
 func TestWhatAPathBringsAlong(t *testing.T) {
 	dir := t.TempDir()
 	for i, name := range []string{

@@ -30,10 +30,11 @@ type file struct {
 	growing  bool     // an unfinished last line is left for later
 
 	head
-	floor   int64 // if not 0, what earliest has returned
-	strayed bool  // it has been reported for events outside its bounds
-	placed  bool  // ties is known
-	ties    int64 // files directly before it that begin at the same time
+	floor      int64 // if not 0, what earliest has returned
+	strayed    bool  // it has been reported for events outside its bounds
+	misencoded bool  // it has been reported for text that is not UTF-8
+	placed     bool  // ties is known
+	ties       int64 // files directly before it that begin at the same time
 }
 
 // snapshot may reuse a recent listing. It is for questions that come again and again.

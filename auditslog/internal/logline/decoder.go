@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"unicode/utf8"
 
 	"auditslog.example/auditslog/internal/jsonscan"
 )
@@ -114,7 +115,7 @@ func (d *decoder) object(b []byte, line int) int {
 	case end < 0:
 		return d.broken(b, ^end, r.isAudit(), line)
 	case r.isAudit():
-		r.Line, r.Pos, r.Time = line, d.pos, r.readTime()
+		r.Line, r.Pos, r.Time, r.NotUTF8 = line, d.pos, r.readTime(), !utf8.Valid(r.Raw)
 		d.pos++
 		if d.keep == nil || d.keep(r) {
 			d.out = d.out[:len(d.out)+1]

@@ -61,6 +61,8 @@ type Record struct {
 	// Pos is unique and rises through a file: it is an offset within the record's last line.
 	Pos  int64
 	Time int64 // Unix nanoseconds; 0 when the line has no time that can be read
+	// NotUTF8 says that a scan found bytes in Raw that are not UTF-8.
+	NotUTF8 bool
 
 	spans [fieldCount]span
 }
