@@ -165,7 +165,7 @@ func (c *coalescer) writeCount(w *window) (err error) {
 		}
 	}()
 	f := c.emitter.format
-	b, _ := f.appendStart(nil, slog.LevelInfo, f.timeOf(time.Time{}))
+	b, _ := f.appendStart(nil, slog.LevelInfo, f.timeOf(time.Time{}), &lastSecond{})
 	b = append(append(b, w.last[:w.countAt]...), `,"count":`...)
 	b = append(strconv.AppendUint(b, w.repeats, 10), w.last[w.countAt:]...)
 	return w.out.write(context.Background(), b, false)

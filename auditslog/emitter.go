@@ -85,7 +85,7 @@ func (e *emitter) emit(ctx context.Context, ev *event, details []slog.Attr) (err
 		}
 	}
 
-	l := e.format.encode(ev, details)
+	l := e.format.encode(ev, e.format.timeOf(ev.time), details)
 	if ev.kind == nil || !ev.kind.Coalesce || ev.commit || !e.repeats.absorb(ev.kind, l, out) {
 		if err = out.write(ctx, l.Buf, ev.commit); err == nil {
 			e.counters.written.Add(1)

@@ -1,9 +1,6 @@
 package auditslog
 
 import (
-	"encoding/binary"
-	"log/slog"
-	"strconv"
 	"sync/atomic"
 	"time"
 
@@ -73,62 +70,6 @@ func newFormat(opts *Options) *format {
 	f.share = (f.maxLine - envelopeRoom) / envelopeStrings
 	f.unscoped = f.encodeFields(&encode.Encoder{Config: f.Config}, &scope.Fields{})
 	return f
-}
-
-// appendStart opens a line with its level and time, and returns that time in Unix milliseconds.
-// A zero t is the present.
-func (f *format) appendStart(b []byte, level slog.Level, t time.Time) ([]byte, int64) {
-	if f.slogStyle {
-		if t.IsZero() {
-			t = time.Now()
-		}
-		b = append(append(append(b, `{"level":"`...), level.String()...), `","time":"`...)
-		return append(t.AppendFormat(b, time.RFC3339Nano), '"'), t.UnixMilli()
-	}
-	var ms int64
-	if t.IsZero() {
-		ms = nowMillis()
-	} else {
-		ms = t.UnixMilli()
-	}
-	switch {
-	case level < slog.LevelInfo:
-		b = append(b, `{"level":20,"time":`...)
-	case level < slog.LevelWarn:
-		b = append(b, `{"level":30,"time":`...)
-	case level < slog.LevelError:
-		b = append(b, `{"level":40,"time":`...)
-	default:
-		b = append(b, `{"level":50,"time":`...)
-	}
-	return appendMillis(b, ms), ms
-}
-
-// appendMillis is strconv.AppendInt, but faster for the 13 digits of the years 2001 to 2286.
-func appendMillis(b []byte, ms int64) []byte {
-	if ms < 1e12 || ms >= 1e13 {
-		return strconv.AppendInt(b, ms, 10)
-	}
-	b = binary.LittleEndian.AppendUint64(b, eightDigits(uint64(ms)/1e8)>>24)
-	return binary.LittleEndian.AppendUint64(b[:len(b)-3], eightDigits(uint64(ms)%1e8))
-}
-
-// eightDigits returns n, which is below 1e8, as eight ASCII digits with the first in the low byte.
-// It halves each lane at once: into two of four digits, then four of two, then eight of one.
-func eightDigits(n uint64) uint64 {
-	fours := n/1e4 | n%1e4<<32
-	hundreds := fours * 10486 >> 20 & 0x7f_0000007f
-	twos := hundreds | (fours-100*hundreds)<<16
-	tens := twos * 103 >> 10 & 0x000f_000f_000f_000f
-	return tens | (twos-10*tens)<<8 | 0x30303030_30303030
-}
-
-// timeOf prefers the service's clock to a record's time. A zero result is for appendStart to fill in.
-func (f *format) timeOf(recorded time.Time) time.Time {
-	if f.now != nil {
-		return f.now()
-	}
-	return recorded
 }
 
 // encoded returns the JSON of a context's fields, using the end of e's buffer as scratch space.

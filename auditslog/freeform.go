@@ -53,7 +53,7 @@ func (f *freeForm) withoutEnvelope(attrs []slog.Attr, depth int) []slog.Attr {
 
 func (f *format) encodeFreeForm(l *line, free *freeForm, t time.Time) {
 	l.target = free.target
-	l.Buf, l.ms = f.appendStart(l.Buf, free.level, t)
+	l.Buf, l.ms = f.appendStart(l.Buf, free.level, t, &l.second)
 	l.Raw(`,"audit":true`)
 	l.Raw(strings.TrimPrefix(strings.TrimSuffix(l.fields.Head(), l.fields.Who()), noRequestID))
 	l.Raw(strings.TrimPrefix(l.fields.Who(), noSubject))

@@ -14,11 +14,11 @@ type Key[T any] struct {
 }
 
 // Is gives the detail its value for one event.
-func (k Key[T]) Is(v T) slog.Attr {
-	if k.key == nil {
-		return slog.Attr{}
+func (k Key[T]) Is(v T) (a slog.Attr) {
+	if k.key != nil {
+		a.Key, a.Value = k.key.name, k.value(v)
 	}
-	return slog.Attr{Key: k.key.name, Value: k.value(v)}
+	return a
 }
 
 // Name returns the detail's name in the line.

@@ -16,6 +16,7 @@ type line struct {
 	encode.Encoder
 	fields *scope.Encoded
 	ms     int64
+	second lastSecond
 	// Offsets in Buf: the end of level and time, and where count would go.
 	afterTime, countAt int
 
@@ -41,19 +42,15 @@ const lastFieldsRoom = len(`,"id":""`) + ulid.Len + len(`,"severity":"critical"`
 	len(`,"count":18446744073709551615`) + len(`,"truncated":true}`+"\n") + sealRoom +
 	len(`.999999999`) // a coalesced line gets a new time, which may be longer
 
-// encode returns the event's line, for the caller to release.
-func (f *format) encode(ev *event, details []slog.Attr) *line {
-	return f.encodeAt(ev, f.timeOf(ev.time), details)
-}
-
 // encodeAlone returns the event's line at the event's own time, in memory of its own.
 func (f *format) encodeAlone(ev *event, details []slog.Attr) []byte {
-	l := f.encodeAt(ev, ev.time, details)
+	l := f.encode(ev, ev.time, details)
 	defer l.release()
 	return bytes.Clone(l.Buf)
 }
 
-func (f *format) encodeAt(ev *event, t time.Time, details []slog.Attr) *line {
+// encode returns the event's line at time t, for the caller to release.
+func (f *format) encode(ev *event, t time.Time, details []slog.Attr) *line {
 	l := lines.Get().(*line)
 	l.Reset(f.Config, 0)
 	l.target, l.drops = "", 0
@@ -65,7 +62,7 @@ func (f *format) encodeAt(ev *event, t time.Time, details []slog.Attr) *line {
 		f.encodeFreeForm(l, ev.free, t)
 		return l
 	}
-	b, ms := f.appendStart(l.Buf, slog.LevelInfo, t)
+	b, ms := f.appendStart(l.Buf, slog.LevelInfo, t, &l.second)
 	l.ms, l.afterTime = ms, len(b)
 	b = append(append(b, k.opening...), l.fields.Head()...)
 	if with, ok := f.appendPlainDetails(b, k.action, ev.bound, details); ok && len(with) <= f.bodyEnd(l, "")-len(k.closing) {

@@ -43,6 +43,7 @@ func send(ctx context.Context, logger *slog.Logger, kind *eventKind, commit bool
 	if !ok || h == nil {
 		return sendThrough(ctx, logger.Handler(), kind, commit, details)
 	}
-	ev := event{kind: kind, scope: scope.Of(ctx), bound: h.bound[0].attrs, commit: commit}
+	var ev event // a literal would be built elsewhere and copied, which stalls the processor
+	ev.kind, ev.scope, ev.bound, ev.commit = kind, scope.Of(ctx), h.bound[0].attrs, commit
 	return h.emitter.emit(ctx, &ev, details)
 }

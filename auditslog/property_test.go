@@ -118,7 +118,10 @@ func TestAnyTimeIsWrittenExactly(t *testing.T) {
 			ms = ms*10 + rapid.Int64Range(0, 9).Draw(t, "digit")
 		}
 		r := newRig(auditslog.Options{Now: func() time.Time { return time.UnixMilli(ms) }})
-		auditslog.Log(background, r.Logger, everything, auditslog.Success)
-		require.Equal(t, ms, r.only(t).Time)
+		for i := range 4 {
+			ms += rapid.Int64Range(-1001, 1001).Draw(t, "step")
+			auditslog.Log(background, r.Logger, everything, auditslog.Success)
+			require.Equal(t, ms, r.events(t)[i].Time)
+		}
 	})
 }

@@ -1,0 +1,59 @@
+package auditslog
+
+import (
+	"log/slog"
+	"strconv"
+	"time"
+)
+
+// timeOf prefers the service's clock to a record's time. A zero result is for appendStart to fill in.
+func (f *format) timeOf(recorded time.Time) time.Time {
+	if f.now != nil {
+		return f.now()
+	}
+	return recorded
+}
+
+// appendStart opens a line with its level and time, and returns that time in
+// Unix milliseconds. A zero t is the present.
+func (f *format) appendStart(b []byte, level slog.Level, t time.Time, last *lastSecond) ([]byte, int64) {
+	if f.slogStyle {
+		if t.IsZero() {
+			t = time.Now()
+		}
+		b = append(append(append(b, `{"level":"`...), level.String()...), `","time":"`...)
+		return append(t.AppendFormat(b, time.RFC3339Nano), '"'), t.UnixMilli()
+	}
+	var ms int64
+	if t.IsZero() {
+		ms = nowMillis()
+	} else {
+		ms = t.UnixMilli()
+	}
+	switch {
+	case level < slog.LevelInfo:
+		b = append(b, `{"level":20,"time":`...)
+	case level < slog.LevelWarn:
+		b = append(b, `{"level":30,"time":`...)
+	case level < slog.LevelError:
+		b = append(b, `{"level":40,"time":`...)
+	default:
+		b = append(b, `{"level":50,"time":`...)
+	}
+	if ms < 1e12 || ms >= 1e13 { // outside the years 2001 to 2286
+		return strconv.AppendInt(b, ms, 10), ms
+	}
+	within := uint64(ms - last.ms)
+	if within >= 1000 {
+		within = uint64(ms % 1000)
+		last.ms = ms - int64(within)
+		strconv.AppendInt(last.digits[:0], ms/1000, 10)
+	}
+	return append(append(b, last.digits[:]...), byte('0'+within/100), byte('0'+within/10%10), byte('0'+within%10)), ms
+}
+
+// A lastSecond saves spelling out the same ten digits for each event of a second.
+type lastSecond struct {
+	ms     int64 // at which it begins
+	digits [10]byte
+}
