@@ -103,8 +103,8 @@ type action struct {
 
 type field struct {
 	keySpec
-	// label is `,"name":`.
-	label string
+	// label is `,"name":`, and quoted is that with the quote that opens a string.
+	label, quoted string
 }
 
 // An eventKind is an action with an outcome.
@@ -127,7 +127,7 @@ func newAction(d Definition) AuditAction {
 		a.target = `,"target":{"type":"` + d.Target + `","id":`
 	}
 	for _, f := range d.Details {
-		a.fields = append(a.fields, field{f.spec(), `,"` + f.Name() + `":`})
+		a.fields = append(a.fields, field{f.spec(), `,"` + f.Name() + `":`, `,"` + f.Name() + `":"`})
 	}
 	for n, outcome := range outcomeNames {
 		k := &a.kinds[n]

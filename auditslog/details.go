@@ -49,7 +49,7 @@ func (f *format) appendPlainDetails(b []byte, a *action, bound, details []slog.A
 			if !f.Plain(s, field.limit(f.Config)) {
 				return b, false
 			}
-			b = append(append(append(append(b, field.label...), '"'), s...), '"')
+			b = append(append(append(b, field.quoted...), s...), '"')
 		case kind == slog.KindInt64 && field.typ == intType:
 			b = strconv.AppendInt(append(b, field.label...), d.Value.Int64(), 10)
 		default:
