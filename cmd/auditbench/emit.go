@@ -18,6 +18,13 @@ type noop struct{}
 
 func (noop) Write(b []byte) (int, error) { return len(b), nil }
 
+// A noopSink is called without the handler's lock, as the writers of package
+// sink are, and as phuslu/log and zerolog call any writer.
+type noopSink struct{ noop }
+
+func (noopSink) Commit(context.Context, []byte) error { return nil }
+func (noopSink) Attach(auditslog.Reporter)            {}
+
 func repeat(name string, once func()) contender {
 	return contender{name, func(n int) error {
 		for range n {
@@ -43,7 +50,7 @@ func emitSuite(b *bench) error {
 		}
 		contenders = append(contenders, repeat(l.name, l.emit(noop{})))
 	}
-	r, err := b.compare(41, b.size(50_000), contenders...)
+	r, err := b.compare(201, b.size(10_000), append(contenders, repeat("Log, to a sink", ourLog(noopSink{})))...)
 	if err != nil {
 		return err
 	}
@@ -51,9 +58,10 @@ func emitSuite(b *bench) error {
 		b.row(name, fmt.Sprintf("%v, %.0f allocations", ours, ours.allocs), theirs.named(), ours.ns/theirs.ns, t)
 	}
 	versus("`Log`, request fields in the context", r[0], r[3], atMost(0.8))
-	for _, rival := range r[6:] {
+	for _, rival := range r[6:len(loggers)] {
 		versus("the same", r[0], rival, noTarget)
 	}
+	versus("the same, if the no-op writer is a `Sink`", r[len(loggers)], r[3], atMost(0.8))
 	versus("`Log`, building the context for each event", r[1], r[4], atMost(0.5))
 	versus("plain slog route", r[2], r[5], atMost(0.7))
 	return ordinaryRecords(b)
@@ -74,7 +82,7 @@ func ordinaryRecords(b *bench) error {
 	enabled := slog.NewJSONHandler(noop{}, nil)
 	disabled := slog.NewJSONHandler(noop{}, &slog.HandlerOptions{Level: slog.LevelWarn})
 	const alone = "the wrapped handler alone"
-	r, err := b.compare(101, b.size(20_000),
+	r, err := b.compare(401, b.size(5_000),
 		info("", auditslog.NewHandler(enabled, noop{}, nil)), info(alone, enabled),
 		info("", auditslog.NewHandler(disabled, noop{}, nil)), info(alone, disabled),
 		debug("", auditslog.NewHandler(enabled, noop{}, &auditslog.Options{MinLevel: slog.LevelInfo})), debug(alone, enabled))
