@@ -50,7 +50,7 @@ func emitSuite(b *bench) error {
 		}
 		contenders = append(contenders, repeat(l.name, l.emit(noop{})))
 	}
-	r, err := b.compare(201, b.size(10_000), append(contenders, repeat("Log, to a sink", ourLog(noopSink{})))...)
+	r, err := b.compare(41, b.size(50_000), append(contenders, repeat("Log, to a sink", ourLog(noopSink{})))...)
 	if err != nil {
 		return err
 	}
