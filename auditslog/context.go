@@ -34,22 +34,22 @@ func WithWorkspace(ctx context.Context, id string) context.Context {
 
 // WithIP returns a context whose events have this client address.
 func WithIP(ctx context.Context, ip string) context.Context {
-	return with(ctx, func(f *scope.Fields) { f.IP = ip })
+	return with(ctx, func(f *scope.Fields) { f.OwnClient().IP = ip })
 }
 
 // WithUserAgent returns a context whose events have this userAgent.
 func WithUserAgent(ctx context.Context, agent string) context.Context {
-	return with(ctx, func(f *scope.Fields) { f.UserAgent = agent })
+	return with(ctx, func(f *scope.Fields) { f.OwnClient().UserAgent = agent })
 }
 
 // WithDeviceID returns a context whose events have this deviceId.
 func WithDeviceID(ctx context.Context, id string) context.Context {
-	return with(ctx, func(f *scope.Fields) { f.DeviceID = id })
+	return with(ctx, func(f *scope.Fields) { f.OwnClient().DeviceID = id })
 }
 
 // WithTraceID returns a context whose events have this traceId.
 func WithTraceID(ctx context.Context, id string) context.Context {
-	return with(ctx, func(f *scope.Fields) { f.TraceID = id })
+	return with(ctx, func(f *scope.Fields) { f.OwnClient().TraceID = id })
 }
 
 // RequestID returns the request id in ctx, or "", so that ordinary records can carry it too.
@@ -58,7 +58,9 @@ func RequestID(ctx context.Context) string { return scope.Of(ctx).RequestID }
 func with(ctx context.Context, change func(*scope.Fields)) context.Context {
 	s := scope.Derive(ctx)
 	change(&s.Fields)
-	s.Watch.Update(&s.Fields, change)
+	if s.Watch != nil {
+		s.Watch.Update(&s.Fields, change)
+	}
 	return s
 }
 

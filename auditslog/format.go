@@ -99,12 +99,12 @@ func (f *format) encodeFields(e *encode.Encoder, s *scope.Fields) *scope.Encoded
 		e.Raw("}")
 	}
 	f.optional(e, `,"workspaceId":`, s.Workspace)
-	tail := len(e.Buf) - start
-	f.optional(e, `,"ip":`, f.hideIf(f.pseudonymousIPs, s.IP))
+	tail, client := len(e.Buf)-start, s.Client()
+	f.optional(e, `,"ip":`, f.hideIf(f.pseudonymousIPs, client.IP))
 	afterIP := len(e.Buf) - start
-	f.optional(e, `,"userAgent":`, s.UserAgent)
-	f.optional(e, `,"deviceId":`, s.DeviceID)
-	f.optional(e, `,"traceId":`, s.TraceID)
+	f.optional(e, `,"userAgent":`, client.UserAgent)
+	f.optional(e, `,"deviceId":`, client.DeviceID)
+	f.optional(e, `,"traceId":`, client.TraceID)
 	f.optional(e, `,"service":`, f.service)
 	f.optional(e, `,"replicaId":`, f.replicaID)
 

@@ -70,9 +70,9 @@ func Middleware(logger *slog.Logger, opts *Options) func(http.Handler) http.Hand
 			req := &request{route: route}
 			ctx := scope.Derive(context.WithValue(r.Context(), requestKey{}, req))
 			ctx.RequestID = requestID(cmp.Or(ctx.RequestID, r.Header.Get(requestIDHeader)))
-			ctx.IP = proxies.clientIP(r)
-			ctx.UserAgent = r.UserAgent()
-			ctx.TraceID = cmp.Or(traceID(r.Header.Get("Traceparent")), ctx.TraceID)
+			client := ctx.OwnClient()
+			client.IP, client.UserAgent = proxies.clientIP(r), r.UserAgent()
+			client.TraceID = cmp.Or(traceID(r.Header.Get("Traceparent")), client.TraceID)
 			ctx.Watch = scope.NewWatch(ctx.Fields)
 			w.Header().Set(requestIDHeader, ctx.RequestID)
 

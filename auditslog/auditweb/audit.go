@@ -52,7 +52,7 @@ func (h *Handler) commit(ctx context.Context, action auditslog.AuditAction, outc
 // event is coalesced, so that strangers cannot fill the disk or push real events out of retention.
 func (h *Handler) refuse(x *exchange, p *problem, action auditslog.AuditAction, outcome auditslog.Outcome, details ...slog.Attr) error {
 	where := []slog.Attr{actions.Method.Is(x.r.Method), actions.Route.Is(x.route)}
-	if wait := h.refusals.add(scope.Of(x.r.Context()).IP, time.Now()); wait > 0 {
+	if wait := h.refusals.add(scope.Of(x.r.Context()).Client().IP, time.Now()); wait > 0 {
 		h.log(x, actions.RateLimitDeny, auditslog.Denied, append(where, actions.Reason.Is("too_many_refusals"))...)
 		x.w.Header().Set("Retry-After", strconv.Itoa(int(wait.Seconds())+1))
 		return &problem{status: http.StatusTooManyRequests, Message: p.Message + "; too many requests from this address were refused", SignIn: p.SignIn}

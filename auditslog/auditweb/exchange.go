@@ -50,7 +50,8 @@ func badParameter(name, format string, args ...any) error {
 func newExchange(w http.ResponseWriter, r *http.Request, patience time.Duration) *exchange {
 	ctx := scope.Derive(r.Context())
 	peer, _, _ := net.SplitHostPort(r.RemoteAddr) // empty on a Unix socket
-	ctx.IP, ctx.UserAgent = cmp.Or(ctx.IP, peer), cmp.Or(ctx.UserAgent, r.UserAgent())
+	client := ctx.OwnClient()
+	client.IP, client.UserAgent = cmp.Or(client.IP, peer), cmp.Or(client.UserAgent, r.UserAgent())
 	if ctx.RequestID == "" {
 		ctx.RequestID = ulid.New()
 	}

@@ -12,7 +12,25 @@ type Fields struct {
 	RequestID                            string
 	SubjectType, SubjectID, SubjectLabel string
 	Workspace                            string
-	IP, UserAgent, DeviceID, TraceID     string
+	// client is held apart, and never changed, to keep each derived context small.
+	client *Client
+}
+
+// A Client is the Fields about where a request comes from.
+type Client struct{ IP, UserAgent, DeviceID, TraceID string }
+
+// Client returns a copy of those fields.
+func (f *Fields) Client() Client {
+	if f.client == nil {
+		return Client{}
+	}
+	return *f.client
+}
+
+// OwnClient returns those fields for changing, without effect on any copy of f.
+func (f *Fields) OwnClient() *Client {
+	f.client = new(f.Client())
+	return f.client
 }
 
 // HasSubject reports whether anybody is known.
@@ -89,7 +107,9 @@ func Derive(ctx context.Context) *Scope {
 	} else if s, ok := ctx.(*Scope); ok {
 		ctx = s.Context // it holds nothing but the fields, so lookups need not pass through it
 	}
-	return &Scope{Context: ctx, Fields: parent.Fields, Watch: parent.Watch}
+	s := new(Scope)
+	s.Context, s.Fields, s.Watch = ctx, parent.Fields, parent.Watch
+	return s
 }
 
 // A Watch carries what inner code learns about a request back out to the
@@ -107,11 +127,8 @@ func NewWatch(f Fields) *Watch { return &Watch{fields: f} }
 
 // Update applies to the watched fields the change that gave a context these.
 // A context that has dropped a known subject is for some side effect, and is
-// not heeded. Update does nothing on a nil Watch.
+// not heeded.
 func (w *Watch) Update(result *Fields, change func(*Fields)) {
-	if w == nil {
-		return
-	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if result.HasSubject() || !w.fields.HasSubject() {
