@@ -107,8 +107,10 @@ type parsed struct {
 
 // events checks each audit line against all that holds for every line, and parses it.
 func (r *rig) events(t require.TestingT) []parsed {
+	r.audit.mu.Lock()
+	defer r.audit.mu.Unlock()
 	var events []parsed
-	for line := range strings.Lines(r.audit.String()) {
+	for line := range strings.Lines(r.audit.buf.String()) {
 		requireWellFormed(t, line)
 		var p parsed
 		require.NoError(t, json.Unmarshal([]byte(line), &p))
