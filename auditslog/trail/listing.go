@@ -28,6 +28,7 @@ type fileName struct {
 	scheme int         // how it was rotated
 	order  string      // rises with time within a scheme
 	stamp  time.Time   // when it was rotated, if the name says so exactly
+	packed string      // the compressor's ending, if any
 	stream bool        // a pipe or device
 	info   fs.FileInfo // nil for a stream, and until a snapshot looks
 }
@@ -43,6 +44,8 @@ var (
 	stampedName  = regexp.MustCompile(`^(.*)-(\d{4}-\d\d-\d\dT\d\d-\d\d-\d\d\.\d{3})(\.[^.]*)?$`)
 	datedName    = regexp.MustCompile(`^(.+)[-.](20\d\d-?[01]\d-?[0-3]\d(?:[-_T]?\d{2,10})?)$`)
 	numberedName = regexp.MustCompile(`^(.+)\.(\d{1,4})$`)
+	// otherCompression is what logrotate's compresscmd can leave in place of .gz.
+	otherCompression = regexp.MustCompile(`\.(?:bz2|xz|zst|lz4|zip)$`)
 	// notLog matches what lies beside a trail without being part of it.
 	notLog = regexp.MustCompile(`^\.|~$|\.(?:lock|tmp|temp|swp|part|pid|key|pub|pem|crt)$`)
 )
@@ -52,6 +55,8 @@ var (
 func readName(path string, exists func(base string) bool) fileName {
 	base := strings.TrimSuffix(filepath.Base(path), ".gz")
 	n := fileName{path: path, active: base, scheme: notRotated}
+	base = otherCompression.ReplaceAllString(base, "")
+	n.packed = filepath.Base(path)[len(base):]
 	plausible := func(active string) bool {
 		return strings.Trim(filepath.Ext(active), ".0123456789") != "" || exists(active)
 	}
@@ -111,7 +116,10 @@ func listTrails(paths []string, strict bool) (*lister, error) {
 			return cmp.Or(cmp.Compare(a.scheme, b.scheme), strings.Compare(a.order, b.order),
 				cmp.Compare(len(filepath.Base(a.path)), len(filepath.Base(b.path))))
 		})
-		t.files = slices.CompactFunc(t.files, func(a, b fileName) bool { return a.scheme == b.scheme && a.order == b.order })
+		t.files = slices.CompactFunc(t.files, func(a, b fileName) bool {
+			// Two compressors' files are no twins: logrotate stops renumbering the ones that it used to make.
+			return a.scheme == b.scheme && a.order == b.order && (a.packed == b.packed || a.packed == "" || b.packed == "")
+		})
 	}
 	return l, nil
 }
