@@ -18,6 +18,8 @@ var (
 	errInvalid  = errors.New("audit line is not valid JSON")
 	errUnmarked = errors.New(`sealed line has no "audit":true`)
 	errPrefix   = errors.New("audit JSON follows text that is not a known log prefix")
+	errSpread   = errors.New("audit JSON is spread over lines that each have a prefix")
+	errWide     = errors.New("audit line is UTF-16 in a file that began as UTF-8")
 	errTooLong  = fmt.Errorf("line is longer than %d MiB", MaxLine>>20)
 	errTooDeep  = fmt.Errorf("line is nested more than %d deep", jsonscan.MaxDepth)
 )
@@ -137,7 +139,7 @@ func (d *decoder) broken(b []byte, fault int, isAudit bool, line int) int {
 	if fault == len(b) {
 		switch {
 		case d.inner == 0 && d.beginPretty(b, line):
-		case isAudit || wrapsAudit(b) || endsInSeal(b):
+		case isAudit || wrapsAudit(b) || endsInSeal(b) || endsInEvent(b):
 			d.damage(line, b, errCutShort)
 		}
 		return len(b)
@@ -154,16 +156,33 @@ func (d *decoder) broken(b []byte, fault int, isAudit bool, line int) int {
 			}
 		}
 	}
-	if isAudit || hasMarker(b[max(0, fault-len(`"audit": true`)):]) || wrapsAudit(b) || endsInSeal(b) {
+	if isAudit || hasMarker(b[max(0, fault-len(prettyMarker)):]) || wrapsAudit(b) || endsInSeal(b) {
 		d.damage(line, b, errInvalid)
+	} else if bytes.Contains(b, wideMarker) {
+		d.damage(line, b, errWide)
 	}
 	return len(b)
+}
+
+// endsInEvent reports whether b, which is cut short, ends in what looks like a whole audit line. Either that
+// was fused to a line torn just before a value, or it is such a value; there is no telling which.
+func endsInEvent(b []byte) bool {
+	for _, opening := range [...]string{`{"level":`, `{"time":`} {
+		if i := bytes.LastIndex(b, []byte(opening)); i > 0 {
+			var r Record
+			if end := r.parse(b[i:]); end > 0 && r.isAudit() && jsonscan.Space(b, i+end) == len(b) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // noise deals with text that is no record. It may be the remains of one.
 func (d *decoder) noise(b []byte, line int) {
 	trimmed := bytes.TrimRight(b, " \t\r,")
-	if bytes.HasSuffix(trimmed, []byte("}")) && hasMarker(b) || string(trimmed) == `"audit": true` || endsInSeal(b) {
+	closes := bytes.HasSuffix(bytes.TrimRight(trimmed, "]"), []byte("}"))
+	if closes && hasMarker(b) || string(trimmed) == prettyMarker || endsInSeal(b) {
 		why := errInvalid
 		if i := bytes.IndexByte(b, '{'); i >= 0 && jsonscan.Value(b, i, 0) > 0 && hasMarker(b[i:]) {
 			var r Record
@@ -173,8 +192,15 @@ func (d *decoder) noise(b []byte, line int) {
 			why = errPrefix
 		}
 		d.damage(line, b, why)
+	} else if bytes.Contains(b, wideMarker) {
+		d.damage(line, b, errWide)
 	}
 }
+
+const prettyMarker = `"audit": true`
+
+// wideMarker is "audit" in UTF-16 of either order, as Windows PowerShell's >> appends it to any file.
+var wideMarker = []byte("\"\x00a\x00u\x00d\x00i\x00t\x00\"")
 
 var (
 	marker = lazyPattern(`"audit"\s*:\s*true`)

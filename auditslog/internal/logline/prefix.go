@@ -12,9 +12,13 @@ import (
 const (
 	clock     = `00:00:00(?:[.,]0+)?`
 	isoTime   = `0000-00-00[T ]` + clock + `(?:Z| ?[+-]00:?00| UTC)?`
-	bsdTime   = `(?:[A-Z][a-z]{2} )?[A-Z][a-z]{2} +00? (?:0000 )?` + clock
+	bsdTime   = `(?:[A-Z][a-z]{2} )?[A-Z][a-z]{2} +00? (?:0000 )?` + clock + `(?: 0000)?`
 	bracketed = `\[[^\]]*\]`
-	syslogTag = `(?:\S+ )?[^\s:]+: ?(?:@cee: ?)?`
+	// journalTime is journalctl's short-monotonic, short-unix and short-full.
+	journalTime = `\[ *0+\.0+\]|0{10}\.0{6}|[A-Z][a-z]{2} 0000-00-00 ` + clock + ` (?:[A-Z]{3,5}|[+-]0+)`
+	// priority is how BusyBox, OpenWrt and FreeBSD name the facility and level.
+	priority  = `[a-z]+0?\.(?:debug|info|notice|warn|warning|err|crit|alert|emerg)`
+	syslogTag = `(?:<` + priority + `> \S+ |\S+ ` + priority + ` |\S+ )?[^\s:]+: ?(?:@cee: ?)?`
 
 	// pod is how stern begins a line: perhaps a namespace, then a pod and a container.
 	pod = `(?:[a-z0-]+ )?[a-z0]+-(?:[a-z0-]*0[a-z0-]*|[a-z0]+-[a-z0-]+) [a-z0-]+ `
@@ -25,12 +29,13 @@ const (
 		`|` + clock + ` [\w.-]+ *\| ?` + // foreman with its clock
 		`|` + bracketed + `:? ?` + // kubectl --prefix, concurrently
 		`|[\w./\\-]+\.[\w.-]+:(?:0+:)?` + // grep: file and line
+		`|/[\w./-]+:(?:0+:)?` + // the same for a path without a dot
 		`|` + isoTime + `:?[ \t]+` + // --timestamps
 		`|0000/00/00 ` + clock + ` ` + // Go's log package
 		`|(?:[a-z][\w.-]*[/0]|0+[a-z/])[\w./\[\]$-]*[ \t]+` + // a log stream's or machine's name
 		`)`
 	header = `(?:` +
-		`(?:<0+>)?(?:` + bsdTime + `|0000-00-00T` + clock + `(?:Z|[+-]00:?00)|\[ *0+\.0+\]) ` + syslogTag + // RFC 3164, journalctl
+		`(?:<0+>)?(?:` + bsdTime + `|0000-00-00T` + clock + `(?:Z|[+-]00:?00)|` + journalTime + `) ` + syslogTag + // RFC 3164, journalctl
 		`|(?:0+ )?<0+>0 \S+ \S+ \S+ \S+ \S+ (?:-|(?:\[(?:[^\]\\]|\\.)*\])+) \x{feff}?` + // RFC 5424
 		`|` + isoTime + ` \w+` + bracketed + ` \w+ ` + bracketed + // fly
 		`|<0+>|@cee:|MESSAGE=|stdout:|stderr:` +
@@ -97,8 +102,14 @@ func (d *decoder) prefixed(b []byte, line int) {
 			return
 		}
 	}
-	if brace < 0 || !d.prefixes.kind(head).known {
+	if brace < 0 || !d.prefixes.kind(bytes.TrimSuffix(head, []byte("["))).known {
+		before, spread := bytes.CutSuffix(bytes.TrimRight(b, " \r,"), []byte(prettyMarker))
+		if spread && len(before) > 0 && len(before) <= maxPrefix && d.prefixes.kind(before).known {
+			d.damage(line, b, errSpread)
+			return
+		}
 		d.noise(b, line)
+		d.beginQuoted(b, line)
 		return
 	}
 	d.content(b[brace:], line)

@@ -15,6 +15,9 @@ type pretty struct {
 	depth   int  // open braces and brackets
 	last    byte // the last byte outside strings that was not white space
 	tooLong bool // text is dropped, and only the end is looked for
+	// quoted is the brace or bracket with which a plain-text message opened the value, or 0. Such a value
+	// is gathered only so that the objects within it are not taken for records.
+	quoted byte
 }
 
 // feed tracks the nesting through one line. It returns the index just past the object's end, or -1 if the
@@ -55,6 +58,17 @@ func (d *decoder) beginPretty(b []byte, line int) bool {
 	return true
 }
 
+// beginQuoted starts on the value that a plain-text message opens at its end, if it does.
+func (d *decoder) beginQuoted(message []byte, line int) {
+	message = bytes.TrimRight(message, " \r")
+	if n := len(message); d.inner == 0 && n > 1 && (message[n-1] == '{' || message[n-1] == '[') {
+		c := message[n-1]
+		if !d.prefixes.kind(message[:min(n-1, maxPrefix)]).known {
+			d.pretty = pretty{open: true, text: []byte{c, '\n'}, line: line, depth: 1, last: c, quoted: c}
+		}
+	}
+}
+
 // continuePretty adds a line to the open object and returns what follows the object's end. If the line
 // cannot belong to the object, it gives the object up and returns the line, not taken.
 func (d *decoder) continuePretty(b []byte) (rest []byte, taken bool) {
@@ -88,7 +102,7 @@ func (p *pretty) accepts(b []byte) bool {
 	switch c := b[i]; {
 	case c == '"' || c == '}' || c == ']' || c == ',':
 		return true
-	case p.last != '[' && p.last != ':' && (p.last != ',' || p.depth == 1):
+	case p.last != '[' && p.last != ':' && (p.last != ',' || p.depth == 1 && p.quoted != '['):
 		return false // no value can come next
 	case i > 0:
 		return true
@@ -106,6 +120,12 @@ func (d *decoder) abandonPretty() {
 		return
 	}
 	text := bytes.TrimRight(p.text, "\r\n")
+	if p.quoted != 0 {
+		if hasMarker(text) {
+			d.damage(p.line, text, errPrefix)
+		}
+		return
+	}
 	var compact bytes.Buffer
 	if json.Compact(&compact, text) == nil {
 		text = compact.Bytes()
