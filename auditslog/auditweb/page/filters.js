@@ -94,6 +94,7 @@ export function filterBar(container, session) {
   let facets = { actions: [], workspaces: [], tools: [] };
   let facetsAsked = 0;
   let preset = [];
+  let chipsShown = '';
   const range = dateRange(() => time.node.focus());
   const time = dropDown('Time', 'All time', ['since', 'until'], { label: 'Date range…', run: range.open });
   const action = dropDown('Action', 'Any', ['action']);
@@ -115,7 +116,12 @@ export function filterBar(container, session) {
       preset,
     ].flat();
     const all = [...filters()];
-    fill(chips, all.filter(([name]) => !shown.includes(name)).map(([name, value]) => chip(name, value)),
+    const others = all.filter(([name]) => !shown.includes(name));
+    // The facets arrive after the view. Replacing the buttons then would lose a click or the focus.
+    const wanted = JSON.stringify([all, others]);
+    if (wanted === chipsShown) return;
+    chipsShown = wanted;
+    fill(chips, others.map(([name, value]) => chip(name, value)),
       all.length > 0 && el('li', el('button.plain', { type: 'button', onclick: clearFilters }, 'Clear filters')));
     fill(more, all.length ? `Filters (${new Set(filters().keys()).size})` : 'Filters');
   }

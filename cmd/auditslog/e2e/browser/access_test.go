@@ -103,6 +103,31 @@ func TestASlowViewShowsThatItLoadsAndIsCancelledWhenLeft(t *testing.T) {
 	rig.Await(t, "the summary to be cancelled", cancelled.Load)
 }
 
+func TestLateFacetsDoNotTakeTheFocus(t *testing.T) {
+	files, err := trail.Open([]string{newFile(t, events(0, 10))}, nil)
+	require.NoError(t, err)
+	release := make(chan struct{})
+	audit, err := auditweb.New(files, auditweb.AuthorizerFunc(func(r *http.Request) (auditweb.Grant, error) {
+		if strings.HasSuffix(r.URL.Path, "/facets") {
+			select {
+			case <-release:
+			case <-r.Context().Done():
+			}
+		}
+		return auditweb.Grant{AllWorkspaces: true, Read: true}, nil
+	}), nil)
+	require.NoError(t, err)
+	service := httptest.NewServer(audit)
+	t.Cleanup(func() { audit.Close(); service.Close() })
+
+	b := newTab(t)
+	b.open(service.URL + "/?subject=u-1")
+	require.NoError(t, b.find("button", "Clear filters").Focus())
+	close(release)
+	b.await(textsOf(`select[name="workspace"] option`)+".includes('ws-10')", "true")
+	assert.Equal(t, "Clear filters", b.eval("document.activeElement.textContent"))
+}
+
 func TestAServiceMountsItBehindItsOwnSessions(t *testing.T) {
 	files, err := trail.Open([]string{newFile(t, events(0, 10))}, nil)
 	require.NoError(t, err)

@@ -184,7 +184,15 @@ func (b *tab) find(selector string, text ...string) *rod.Element {
 
 func (b *tab) click(selector string, text ...string) {
 	b.t.Helper()
-	require.NoError(b.t, b.find(selector, text...).Click(proto.InputMouseButtonLeft, 1))
+	// The driver waits for an element to come to rest, in vain if the page has drawn a new one meanwhile.
+	for {
+		found := b.find(selector, text...)
+		_, err := found.Timeout(rig.Patience / 10).WaitInteractable()
+		if connected, evalErr := found.Eval("() => this.isConnected"); err == nil || evalErr != nil || connected.Value.Bool() {
+			require.NoError(b.t, found.Click(proto.InputMouseButtonLeft, 1), "%s %q", selector, text)
+			break
+		}
+	}
 	b.settle()
 }
 
