@@ -83,6 +83,7 @@ func TestTimeInEverySpelling(t *testing.T) {
 func TestLevelInEverySpelling(t *testing.T) {
 	for level, want := range map[string]int{
 		`50`: 50, `50.0`: 50, `"error"`: 50, `"ERROR"`: 50, `"ERROR+4"`: 60, `"WARN+3"`: 47, `"DEBUG-4"`: 10, `"fatal"`: 60, `"Warning"`: 40, `null`: 30, `"odd"`: 30,
+		`"err"`: 50, `"dpanic"`: 60, `"CRIT"`: 60, `"alert"`: 60, `"emerg"`: 60,
 	} {
 		require.Equal(t, want, parsed(t, `"level":`+level).Level(), level)
 	}

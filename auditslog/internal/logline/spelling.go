@@ -35,6 +35,7 @@ var levelNames = [...]struct {
 }{
 	{"info", 30}, {"warn", 40}, {"error", 50}, {"debug", 20}, {"trace", 10},
 	{"warning", 40}, {"fatal", 60}, {"critical", 60}, {"panic", 60},
+	{"err", 50}, {"dpanic", 60}, {"crit", 60}, {"alert", 60}, {"emerg", 60},
 }
 
 // Outcome returns the outcome's text, in lower case if it is one of the format's three.
