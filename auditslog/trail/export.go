@@ -7,9 +7,9 @@ import (
 	"fmt"
 	"io"
 	"strings"
-	"unicode"
 	"unicode/utf8"
 
+	"auditslog.example/auditslog/internal/encode"
 	"auditslog.example/auditslog/internal/logline"
 )
 
@@ -81,7 +81,7 @@ func Escape(s string) string {
 			continue
 		}
 		r, size := utf8.DecodeRuneInString(s[i:])
-		if unicode.IsControl(r) || r == '\u2028' || r == '\u2029' || unicode.Is(unicode.Bidi_Control, r) || size == 1 {
+		if size == 1 || encode.SteersTerminal(r) { // one byte here is an ASCII control, or invalid
 			b = append(b, s[done:i]...)
 			if short := strings.IndexRune("\n\r\t", r); short >= 0 {
 				b = append(b, '\\', "nrt"[short])

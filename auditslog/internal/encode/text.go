@@ -132,7 +132,7 @@ func (e *Encoder) escape(s string, limit *Limit) bool {
 }
 
 func appendRune(b []byte, r rune) []byte {
-	if steersTerminal(r) {
+	if SteersTerminal(r) {
 		return appendUnicodeEscape(b, r)
 	}
 	return appendRuneAsJavaScript(b, r)
@@ -157,8 +157,8 @@ func appendUnicodeEscape(b []byte, r rune) []byte {
 	return append(b, '\\', 'u', hex[r>>12], hex[r>>8&15], hex[r>>4&15], hex[r&15])
 }
 
-// steersTerminal holds for DEL, the C1 controls, the line and paragraph separators, and the bidi controls.
-func steersTerminal(r rune) bool {
+// SteersTerminal holds for DEL, the C1 controls, the line and paragraph separators, and the bidi controls.
+func SteersTerminal(r rune) bool {
 	return r >= 0x7f && r <= 0x9f || r == 0x61c || r == 0x200e || r == 0x200f ||
 		r >= 0x2028 && r <= 0x202e || r >= 0x2066 && r <= 0x2069
 }
