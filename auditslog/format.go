@@ -42,8 +42,12 @@ type format struct {
 var formats atomic.Uint64
 
 func newFormat(opts *Options) *format {
+	rules := redact.Default
+	if len(opts.SecretPrefixes) > 0 {
+		rules = redact.New(opts.SecretPrefixes)
+	}
 	f := &format{
-		Config:             encode.NewConfig(redact.New(opts.SecretPrefixes)),
+		Config:             encode.NewConfig(rules),
 		id:                 formats.Add(1),
 		now:                opts.Now,
 		slogStyle:          opts.SlogStyle,
