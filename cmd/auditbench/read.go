@@ -1,39 +1,183 @@
 package main
 
 import (
-	"bufio"
 	"bytes"
+	"encoding/json"
 	"errors"
 	"fmt"
-	"math/rand/v2"
+	"io"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"time"
 )
 
 func init() { register(suite{name: "read", title: "Reading", order: 40, run: readSuite}) }
 
-const readMemoryLimit = 100e6
+const (
+	readMemoryLimit = 100e6
+	auditMarker     = `"audit":true`
+)
+
+// A readCase compares whole runs of the CLI and of another program.
+type readCase struct {
+	name   string
+	ours   []string // the CLI's arguments
+	theirs []string // a program and its arguments
+	// agree checks that the two found the same events.
+	agree func(ours, theirs []byte) error
+	goal  target
+}
 
 func readSuite(b *bench) error {
+	for _, tool := range [][2]string{{"rg", "ripgrep"}, {"jq", "jq"}, {"gzip", "gzip"}} { // rg -z runs gzip
+		if _, err := exec.LookPath(tool[0]); err != nil {
+			return fmt.Errorf("%s is needed for the comparisons: install the package %s", tool[0], tool[1])
+		}
+	}
 	cli, err := b.buildCLI()
 	if err != nil {
 		return err
 	}
-	log := filepath.Join(b.dir, "mixed.log")
-	if err := writeMixedLog(log, b.size(1_000_000)); err != nil {
+	log, trail := filepath.Join(b.dir, "mixed.log"), filepath.Join(b.dir, "trail")
+	if err := writeMixedLog(log, max(b.size(1_000_000), 20_000)); err != nil { // enough for every case to find events
 		return err
 	}
-	if _, err := exec.LookPath("jq"); err != nil {
-		b.figure("search and summary against jq", "not run: jq is not installed", "")
-	} else if err := readAgainstJQ(b, cli, log); err != nil {
+	if err := writeRotatedTrail(trail, log); err != nil {
 		return err
 	}
-	for _, millions := range []int{1, 10} {
-		if err := writeMixedLog(log, b.size(millions*1_000_000)); err != nil {
+	for _, c := range readCases(log, trail) {
+		if err := c.run(b, cli); err != nil {
+			return fmt.Errorf("%s: %w", c.name, err)
+		}
+	}
+	return readMemory(b, cli, log, trail)
+}
+
+func readCases(log, trail string) []readCase {
+	rgEvents := []string{"rg", "--no-config", "-F", auditMarker, log}
+	jqSelect := func(condition string) []string {
+		return []string{"jq", "-c", "select(.audit == true and " + condition + ")", log}
+	}
+	return []readCase{
+		{
+			"`search --subject`, 500,000 sealed events in rotated, gzipped files", []string{"search", "--subject", "u-1234", trail},
+			[]string{"rg", "--no-config", "-z", "--no-filename", "-F", `"id":"u-1234"`, trail}, sameLinesInAnyOrder, atMost(0.8),
+		},
+		{
+			"`search --severity warning`, 1 million lines, against finding every event", []string{"search", "--severity", "warning", log},
+			rgEvents, sameWarnings, atMost(1),
+		},
+		{"`search` of every event", []string{"search", log}, rgEvents, sameLines, atMost(2)},
+		{
+			"`search --action --outcome denied`, the action being 1 event in 6 (ratio of speeds)",
+			[]string{"search", "--action", "api_key.create", "--outcome", "denied", log},
+			jqSelect(`.action == "api_key.create" and .outcome == "denied"`), sameLines, atLeast(50),
+		},
+		{
+			"`search --subject --outcome` (ratio of speeds)", []string{"search", "--subject", "u-1234", "--outcome", "success", log},
+			jqSelect(`.subject.id == "u-1234" and .outcome == "success"`), sameLines, atLeast(50),
+		},
+		{
+			"`summary`, against counting by action alone (ratio of speeds)", []string{"summary", "--format", "json", log},
+			[]string{"jq", "-n", `reduce (inputs | select(.audit == true)) as $e ({}; .[$e.action] += 1)`, log}, sameCounts, atLeast(15),
+		},
+	}
+}
+
+func (c readCase) run(b *bench, cli string) error {
+	ourOutput, theirOutput := filepath.Join(b.dir, "ours.out"), filepath.Join(b.dir, "theirs.out")
+	rival, rounds := c.theirs[0], 9
+	if rival == "jq" { // which takes many seconds
+		rounds = 3
+	}
+	r, err := b.compare(rounds, 1, writingTo(ourOutput, "auditslog", cli, c.ours), writingTo(theirOutput, rival, rival, c.theirs[1:]))
+	if err != nil {
+		return err
+	}
+	ours, ourErr := os.ReadFile(ourOutput)
+	theirs, theirErr := os.ReadFile(theirOutput)
+	if err := errors.Join(ourErr, theirErr); err != nil {
+		return err
+	}
+	if err := c.agree(ours, theirs); err != nil {
+		return err
+	}
+	ratio := r[0].ns / r[1].ns
+	if rival == "jq" {
+		ratio = 1 / ratio
+	}
+	b.row(c.name, r[0].String(), r[1].named(), ratio, c.goal)
+	return nil
+}
+
+// writingTo runs a program with its output in a file, since a pipe's reader would take a core from it. Each run
+// writes over the last one's output, so that none pays for freeing that.
+func writingTo(output, name, program string, args []string) contender {
+	return contender{name, func(int) error {
+		out, err := os.OpenFile(output, os.O_CREATE|os.O_WRONLY, 0o600)
+		if err != nil {
 			return err
 		}
+		defer out.Close()
+		cmd := exec.Command(program, args...)
+		cmd.Stdout, cmd.Stderr = out, os.Stderr
+		if err := cmd.Run(); err != nil {
+			return err
+		}
+		written, err := out.Seek(0, io.SeekCurrent)
+		return errors.Join(err, out.Truncate(written))
+	}}
+}
+
+func sameLines(ours, theirs []byte) error {
+	if len(ours) == 0 || !bytes.Equal(ours, theirs) {
+		return fmt.Errorf("auditslog found %d lines and its rival %d: they must be the same ones, and at least one",
+			bytes.Count(ours, []byte("\n")), bytes.Count(theirs, []byte("\n")))
+	}
+	return nil
+}
+
+func sameLinesInAnyOrder(ours, theirs []byte) error {
+	sorted := func(text []byte) []byte { return bytes.Join(slices.SortedFunc(bytes.Lines(text), bytes.Compare), nil) }
+	return sameLines(sorted(ours), sorted(theirs))
+}
+
+// sameWarnings checks ours against all the events. In this log, those that did not succeed are the warnings.
+func sameWarnings(ours, events []byte) error {
+	succeeded := func(line []byte) bool { return bytes.Contains(line, []byte(`"outcome":"success"`)) }
+	return sameLines(ours, bytes.Join(slices.DeleteFunc(slices.Collect(bytes.Lines(events)), succeeded), nil))
+}
+
+func sameCounts(summary, counts []byte) error {
+	var report struct {
+		Actions []struct {
+			Name  string
+			Total int64
+		}
+	}
+	ours, theirs := map[string]int64{}, map[string]int64{}
+	if err := errors.Join(json.Unmarshal(summary, &report), json.Unmarshal(counts, &theirs)); err != nil {
+		return err
+	}
+	for _, action := range report.Actions {
+		ours[action.Name] = action.Total
+	}
+	if len(ours) == 0 || !maps.Equal(ours, theirs) {
+		return fmt.Errorf("auditslog counted %v and jq %v", ours, theirs)
+	}
+	return nil
+}
+
+// readMemory shows that memory does not grow with the input.
+func readMemory(b *bench, cli, log, trail string) error {
+	large := filepath.Join(b.dir, "large.log")
+	if err := writeMixedLog(large, b.size(10_000_000)); err != nil {
+		return err
+	}
+	for _, input := range [][2]string{{"1 million lines", log}, {"10 million lines", large}, {"the gzipped files", trail}} {
 		for _, c := range []struct {
 			name string
 			args []string
@@ -43,97 +187,15 @@ func readSuite(b *bench) error {
 			{"`summary`", []string{"summary"}},
 		} {
 			start := time.Now()
-			peak, err := peakMemory(cli, append(c.args, log)...)
+			peak, err := peakMemory(cli, append(c.args, input[1])...)
 			if errors.Is(err, errors.ErrUnsupported) {
 				return nil
 			} else if err != nil {
 				return err
 			}
-			b.figure(fmt.Sprintf("peak memory, %s, %d million lines", c.name, millions),
+			b.figure(fmt.Sprintf("peak memory, %s, %s", c.name, input[0]),
 				fmt.Sprintf("%.0f MB, in %s", peak/1e6, duration(float64(time.Since(start)))), verdict("under 100 MB", peak < readMemoryLimit))
 		}
 	}
 	return nil
-}
-
-// readAgainstJQ compares whole runs of the two programs. For the summary, jq only has to count by action.
-func readAgainstJQ(b *bench, cli, log string) error {
-	for _, c := range []struct {
-		name     string
-		ours, jq []string
-		sameText bool
-		target   float64
-	}{
-		{
-			"`search --subject --outcome`, 1 million lines", []string{"search", "--subject", "u-1234", "--outcome", "success"},
-			[]string{"-c", `select(.audit == true and .subject.id == "u-1234" and .outcome == "success")`}, true, 50,
-		},
-		{
-			"`search --action`, 1 event in 500", []string{"search", "--action", "workspace.delete"},
-			[]string{"-c", `select(.audit == true and .action == "workspace.delete")`}, true, 50,
-		},
-		{
-			"`summary`, against jq counting by action alone", []string{"summary", "--format", "json"},
-			[]string{"-n", `reduce (inputs | select(.audit == true)) as $e ({}; .[$e.action] += 1)`}, false, 15,
-		},
-	} {
-		var ours, theirs []byte
-		program := func(name, path string, args []string, output *[]byte) contender {
-			return contender{name, func(int) (err error) {
-				cmd := exec.Command(path, append(args, log)...)
-				cmd.Stderr = os.Stderr
-				*output, err = cmd.Output()
-				return err
-			}}
-		}
-		r, err := b.compare(3, 1, program("auditslog", cli, c.ours, &ours), program("jq", "jq", c.jq, &theirs))
-		if err != nil {
-			return err
-		}
-		if c.sameText && (!bytes.Equal(ours, theirs) || len(ours) == 0 && !b.quick) {
-			return fmt.Errorf("%s: auditslog printed %d bytes and jq %d", c.name, len(ours), len(theirs))
-		}
-		b.row(c.name, r[0].String(), r[1].named(), r[1].ns/r[0].ns, atLeast(c.target))
-	}
-	return nil
-}
-
-// writeMixedLog writes a service's log in which every other line is an audit event: 5,000 subjects, 20,000
-// addresses, a quarter tool calls, and a tenth failed or denied.
-func writeMixedLog(path string, lines int) error {
-	f, err := os.Create(path)
-	if err != nil {
-		return err
-	}
-	out, random := bufio.NewWriterSize(f, 1<<20), rand.New(rand.NewPCG(5, 5))
-	now := time.Date(2025, 12, 1, 0, 0, 0, 0, time.UTC).UnixMilli()
-	for i := range lines {
-		now += random.Int64N(200)
-		request := random.Uint64()
-		if i%2 == 0 {
-			fmt.Fprintf(out, `{"level":30,"time":%d,"requestId":"%016x","method":"GET","route":"/documents/{id}","status":200,"durationMs":%d,"msg":"request served"}`+"\n",
-				now, request, random.IntN(300))
-			continue
-		}
-		action, details := "document.update", fmt.Sprintf(`"knowledgeBaseId":"kb-%d","documentId":"doc-%d"`, random.IntN(50), random.IntN(1e6))
-		switch n := random.IntN(500); {
-		case n == 0:
-			action, details = "workspace.delete", `"label":"staging"`
-		case n < 125:
-			action, details = "tool.invoke", fmt.Sprintf(`"toolName":"tool_%d","durationMs":%d,"policies":["rule-%d"]`, random.IntN(20), random.IntN(2000), random.IntN(8))
-		case n < 250:
-			action, details = "auth.login", `"scheme":"oidc"`
-		case n < 300:
-			action, details = "api_key.create", fmt.Sprintf(`"keyId":"k-%d","label":"nightly"`, random.IntN(1e5))
-		}
-		outcome := "success"
-		if n := random.IntN(20); n < 2 {
-			outcome = [...]string{"failure", "denied"}[n]
-		}
-		user, address := random.IntN(5000), random.IntN(20_000)
-		fmt.Fprintf(out, `{"level":30,"time":%d,"audit":true,"action":"%s","outcome":"%s","requestId":"%016x",`+
-			`"subject":{"type":"oidc","id":"u-%d","label":"user%d@example.com"},"workspaceId":"ws-%d","details":{%s},"msg":"audit %s %s","ip":"10.0.%d.%d"}`+"\n",
-			now, action, outcome, request, user, user, user%100, details, action, outcome, address/250, address%250)
-	}
-	return errors.Join(out.Flush(), f.Sync(), f.Close())
 }
