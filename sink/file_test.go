@@ -327,3 +327,17 @@ func TestOpenAndCloseLeakNothing(t *testing.T) {
 	assert.LessOrEqual(t, descriptors(), open)
 	eventually(t, "no more goroutines than before", func() bool { return runtime.NumGoroutine() <= goroutines })
 }
+
+func TestBufferHoldsAtMost2MiB(t *testing.T) {
+	path := tempPath(t)
+	f := open(t, path, &sink.FileOptions{FlushInterval: time.Hour})
+	attach(f)
+	line := []byte(strings.Repeat("x", 16<<10-1) + "\n")
+	for accepted := int64(len(line)); accepted < 8<<20; accepted += int64(len(line)) {
+		_, err := f.Write(line)
+		require.NoError(t, err)
+		info, err := os.Stat(path)
+		require.NoError(t, err)
+		require.LessOrEqual(t, accepted-info.Size(), int64(2<<20))
+	}
+}

@@ -106,3 +106,16 @@ func TestRefusalAfterEarlyHintsIsTheFinalStatus(t *testing.T) {
 	assert.Equal(t, resp.Header.Get("X-Request-ID"), event.RequestID)
 	assert.True(t, event.IP == "127.0.0.1" || event.IP == "::1", event.IP)
 }
+
+func TestMaxBytesReaderStillLimitsABody(t *testing.T) {
+	withBody := func(r *http.Request) *http.Request {
+		r.Body = io.NopCloser(strings.NewReader("too long"))
+		return r
+	}
+	resp, _ := serve(t, false, withBody, func(w http.ResponseWriter, r *http.Request) {
+		_, err := io.ReadAll(http.MaxBytesReader(w, r.Body, 3))
+		assert.ErrorAs(t, err, new(*http.MaxBytesError))
+	})
+	defer resp.Body.Close()
+	assert.False(t, resp.Close, "docs/services.md says that the connection stays open")
+}

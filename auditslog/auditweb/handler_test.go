@@ -45,6 +45,7 @@ func TestEveryResponseHasThePolicy(t *testing.T) {
 	for _, target := range []string{"/", "/page/app.js", "/api/events", "/api/events?format=csv", "/api/events?limit=x", "/nothing"} {
 		header := s.get(admin, target).header
 		assert.Contains(t, header.Get("Content-Security-Policy"), "default-src 'none'")
+		assert.Contains(t, header.Get("Content-Security-Policy"), "frame-ancestors 'none'")
 		assert.NotContains(t, header.Get("Content-Security-Policy"), "unsafe")
 		assert.Equal(t, "nosniff", header.Get("X-Content-Type-Options"))
 		assert.Equal(t, "no-referrer", header.Get("Referrer-Policy"))

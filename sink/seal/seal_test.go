@@ -130,6 +130,18 @@ func TestKeysAreReadAsPeopleSaveThem(t *testing.T) {
 	}
 }
 
+// This pair was made for the test, with "openssl genpkey -algorithm ed25519" and "openssl pkey -pubout".
+func TestKeysFromOpenSSLAreRead(t *testing.T) {
+	wrap := func(kind, body string) []byte {
+		return []byte("-----BEGIN " + kind + " KEY-----\n" + body + "\n-----END " + kind + " KEY-----\n")
+	}
+	private, err := seal.ParsePrivateKey(wrap("PRIVATE", "MC4CAQAwBQYDK2VwBCIEIDnVBI7cAaEPZWnGtL3yFvfE29dAc/cfxPTPKdxoxN1w"))
+	require.NoError(t, err)
+	pub, err := seal.ParsePublicKey(wrap("PUBLIC", "MCowBQYDK2VwAyEA1JFXw5fsT20J8E2m+1saczYk6vE2yvJ6Zt7TgZg8fzE="))
+	require.NoError(t, err)
+	assert.Equal(t, private.Public(), pub)
+}
+
 func TestBadKeyIsNamed(t *testing.T) {
 	other, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	require.NoError(t, err)
