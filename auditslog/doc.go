@@ -40,4 +40,31 @@
 // under a secret's name becomes "[redacted]". In every string, credentials of
 // known forms are cut out; [Options.SecretPrefixes] adds the service's own.
 // Whatever a value is or does, the result is one valid line of bounded size.
+//
+// # Among other handlers
+//
+// [Log] and [Commit] send one record through the logger, whatever its level.
+// Each [Handler] that the record reaches writes it once, with the context fields
+// and declared details that wrappers added. The caller's own details win. Other
+// handlers see only what all the Handlers would write.
+//
+// A handler in front may drop the record, queue it or panic. If the record has
+// reached no Handler when the call ends, the logger's one Handler writes it, with
+// the context fields gained so far but no added details. If the logger has several,
+// none is chosen: the first counts the event as failed. Log's record is still
+// written if it arrives later.
+//
+// Handlers are found through Enabled and WithAttrs, so a wrapper should pass those
+// calls on. If none is found, other handlers see what all the Handlers in the
+// process would write. If the logger has no Handler, it gets a redacted record
+// marked audit:true, Commit returns an error, and standard error gets one notice.
+//
+// With [Options.OptOut], other handlers still see an event's action and outcome if
+// only a wrapper knows the subject, or if some Handler keeps the event. Beside a
+// handler that is enabled for every level, an opted-out event is not sent at all,
+// so a wrapper cannot add an impersonator to it.
+//
+// A Handler may wrap slog's built-in handler directly and become the default.
+// Ordinary records then keep the log package's format, and go to the output that
+// the log package had when [NewHandler] was called.
 package auditslog

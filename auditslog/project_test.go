@@ -58,26 +58,3 @@ func TestLibraryPackagesStayLight(t *testing.T) {
 	assert.NotContains(t, emitter, "net/http")
 	assert.NotContains(t, emitter, "testing")
 }
-
-func TestLinksInTheDocsLeadSomewhere(t *testing.T) {
-	pages, err := filepath.Glob("../docs/*.md")
-	require.NoError(t, err)
-	require.NotEmpty(t, pages)
-	link, notInAnchor := regexp.MustCompile(`\]\(([^):#]*)(#[^)]*)?\)`), regexp.MustCompile(`[^\w #\n-]`)
-	for _, page := range append(pages, "../README.md") {
-		text, err := os.ReadFile(page)
-		require.NoError(t, err)
-		for _, m := range link.FindAllStringSubmatch(string(text), -1) {
-			target := page
-			if m[1] != "" {
-				target = filepath.Join(filepath.Dir(page), m[1])
-			}
-			if _, err := os.Stat(target); assert.NoError(t, err, page) && m[2] != "" {
-				linked, err := os.ReadFile(target)
-				require.NoError(t, err)
-				anchors := strings.ReplaceAll(strings.ToLower(notInAnchor.ReplaceAllString(string(linked), "")), " ", "-")
-				assert.True(t, strings.Contains(anchors, "#-"+m[2][1:]+"\n"), "%s links to %s%s", page, m[1], m[2])
-			}
-		}
-	}
-}

@@ -30,5 +30,15 @@
 // so that "auditslog verify" can prove the trail whole from the public key.
 // See package [auditslog.example/sink/seal].
 //
+// # Goroutines
+//
+// On recent Linux kernels, a Stream writes a line of under 4 KiB to a pipe that has
+// room on the caller's goroutine. It hands other writes to a second goroutine,
+// which is slower.
+//
+// A File rotates with lumberjack, which starts a goroutine that cannot be stopped.
+// Their number does not grow, but a leak checker must ignore
+// lumberjack.v2.(*Logger).millRun.
+//
 // docs/sinks.md says what each sink guarantees under each fault.
 package sink

@@ -19,7 +19,7 @@ const (
 	SQLite
 )
 
-// Rows are a stored format, which docs/transactions.md describes: they wait through
+// Rows are a stored format, which docs/formats.md describes: they wait through
 // upgrades. A new layout takes new kinds, which this release's relay leaves alone.
 
 // A kind says where a row's line goes.

@@ -24,4 +24,12 @@
 // A row is deleted only once its line is committed to the writer, so a crash
 // between the two leaves a copy in the trail. Every event has an id, by which
 // package trail counts it once.
+// The relay keeps no position, so it does not skip a transaction that commits late.
+//
+// # Other handlers
+//
+// The logger's other handlers do not see an outbox event. So that wrappers can
+// still add their fields, [Outbox.Add] sends them a blank record, for which
+// [auditslog.IsEvent] is true. Other handlers get that blank record too if they are
+// enabled for every level, or if a filter or queue is in front of the audit handler.
 package auditsql

@@ -7,6 +7,12 @@
 //	func TestDocDrift(t *testing.T) { audittest.CheckDocs(t, Catalog, "../docs/audit.md") }
 //
 // With AUDITSLOG_UPDATE=1 in the environment, both bring their file up to date first.
+// They keep its encoding and its line endings.
+//
+// In a table of actions, each Action cell begins with a name, and the columns may
+// come in any order. CheckDocs ignores tables in code blocks and comments. It also
+// ignores a table with other columns that only repeats documented actions, such
+// as a table of alerts.
 //
 // A [Recorder] lets a test assert that an event was, or was not, emitted, and
 // with [Recorder.CheckRoutes], that no route changes something without one.

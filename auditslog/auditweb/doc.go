@@ -18,6 +18,16 @@
 // writes an [AuthorizerFunc]; one without can use [Tokens]. The page's own
 // files and the API's description hold no events, and are served to anyone.
 //
+// # Mounting it
+//
+//   - Call [Handler.Close] before http.Server.Shutdown, which would otherwise wait for live tails.
+//   - Middleware that wraps the ResponseWriter needs an Unwrap method, for the
+//     live tail and for the limits on slow clients.
+//   - If you give trail.Open an OnWarning, set Strict too. A file that cannot be
+//     read in full is then still an error.
+//   - Behind audithttp.Middleware, events get its request id and client address.
+//     Otherwise they get the peer's address, which may be a proxy's.
+//
 // # Writing
 //
 // Nothing updates or deletes an event. Given [Options.Logger], the handler

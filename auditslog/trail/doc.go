@@ -14,13 +14,16 @@
 // # Input
 //
 // An event is a JSON object with a top-level "audit":true. Other lines are passed over. Events may be
-// wrapped by Docker, a CRI runtime or the journal, follow a prefix from an orchestrator or syslog, be
-// pretty-printed or in an array, and be compressed with gzip or encoded as UTF-16. A damaged audit line, a
-// line over 8 MiB and one nested more than 256 deep are skipped with a [Warning].
+// wrapped by Docker, a CRI runtime or the journal, follow a prefix from an orchestrator or syslog, or be
+// in a log store's export. They may be compressed, archived, or encoded as UTF-16 or UTF-32. A damaged audit
+// line is skipped with a [Warning]. docs/input.md lists the formats and the limits.
+//
+// Where a store has moved time or msg out of a parsed line, they are put back.
 //
 // # Order
 //
-// Events are ordered by time, wherever they stand in their files. See [Cursor] for ties.
+// Events are ordered by time, wherever they stand in their files. See [Cursor] for ties. A filtered search
+// gives the same events as filtering an unfiltered one, whatever the files' names and however the clock moved.
 //
 // # Other uses
 //

@@ -19,5 +19,5 @@
 //
 //	auditweb.Options{Verify: verify.ForPage(files, verify.Options{Keys: keys})}
 //
-// docs/sealing.md has the rules, and says what a seal does not prove.
+// docs/formats.md has the rules, and docs/sealing.md says what a seal does not prove.
 package verify

@@ -45,7 +45,7 @@ func TestAnExtractHasTheMatchingEventsAndSaysWhatWasChecked(t *testing.T) {
 	events := strings.Join(slices.Concat(lines[2:4], lines[5:7]), "")
 	require.Equal(t, events, strings.Join(searchLines(t, writeTrail(t, text), trail.Filter{}), ""))
 
-	// The format, as docs/sealing.md gives it.
+	// The format, as docs/formats.md gives it.
 	statement, _ := strings.CutPrefix(text, events)
 	signed, signature, _ := strings.Cut(strings.TrimSuffix(statement, "\"}\n"), `,"sig":"`)
 	sig, err := hex.DecodeString(signature)

@@ -103,7 +103,7 @@ func TestVectors(t *testing.T) {
 }
 
 // TestIndependentVerifiers holds two verifiers that were written from
-// docs/sealing.md, and share no code with ours, to the vectors and to a sink.
+// docs/formats.md, and share no code with ours, to the vectors and to a sink.
 func TestIndependentVerifiers(t *testing.T) {
 	live := filepath.Join(t.TempDir(), "audit.log")
 	out, err := sink.OpenFile(live, &sink.FileOptions{Key: testKey})
@@ -122,17 +122,12 @@ func TestIndependentVerifiers(t *testing.T) {
 			assert.Equal(t, want, verifiesByTheBook(text, public(testKey)[0]), path)
 		}
 	})
-	t.Run("the JavaScript in the page", func(t *testing.T) {
+	t.Run("in JavaScript", func(t *testing.T) {
 		node, err := exec.LookPath("node")
 		if err != nil {
 			t.Skip("node is not installed")
 		}
-		page, err := os.ReadFile(filepath.Join(root, "docs", "sealing.md"))
-		require.NoError(t, err)
-		code := regexp.MustCompile("(?s)```js\r?\n(.*?)```").FindSubmatch(page)
-		require.NotNil(t, code)
-		script := filepath.Join(t.TempDir(), "verify.cjs")
-		require.NoError(t, os.WriteFile(script, code[1], 0o600))
+		script := filepath.Join(root, "docs", "verify.cjs")
 		for path, want := range good {
 			said, err := exec.CommandContext(t.Context(), node, script, vectorKey, path).Output()
 			assert.Equal(t, want, err == nil, path)

@@ -22,6 +22,6 @@
 // and so vouches for this line and for all that H depends on. P repeats the
 // previous hash, so a signed line can be checked by itself.
 //
-// [Parse] reads either form back. docs/sealing.md has the exact format and the
+// [Parse] reads either form back. docs/formats.md has the exact format and the
 // rules that a whole trail must meet.
 package seal

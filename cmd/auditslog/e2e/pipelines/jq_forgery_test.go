@@ -55,7 +55,7 @@ func TestJQShowsJustTheWrittenEventsOfATrailThatVerifies(t *testing.T) {
 	rig.Tool(t, "zcat")
 	public, key, err := ed25519.GenerateKey(nil)
 	require.NoError(t, err)
-	const byLine = `zcat -f audit* | jq -cR 'fromjson? | objects | select(.audit == true)'`
+	byLine := strings.TrimSpace(rig.Snippet(t, "sealing.md", "jq", "jq -R", "jq -cR"))
 	streamed := []string{`zcat -f audit* | jq -c 'objects | select(.audit == true)'`, `jq -c 'objects | select(.audit == true)' audit*`}
 	for events, rounds := range map[int]int{2: 500, 1500: 20} {
 		names, texts := sealedFiles(t, key, events)
