@@ -26,7 +26,7 @@ var figures = map[string][]string{
 		"within {auditslog/internal/summary.burstMinutes} clock minutes",
 		"{auditslog/internal/summary.maxRows} names of each kind, {auditslog/internal/summary.maxMinutes} minutes with failures",
 		"{auditslog/internal/summary.maxDurations} different durations",
-		"more than {cmd/auditslog.maxGroups} million groups",
+		"refuses more than {cmd/auditslog.maxGroups} million groups",
 	},
 	"docs/emitting.md": {"at most {auditslog.stderrBurst} lines in {auditslog.stderrInterval} s"},
 	"docs/formats.md": {

@@ -1,4 +1,4 @@
-// These tests hold the manual to the code. Its examples are run elsewhere, by the tests of the packages that they show.
+// Package docs has only tests. They hold the manual to the code.
 package docs
 
 import (
