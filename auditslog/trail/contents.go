@@ -7,6 +7,7 @@ import (
 	"errors"
 	"math"
 	"path/filepath"
+	"slices"
 	"sync"
 	"time"
 
@@ -107,12 +108,12 @@ func (s *snapshot) remember(f *file) {
 // cannot matter to it.
 func (s *snapshot) measure(ctx context.Context) error {
 	defer s.saveContents()
-	for _, f := range s.files() {
-		if f.scheme != notRotated && f.span == unknownSpan {
-			r := &reading{eventsOnly: true, batch: func([]logline.Record, logline.Mark) error { return nil }}
-			if err := s.scan(ctx, f, r); err != nil {
-				return err
-			}
+	unknown := slices.DeleteFunc(s.files(), func(f *file) bool { return f.scheme == notRotated || f.span != unknownSpan })
+	s.early.plan(unknown)
+	for _, f := range unknown {
+		r := &reading{selection: selection{timesOnly: true}, batch: func([]logline.Record, logline.Mark) error { return nil }}
+		if err := s.scan(ctx, f, r); err != nil {
+			return err
 		}
 	}
 	return nil

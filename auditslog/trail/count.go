@@ -100,7 +100,8 @@ func (f *Files) tally(ctx context.Context, filter Filter, by summary.Grouping, e
 		return nil, err
 	}
 	defer s.close()
-	c := counter{snapshot: s, matcher: filter.matcher(), period: filter.period(), by: by, cache: f.answers}
+	defer s.early.plan(nil)
+	c := counter{snapshot: s, matcher: f.watchedMatcher(filter), period: filter.period(), by: by, cache: f.answers}
 	c.question = c.matcher.question(by)
 	if by == summary.ForSummary {
 		c.cache = f.summaries
@@ -128,6 +129,8 @@ func (f *Files) tally(ctx context.Context, filter Filter, by summary.Grouping, e
 		if err != nil {
 			return nil, err
 		}
+	} else {
+		s.early.plan(rest)
 	}
 	for _, file := range rest {
 		part := &fileTally{cut: emptyCut, tally: sum}
@@ -142,6 +145,7 @@ func (f *Files) tally(ctx context.Context, filter Filter, by summary.Grouping, e
 		c.add(sum, part)
 	}
 	s.hintIfEmpty()
+	f.sawAll(c.matcher)
 	return sum, ctx.Err()
 }
 
@@ -161,7 +165,7 @@ func interleave(files []*file) {
 
 // count adds the file to part, from part's mark on, and reports whether the file could be read to its end.
 func (c *counter) count(ctx context.Context, f *file, part *fileTally) (whole bool, err error) {
-	r := &reading{matcher: c.matcher, from: part.mark, batch: c.events(f, func(r *logline.Record) error {
+	r := &reading{selection: selection{matcher: c.matcher}, from: part.mark, batch: c.events(f, func(r *logline.Record) error {
 		switch {
 		case !part.cut.admit(r.Time, c.period):
 		case c.by != summary.ForFacets && c.isCopy(part, r):

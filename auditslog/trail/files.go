@@ -70,6 +70,8 @@ type Files struct {
 	index     contentIndex
 	warned    warnedFiles
 	recent    atomic.Pointer[recentListing]
+	// withoutNearMiss is the latest question's filter, if that is known to have none.
+	withoutNearMiss atomic.Pointer[Filter]
 
 	// Summaries are large, and must not push out the small answers that every page needs.
 	answers, summaries *cache

@@ -115,6 +115,7 @@ type matcher struct {
 	networks                   pattern.Networks
 	text                       [][]byte
 	and, not                   []innerMatcher
+	watch                      *nearMissWatch // if set, a scan shows it the events
 }
 
 // An innerMatcher is a filter of And or Not, with its times.

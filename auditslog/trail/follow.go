@@ -47,12 +47,9 @@ func (f *Files) Follow(ctx context.Context, filter Filter, after Cursor) iter.Se
 			// Following starts exactly where this snapshot ends, and the search covers the rest.
 			err = t.skip(ctx, s)
 			if err == nil {
-				err = s.search(ctx, Query{Filter: filter, After: after}, func(e *Event) error {
-					if e.ID != "" {
-						r := e.record()
-						shown.isCopy(r.Time, r.Fingerprint())
-					}
-					return yield(e)
+				err = s.search(ctx, Query{Filter: filter, After: after}, func(it item) error {
+					shown.isCopy(it.key.Time, it.fingerprint)
+					return yield(it.event())
 				})
 			}
 		}
@@ -161,7 +158,7 @@ func (t *follower) poll(ctx context.Context, follow bool) (piped bool, err error
 		if f := files[0]; f.stream && follow && len(s.trails) > 1 {
 			return true, errors.New("a pipe cannot be followed together with other paths")
 		} else if f.stream {
-			piped, err = true, s.lines(ctx, f, &reading{matcher: t.matcher, quiet: true}, new(int64), t.yield)
+			piped, err = true, s.lines(ctx, f, &reading{selection: selection{matcher: t.matcher}, quiet: true}, new(int64), t.yield)
 			if err == nil && t.matcher != nil {
 				s.hintIfEmpty()
 			}

@@ -38,8 +38,10 @@ func Hints(ctx context.Context, source Source, f Filter, found int64) []string {
 	if found > 0 {
 		limit = time.Second
 	}
-	worthAsking := func(d demand) bool { return d.hasList() || d.name != "ip" && (found == 0 || d.name != "request-id") }
-	if !slices.ContainsFunc(demands, worthAsking) {
+	if !slices.ContainsFunc(demands, func(d demand) bool { return d.worthAsking(found) }) {
+		return hints
+	}
+	if files, ok := source.(*Files); ok && files.hadNoNearMiss(f) {
 		return hints
 	}
 	if source != nil {
@@ -50,7 +52,7 @@ func Hints(ctx context.Context, source Source, f Filter, found int64) []string {
 		}
 	}
 	for _, d := range demands {
-		if found == 0 && worthAsking(d) {
+		if found == 0 && d.worthAsking(found) {
 			hints = append(hints, d.guess())
 		}
 	}
@@ -93,6 +95,11 @@ func loosen(f Filter) (wide Filter, demands []demand) {
 		demands, wide.And = append(demands, d), append(wide.And, d.widened())
 	}
 	return wide, demands
+}
+
+// worthAsking reports whether d may be why no more than so many lines were found.
+func (d demand) worthAsking(found int64) bool {
+	return d.hasList() || d.name != "ip" && (found == 0 || d.name != "request-id")
 }
 
 func (d demand) hasList() bool {
@@ -209,20 +216,24 @@ func nearMisses(ctx context.Context, source Source, wide Filter, demands []deman
 		if err != nil {
 			return nil, err
 		}
-		var reasons []string
-		for _, d := range demands {
-			if !d.only.Match(e) {
-				reasons = append(reasons, d.explain(e))
-			}
-		}
-		if slices.Contains(reasons, "") {
-			continue
-		}
-		for _, reason := range reasons {
+		for _, reason := range explain(e, demands) {
 			if len(hints) < maxHints && !slices.Contains(hints, reason) {
 				hints = append(hints, reason)
 			}
 		}
 	}
 	return hints, nil
+}
+
+// explain says how e nearly meets each demand that it does not. If it is far from one, the result is nil.
+func explain(e *Event, demands []demand) (reasons []string) {
+	for _, d := range demands {
+		if !d.only.Match(e) {
+			reasons = append(reasons, d.explain(e))
+		}
+	}
+	if slices.Contains(reasons, "") {
+		return nil
+	}
+	return reasons
 }

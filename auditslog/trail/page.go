@@ -59,7 +59,7 @@ func (x *searcher) loadPage(ctx context.Context, f *file) error {
 		}
 	}
 	var damage []Warning // held back, since a page that is too large is read again
-	r := &reading{matcher: x.matcher, from: p.mark, batch: func(records []logline.Record, _ logline.Mark) error {
+	r := &reading{selection: selection{matcher: x.matcher}, from: p.mark, batch: func(records []logline.Record, _ logline.Mark) error {
 		for i := range records {
 			if r := &records[i]; r.Damage != nil {
 				damage = append(damage, Warning{File: f.label(), Line: r.Line, Err: r.Damage})

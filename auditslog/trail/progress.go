@@ -192,7 +192,7 @@ func (t *follower) readHeld(ctx context.Context, s *snapshot, state *followedTra
 func (t *follower) read(ctx context.Context, s *snapshot, f *file, p *progress, yield func(*Line) error) (err error) {
 	state := t.trails[f.trail]
 	if p.info == nil || !p.unchanged(f) || p.growing != f.growing {
-		r := &reading{matcher: t.matcher, quiet: true}
+		r := &reading{selection: selection{matcher: t.matcher}, quiet: true}
 		if p.plain {
 			r.from = p.mark
 		}

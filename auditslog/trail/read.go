@@ -18,16 +18,21 @@ import (
 
 var errStop = errors.New("the scan has what it wanted")
 
-// A reading is one pass over a file, or over part of a plain one.
-type reading struct {
+// A selection says which events a reading must be given.
+type selection struct {
 	matcher *matcher // nil keeps every event
 	period  period   // if set, events outside it need not be delivered
-	from    logline.Mark
-	to      int64 // if not 0, an offset to stop at, which is a mark's
-	taps    *logline.Taps
-	quiet   bool // no progress is reported
-	// eventsOnly lets a reading without a matcher skip ordinary lines, and the damage among them.
-	eventsOnly bool
+	// timesOnly says that, without a matcher, the earliest and the latest event are enough.
+	timesOnly bool
+}
+
+// A reading is one pass over a file, or over part of a plain one.
+type reading struct {
+	selection
+	from  logline.Mark
+	to    int64 // if not 0, an offset to stop at, which is a mark's
+	taps  *logline.Taps
+	quiet bool // no progress is reported
 	// batch is given the matching events and the damaged lines.
 	batch func(records []logline.Record, mark logline.Mark) error
 
@@ -64,13 +69,16 @@ func (s *snapshot) scan(ctx context.Context, f *file, r *reading) error {
 
 func (s *snapshot) read(ctx context.Context, f *file, r *reading) error {
 	r.mark = r.from
-	broken := func(line int, err error) error {
-		r.broken = &Warning{File: f.label(), Line: line, Err: plainCause(err), Incomplete: true}
-		return nil
+	if early := s.takeEarly(ctx, f, r); early != nil {
+		scan := s.newScan(f, r)
+		if opened, err := early.deliver(&scan); opened {
+			return r.ended(ctx, f, err)
+		}
 	}
 	in, handle, err := s.open(f, r)
 	if errors.Is(err, fs.ErrNotExist) {
-		return broken(0, errors.New("the file was removed before it could be read"))
+		r.breakOff(f, 0, errors.New("the file was removed before it could be read"))
+		return nil
 	} else if err != nil {
 		return err
 	}
@@ -99,7 +107,8 @@ func (s *snapshot) read(ctx context.Context, f *file, r *reading) error {
 		} else if errors.As(err, &pathErr) {
 			return err
 		} else if err != nil {
-			return broken(0, err)
+			r.breakOff(f, 0, err)
+			return nil
 		}
 		r.plain = content.Plain && !f.stream
 	}
@@ -112,24 +121,36 @@ func (s *snapshot) read(ctx context.Context, f *file, r *reading) error {
 		}
 	}
 	err = scan.Run(ctx, content.Text)
-	var readErr *logline.ReadError
-	if errors.As(err, &readErr) && ctx.Err() != nil {
-		return ctx.Err()
-	} else if readErr != nil && !errors.As(err, &pathErr) {
-		return broken(readErr.Line+1, readErr.Err)
-	} else if err != nil {
-		return err
-	}
-	f.examined = true
-	if r.plain {
+	if err == nil && r.plain {
 		r.edgeSum = edgeSum(handle, r.mark.Offset)
 	}
-	return nil
+	return r.ended(ctx, f, err)
+}
+
+// ended takes the result of a scan, and returns what stops the question.
+func (r *reading) ended(ctx context.Context, f *file, err error) error {
+	readErr, inputFailed := errors.AsType[*logline.ReadError](err)
+	switch {
+	case err == nil:
+		f.examined = true
+	case inputFailed && ctx.Err() != nil:
+		return ctx.Err()
+	case inputFailed && !errors.As(err, new(*fs.PathError)):
+		r.breakOff(f, readErr.Line+1, readErr.Err)
+		return nil
+	}
+	return err
+}
+
+func (r *reading) breakOff(f *file, line int, why error) {
+	r.broken = &Warning{File: f.label(), Line: line, Err: plainCause(why), Incomplete: true}
 }
 
 // newScan returns the scan that gives r its records.
 func (s *snapshot) newScan(f *file, r *reading) logline.Scan {
-	scan := logline.Scan{From: r.from, Growing: f.growing, Waits: f.stream, Batch: func(records []logline.Record, mark logline.Mark) error {
+	scan := s.selectingScan(f, r.selection)
+	scan.From = r.from
+	scan.Batch = func(records []logline.Record, mark logline.Mark) error {
 		r.mark = mark
 		if !r.quiet && s.opts.OnProgress != nil {
 			s.progress()
@@ -141,20 +162,35 @@ func (s *snapshot) newScan(f *file, r *reading) logline.Scan {
 			}
 		}
 		return r.batch(records, mark)
-	}}
-	scan.Unwrap, scan.Unknown = s.opts.Unwrap, func(u *logline.UnknownShape) { s.warnOfUnknown(f, u) }
-	if r.period != allTime {
-		scan.Period = logline.Period{Since: r.period.since, Until: r.period.until}
 	}
-	if r.eventsOnly {
-		scan.Needles = [][]string{}
-	}
-	if r.matcher != nil {
-		scan.Needles = r.matcher.needles()
-		scan.Keep = func(record *logline.Record) bool { return record.NotUTF8 || r.matcher.match(record) }
-	}
+	scan.Unknown = func(u *logline.UnknownShape) { s.warnOfUnknown(f, u) }
 	if !f.hasEvent {
 		scan.First = func(first *logline.Record) { f.head = headOf(first) }
+	}
+	return scan
+}
+
+// selectingScan returns a scan that has yet to be told where to deliver.
+func (s *snapshot) selectingScan(f *file, sel selection) logline.Scan {
+	scan := logline.Scan{Growing: f.growing, Waits: f.stream, Unwrap: s.opts.Unwrap}
+	if sel.period != allTime {
+		scan.Period = logline.Period{Since: sel.period.since, Until: sel.period.until}
+	}
+	if sel.timesOnly {
+		scan.Needles = [][]string{}
+	}
+	if m := sel.matcher; m != nil {
+		scan.Needles, scan.Severities = m.needles(), m.Severities
+		if m.watch != nil {
+			scan.Needles = m.watch.needles(scan.Needles)
+		}
+		scan.Keep = func(record *logline.Record) bool {
+			matches := m.match(record)
+			if m.watch != nil {
+				m.watch.see(record, matches)
+			}
+			return matches || record.NotUTF8
+		}
 	}
 	return scan
 }

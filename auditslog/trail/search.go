@@ -16,17 +16,31 @@ import (
 // from a pipe, a compressed file or a file far out of order is sorted in a temporary file.
 func (f *Files) Search(ctx context.Context, q Query) iter.Seq2[*Event, error] {
 	return sequence(func(yield func(*Event) error) error {
-		s, err := f.snapshot(ctx, false)
-		if err != nil {
-			return err
-		}
-		defer s.close()
-		err = s.search(ctx, q, yield)
-		if err == nil {
-			s.hintIfEmpty()
-		}
-		return err
+		return f.search(ctx, q, func(it item) error { return yield(it.event()) })
 	})
+}
+
+func (f *Files) search(ctx context.Context, q Query, yield func(item) error) error {
+	s, err := f.snapshot(ctx, false)
+	if err != nil {
+		return err
+	}
+	defer s.close()
+	err = s.search(ctx, q, yield)
+	if err == nil {
+		s.hintIfEmpty()
+	}
+	return err
+}
+
+// event returns the item as an event that the caller owns.
+func (it item) event() *Event {
+	if it.borrowed {
+		it = it.clone()
+	}
+	var r logline.Record
+	r.Parse(it.raw)
+	return newEvent(&r, Cursor(it.key.String()))
 }
 
 // sequence makes an iterator of a function whose yield returns errStop once the loop has ended.
@@ -50,7 +64,8 @@ type part struct {
 	bound int64 // none of its events comes before this time, in the search's direction
 	from  logline.Mark
 	to    int64
-	again bool // it has been read once, to find its bound
+	again bool          // it has been read once, to find its bound
+	index *sectionIndex // if not nil, what that reading found
 }
 
 // A searcher answers one query. It reads parts in order of their bounds, and before each one yields
@@ -64,17 +79,24 @@ type searcher struct {
 	hasAfter   bool
 	needed     int // if not 0, no more than the first so many events will be asked for
 	keepCopies bool
-	parts      []part // sorted, with the next one last
-	sections   []part // those that have been added since, in any order
+	parts      []part            // sorted, with the next one last
+	sections   []part            // those that have been added since, in any order
+	indexed    int               // bytes in all indexes
+	readers    [2]*sectionReader // the next to be used first
 }
 
-func (s *snapshot) search(ctx context.Context, q Query, yield func(*Event) error) (err error) {
+func (s *snapshot) search(ctx context.Context, q Query, yield func(item) error) (err error) {
 	if q.Offset < 0 || q.Limit < 0 {
 		return errors.New("a query's offset and limit cannot be negative")
 	}
-	x := &searcher{snapshot: s, sorter: sorter{direction: 1}, matcher: q.matcher(), period: q.period(), keepCopies: q.Copies}
+	x := &searcher{snapshot: s, sorter: sorter{direction: 1}, matcher: s.watchedMatcher(q.Filter), period: q.period(), keepCopies: q.Copies}
 	x.limit = x.enough
 	defer x.sorter.close()
+	defer s.early.plan(nil)
+	for i := range x.readers {
+		x.readers[i] = new(sectionReader)
+		defer x.readers[i].wait()
+	}
 	if q.Newest {
 		x.direction = -1
 	}
@@ -110,6 +132,7 @@ func (s *snapshot) search(ctx context.Context, q Query, yield func(*Event) error
 	}
 	slices.Reverse(x.parts)
 	slices.SortStableFunc(x.parts, x.compareParts)
+	s.early.plan(x.likelyFiles())
 
 	seen := 0
 	var copies instantCopies
@@ -122,9 +145,7 @@ func (s *snapshot) search(ctx context.Context, q Query, yield func(*Event) error
 			return ctx.Err()
 		}
 		if seen > q.Offset {
-			var r logline.Record
-			r.Parse(it.raw)
-			if err := yield(newEvent(&r, Cursor(it.key.String()))); err != nil {
+			if err := yield(it); err != nil {
 				return err
 			}
 		}
@@ -144,6 +165,9 @@ func (s *snapshot) search(ctx context.Context, q Query, yield func(*Event) error
 	if err == nil {
 		err = x.drain(func(int64) bool { return true }, emit)
 	}
+	if err == nil && !x.hasAfter {
+		s.sawAll(x.matcher)
+	}
 	if errors.Is(err, errEnough) {
 		return nil
 	}
@@ -151,6 +175,20 @@ func (s *snapshot) search(ctx context.Context, q Query, yield func(*Event) error
 }
 
 var errEnough = errors.New("the limit is reached")
+
+// likelyFiles returns the files that are worth reading early. A page often ends within its first file, or is remembered.
+func (x *searcher) likelyFiles() (files []*file) {
+	for _, p := range slices.Backward(x.parts) {
+		files = append(files, p.file)
+	}
+	switch {
+	case x.needed == 0:
+		return files
+	case x.answers == nil && len(files) > 0:
+		return files[1:]
+	}
+	return nil
+}
 
 // compareParts puts the part that is to be read first last.
 func (x *searcher) compareParts(a, b part) int {
@@ -183,6 +221,9 @@ func (x *searcher) isPastCursor(k *cursor.Key) bool { return !x.hasAfter || x.co
 
 // load gives the sorter a part's events.
 func (x *searcher) load(ctx context.Context, p part) error {
+	if err := x.giveBack(); err != nil || p.index != nil && x.loadIndexed(p) {
+		return err
+	}
 	if x.needed > 0 && x.needed <= maxPage && !p.again && !p.file.stream {
 		if err := x.loadPage(ctx, p.file); !errors.Is(err, errPageTooLarge) {
 			return err
@@ -196,10 +237,14 @@ func (x *searcher) load(ctx context.Context, p part) error {
 	endSection := func(to int64) {
 		if section != nil && sectionSize > 0 {
 			section.to = to
+			if index := section.index; index != nil {
+				index.entries = slices.Clone(index.entries) // without room to grow
+				x.indexed += len(index.entries)
+			}
 			x.sections = append(x.sections, *section)
 		}
 	}
-	r := &reading{matcher: x.matcher, period: x.period, from: p.from, to: p.to, quiet: p.again}
+	r := &reading{selection: selection{matcher: x.matcher, period: x.period}, from: p.from, to: p.to, quiet: p.again}
 	each := func(record *logline.Record) error {
 		if !x.period.holds(record.Time) {
 			return nil
@@ -209,6 +254,14 @@ func (x *searcher) load(ctx context.Context, p part) error {
 				section.bound = record.Time
 			}
 			sectionSize += len(record.Raw) + 96
+			if !record.Verbatim || sectionSize > maxIndexedSection {
+				section.index = nil
+			}
+			if section.index != nil {
+				if it, ok := x.admits(ctx, p.file, record); ok {
+					section.index.add(&it, record)
+				}
+			}
 		} else if it, ok := x.admits(ctx, p.file, record); ok {
 			return x.add(it.clone())
 		}
@@ -230,6 +283,9 @@ func (x *searcher) load(ctx context.Context, p part) error {
 		if divisible && (section == nil && x.memory > sortMemory/4 || sectionSize > sortMemory/16) {
 			endSection(mark.Offset)
 			section, sectionSize = &part{file: p.file, from: mark, again: true}, 0
+			if x.indexed < sortMemory {
+				section.index = new(sectionIndex)
+			}
 		}
 		return nil
 	}

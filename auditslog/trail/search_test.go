@@ -12,9 +12,9 @@ import (
 )
 
 func smallSortMemory(t *testing.T) {
-	before := sortMemory
-	sortMemory = 64 << 10
-	t.Cleanup(func() { sortMemory = before })
+	sorting, early, least := sortMemory, earlyMemory, leastEarlySize
+	sortMemory, earlyMemory, leastEarlySize = 64<<10, 256<<10, 0
+	t.Cleanup(func() { sortMemory, earlyMemory, leastEarlySize = sorting, early, least })
 }
 
 // messyTrails writes three replicas' trails: rotated, partly compressed or wrapped, with ties, with events

@@ -21,6 +21,7 @@ type snapshot struct {
 	began     time.Time
 	fresh     bool // it relies on nothing that was found earlier
 	seals     sealSamples
+	early     earlyScans
 }
 
 // A file is one file of a snapshot.

@@ -23,9 +23,12 @@ type item struct {
 	raw []byte
 	// fingerprint is 0 if the event has none, or the search wants copies.
 	fingerprint uint64
+	borrowed    bool // raw is good only until the sorter's next call of giveBack
 }
 
-func (it *item) clone() item { return item{it.key, bytes.Clone(it.raw), it.fingerprint} }
+func (it *item) clone() item {
+	return item{key: it.key, raw: bytes.Clone(it.raw), fingerprint: it.fingerprint}
+}
 
 func (it *item) size() int { return len(it.raw) + 96 }
 
@@ -81,6 +84,27 @@ func (s *sorter) add(it item) error {
 		}
 	}
 	return nil
+}
+
+// borrow takes sorted items without copying them. Until giveBack, the sorter may only be drained.
+func (s *sorter) borrow(items []item) {
+	if len(items) > 0 {
+		heap.Push(s, &run{head: items[0], items: items[1:]})
+	}
+}
+
+// giveBack copies what is left of the borrowed items.
+func (s *sorter) giveBack() error {
+	i := slices.IndexFunc(s.runs, func(r *run) bool { return r.head.borrowed })
+	if i < 0 {
+		return nil
+	}
+	r := heap.Remove(s, i).(*run)
+	err := s.add(r.head.clone())
+	for i := 0; i < len(r.items) && err == nil; i++ {
+		err = s.add(r.items[i].clone())
+	}
+	return err
 }
 
 // makeRoom drops the items that will not be asked for. If that is not enough, it moves the rest to disk.
@@ -182,7 +206,7 @@ func (s *sorter) drain(ready func(time int64) bool, each func(item) error) error
 	for len(s.runs) > 0 && ready(s.runs[0].head.key.Time) {
 		r := s.runs[0]
 		it, more, err := r.take()
-		if r.in == nil {
+		if r.in == nil && !it.borrowed {
 			s.memory -= it.size()
 		}
 		switch {

@@ -2,6 +2,7 @@ package trail
 
 import (
 	"bufio"
+	"context"
 	"fmt"
 	"io"
 
@@ -11,7 +12,7 @@ import (
 // A Writer streams events in an export format. It buffers, so call Flush at the end.
 type Writer struct {
 	out    *bufio.Writer
-	encode func(*Event) ([]byte, error)
+	encode func(*Event) ([]byte, error) // nil for the original bytes
 }
 
 // NewWriter returns a writer for one of these formats:
@@ -26,7 +27,6 @@ func NewWriter(w io.Writer, format string) (*Writer, error) {
 	out := &Writer{out: bufio.NewWriterSize(w, 64<<10)}
 	switch format {
 	case "jsonl":
-		out.encode = func(e *Event) ([]byte, error) { return e.Raw, nil }
 	case "csv":
 		_, _ = out.out.WriteString(export.CSVHeader()) // it only fills the buffer
 		out.encode = encodeWith(export.CSV)
@@ -54,10 +54,41 @@ func encodeWith(format func(*export.Event) ([]byte, error)) func(*Event) ([]byte
 
 // Write adds one event.
 func (w *Writer) Write(e *Event) error {
+	if w.encode == nil {
+		return w.writeLine(e.Raw)
+	}
 	line, err := w.encode(e)
 	if err != nil {
 		return err
 	}
+	return w.writeLine(line)
+}
+
+// WriteSearch adds the events that source finds for q, and returns how many it added, even after an error.
+// From [Files] to jsonl it is several times as fast as a loop over Search, since it builds no [Event].
+func (w *Writer) WriteSearch(ctx context.Context, source Source, q Query) (n int64, err error) {
+	counted := func(err error) error {
+		if err == nil {
+			n++
+		}
+		return err
+	}
+	if files, ok := source.(*Files); ok && w.encode == nil {
+		err = files.search(ctx, q, func(it item) error { return counted(w.writeLine(it.raw)) })
+		return n, err
+	}
+	for e, err := range source.Search(ctx, q) {
+		if err == nil {
+			err = counted(w.Write(e))
+		}
+		if err != nil {
+			return n, err
+		}
+	}
+	return n, nil
+}
+
+func (w *Writer) writeLine(line []byte) error {
 	if _, err := w.out.Write(line); err != nil {
 		return err
 	}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"iter"
 	"os"
 	"time"
 
@@ -106,7 +105,7 @@ func (s *searchCommand) run(ctx context.Context, paths []string) error {
 		defer s.noteLost(out)
 		return s.printLive(ctx, source, out)
 	default:
-		err = s.print(source.Search(ctx, s.query), out)
+		err = s.print(ctx, source, out)
 	}
 	if err != nil {
 		return err
@@ -164,22 +163,35 @@ func (s *searchCommand) writer() (eventWriter, error) {
 	return trail.NewWriter(stdout{}, s.format)
 }
 
-func (s *searchCommand) print(events iter.Seq2[*trail.Event, error], out eventWriter) error {
-	for e, err := range events {
-		if err == nil {
-			err = out.Write(e)
-		} else if s.found > 0 {
+func (s *searchCommand) print(ctx context.Context, source trail.Source, out eventWriter) (err error) {
+	s.found, err = writeSearch(ctx, source, s.query, out)
+	if err != nil {
+		if s.found > 0 {
 			_ = out.Flush() // what was found still goes out; the error to report is the first
 		}
-		if err != nil {
-			return err
-		}
-		s.found++
+		return err
 	}
 	if s.found == 0 && render.ScreenOf(os.Stdout).Terminal {
 		notef("no events match")
 	}
 	return out.Flush()
+}
+
+// writeSearch is [trail.Writer.WriteSearch] for any writer.
+func writeSearch(ctx context.Context, source trail.Source, q trail.Query, out eventWriter) (n int64, err error) {
+	if w, ok := out.(*trail.Writer); ok {
+		return w.WriteSearch(ctx, source, q)
+	}
+	for e, err := range source.Search(ctx, q) {
+		if err == nil {
+			err = out.Write(e)
+		}
+		if err != nil {
+			return n, err
+		}
+		n++
+	}
+	return n, nil
 }
 
 // flushDelay is how long a followed event may wait for others to be written with it.

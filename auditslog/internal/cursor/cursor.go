@@ -34,8 +34,11 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // Of returns the key of an event in a file.
 func Of(r *logline.Record, file FileID) Key {
-	return Key{Time: r.Time, File: file, Pos: r.Pos, Sum: crc32.Checksum(r.Raw, castagnoli)}
+	return Key{Time: r.Time, File: file, Pos: r.Pos, Sum: Sum(r.Raw)}
 }
+
+// Sum returns [Key.Sum] for an event's bytes.
+func Sum(raw []byte) uint32 { return crc32.Checksum(raw, castagnoli) }
 
 // Compare orders keys as comparing their texts does.
 func (k *Key) Compare(o *Key) int {

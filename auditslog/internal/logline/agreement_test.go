@@ -14,9 +14,9 @@ import (
 
 // A found is all that a reader learns of an event.
 type found struct {
-	raw, request string
-	line         int
-	pos, time    int64
+	raw, request, severity string
+	line                   int
+	pos, time              int64
 }
 
 func find(t *testing.T, in io.Reader, s Scan) (events []found) {
@@ -32,7 +32,7 @@ func find(t *testing.T, in io.Reader, s Scan) (events []found) {
 			}
 			next = r.Next()
 			if r.Damage == nil {
-				events = append(events, found{string(r.Raw), string(r.Text(RequestID)), r.Line, r.Pos, r.Time})
+				events = append(events, found{string(r.Raw), string(r.Text(RequestID)), r.Severity(), r.Line, r.Pos, r.Time})
 			}
 		}
 		return nil
@@ -60,10 +60,13 @@ func requireAgreement(t *testing.T, random *rand.Rand, input string) {
 		scan Scan
 		want func(found) bool
 	}{
-		"any event": {Scan{Needles: [][]string{}}, func(found) bool { return true }},
-		"request":   {Scan{Needles: [][]string{{"r-7"}}}, func(e found) bool { return e.request == "r-7" }},
-		"period":    {Scan{Period: period}, func(e found) bool { return e.time >= period.Since && e.time < period.Until }},
-		"until":     {Scan{Period: Period{0, period.Until}}, func(e found) bool { return e.time < period.Until }},
+		"any event":  {Scan{Needles: [][]string{}}, func(found) bool { return true }},
+		"request":    {Scan{Needles: [][]string{{"r-7"}}}, func(e found) bool { return e.request == "r-7" }},
+		"two groups": {Scan{Needles: [][]string{{"r-7"}, {"absent", "denied"}}}, func(e found) bool { return e.request == "r-7" && strings.Contains(e.raw, `"outcome":"denied"`) }},
+		"warning":    {Scan{Needles: [][]string{}, Severities: []string{Warning}}, func(e found) bool { return e.severity == Warning }},
+		"critical":   {Scan{Needles: [][]string{}, Severities: []string{Critical}}, func(e found) bool { return e.severity == Critical }},
+		"period":     {Scan{Period: period}, func(e found) bool { return e.time >= period.Since && e.time < period.Until }},
+		"until":      {Scan{Period: Period{0, period.Until}}, func(e found) bool { return e.time < period.Until }},
 	} {
 		whole := strings.NewReader(input)
 		var in io.Reader = whole
@@ -106,8 +109,23 @@ var forgeries = []string{
 	strings.Repeat("\x00", 3*firstChunkSize+5) + event(7),
 }
 
+// ofSomeSeverity returns an event that has, or nearly has, one of the things that raise a severity.
+func ofSomeSeverity(random *rand.Rand) string {
+	pick := func(choices ...string) string { return choices[random.IntN(len(choices))] }
+	level := func() string {
+		return pick(`"level":`, `"level":`, `"level" :`, `"level": `, `"LEVEL":`) +
+			pick(`30`, `30`, `49`, `50`, `300`, `30.0`, `5`, `"30"`, `"50"`, `"info"`, `"INFO"`, `"INFO+8"`, `"warn"`, `"WARN+4"`, `"Error"`, `"debug"`, `"fatal"`)
+	}
+	return "{" + level() + `,"audit":true,"requestId":"r-7"` + pick("", "", ","+level()) +
+		pick("", `,"outcome":"denied"`, `,"outcome":"FAILURE"`, `,"outcome":"success"`) +
+		pick("", "", `,"severity":"Critical"`, `,"severity":"WARNING"`, `,"severity":"info"`) + "}"
+}
+
 // edited returns lines that have been wrapped, split, fused, torn and respelled, several times over.
 func edited(random *rand.Rand, depth int) string {
+	if depth == 0 && random.IntN(3) == 0 {
+		return ofSomeSeverity(random)
+	}
 	if depth == 0 {
 		return [...]string{
 			event(7), event(7), event(100), ordinary, `{"level":30}`, `{"time":"t","level":"INFO"}`, `{ "a":{}`, "{", "}", "text: {", ",",
@@ -135,7 +153,7 @@ func edited(random *rand.Rand, depth int) string {
 	case 6:
 		return `{"_PID":"1","MESSAGE":` + strings.ReplaceAll(fmt.Sprintf("%d", []byte(text)), " ", ",") + `}`
 	case 7:
-		c := `r-7a\l"t`[random.IntN(8)]
+		c := `r-7a\l"t5de`[random.IntN(11)]
 		return head + strings.Replace(tail, string(c), fmt.Sprintf(`\u%04x`, c), 1)
 	case 8:
 		return head + "\n" + tail

@@ -185,32 +185,40 @@ func (d *decoder) decode(c *chunk, base int) {
 		c.lines, c.records, d.out = d.line-base, d.out, nil
 		return
 	}
-	var found []int
-	hit := -1
-	if d.prefilter != nil {
-		found = make([]int, len(d.prefilter.needles)+1)
-		for i := range found {
-			found[i] = -1
+	hits := d.prefilter.in(c.text)
+	var buf newlineBuffer
+	start := 0
+	for at := 0; at < len(c.text); at += window {
+		for _, offset := range newlines(&buf, c.text[at:min(at+window, len(c.text))]) {
+			end := at + int(offset)
+			if end <= hits.next && isolated(c.text[start:end]) && d.maySkip() { // most lines of a selective search
+				d.line++
+			} else {
+				d.decodeLine(c, start, end, &hits)
+			}
+			start = end + 1
 		}
 	}
-	for start, end := 0, 0; start < len(c.text); start = end + 1 {
-		end = bytes.IndexByte(c.text[start:], '\n') + start
-		if end < start {
-			end = len(c.text)
-		}
-		d.line++
-		line := c.text[start:end]
-		d.isolated = !d.pretty.open && (isolated(line) || len(d.pieces) == 0 && wholeDockerLine(line))
-		if d.prefilter != nil && !d.pretty.open && !d.inRow() {
-			if hit < start {
-				hit = d.prefilter.next(c.text, start, found)
-			}
-			if hit >= end && (d.isolated || selfContained(line)) || hit < end && d.prefilter.outOfPeriod(line) {
-				continue
-			}
-		}
-		d.pos, d.end, d.followed = c.offset+int64(start+hole(line)), c.offset+int64(end), false
-		d.text(line, d.line)
+	if start < len(c.text) {
+		d.decodeLine(c, start, len(c.text), &hits)
 	}
-	c.lines, c.records, d.out = d.line-base, d.out, nil
+	c.lines, c.records, d.out, d.begin = d.line-base, d.out, nil, nil
+}
+
+// maySkip reports whether the next line is free of the lines before it, so that the prefilter may judge it.
+func (d *decoder) maySkip() bool { return d.prefilter != nil && !d.pretty.open && !d.inRow() }
+
+func (d *decoder) decodeLine(c *chunk, start, end int, hits *hits) {
+	d.line++
+	line := c.text[start:end]
+	d.isolated = !d.pretty.open && (isolated(line) || len(d.pieces) == 0 && wholeDockerLine(line))
+	if d.maySkip() {
+		hit := hits.from(start) < end
+		if (!hit || lacksAny(d.prefilter.groups[1:], line)) && (d.isolated || selfContained(line)) || hit && d.prefilter.outOfPeriod(line) {
+			return
+		}
+	}
+	d.begin, d.offset = &c.text[start], c.offset+int64(start)
+	d.pos, d.end, d.followed = c.offset+int64(start+hole(line)), c.offset+int64(end), false
+	d.text(line, d.line)
 }

@@ -52,6 +52,8 @@ type decoder struct {
 
 	// State of the current line.
 	line     int
+	begin    *byte  // its first byte
+	offset   int64  // of that byte
 	pos      int64  // the next record's Pos
 	end      int64  // the line's last offset
 	inner    int    // how many wrappers enclose the text being decoded
@@ -166,6 +168,7 @@ func (d *decoder) object(b []byte, line int) int {
 	case r.isAudit():
 		d.place(r, line)
 		r.Time, r.NotUTF8, r.ParsedBy = r.readTime(), !utf8.Valid(r.Raw), d.parsedBy
+		r.Verbatim = &b[0] == d.begin && r.Pos == d.offset
 		if d.first != nil {
 			d.first(r)
 			d.first = nil

@@ -28,8 +28,10 @@ func (r *Record) Identity() []byte {
 }
 
 // Fingerprint is a hash of [Record.Identity] that holds within one process, and 0 if that is nil.
-func (r *Record) Fingerprint() uint64 {
-	identity := r.Identity()
+func (r *Record) Fingerprint() uint64 { return Fingerprint(r.Identity()) }
+
+// Fingerprint is [Record.Fingerprint], given the identity.
+func Fingerprint(identity []byte) uint64 {
 	if identity == nil {
 		return 0
 	}

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"bytes"
 	"compress/bzip2"
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
@@ -16,6 +15,7 @@ import (
 	"github.com/mikelolasagasti/xz"
 
 	"auditslog.example/auditslog/internal/charset"
+	"auditslog.example/auditslog/internal/gunzip"
 )
 
 // The limits on unpacking one input.
@@ -75,11 +75,10 @@ func (t *Taps) open(r io.Reader, layers int, total *expansion) (c Content, err e
 		}
 		head := block[:min(len(block), 4)]
 		magic, decompress := string(head), decompressor(head)
-		isZip := magic == "PK\x03\x04" || magic == "PK\x05\x06"
 		switch {
 		case otherFormats[magic] != "":
 			return c, fmt.Errorf("this is a %s file: %w", otherFormats[magic], ErrFormat)
-		case decompress == nil && !isZip && !isTar(block):
+		case !isPacked(block):
 			if encoding := charset.Detect(head); encoding != charset.UTF8 {
 				return Content{Text: t.tee(encoding.NewReader(t.tee(buffered, false)), true)}, nil
 			}
@@ -87,7 +86,7 @@ func (t *Taps) open(r io.Reader, layers int, total *expansion) (c Content, err e
 		case layers == maxLayers:
 			return c, errTooManyLayers
 		case decompress == nil:
-			c.Archive, err = t.openArchive(buffered, isZip, layers+1, total)
+			c.Archive, err = t.openArchive(buffered, isZip(head), layers+1, total)
 			return c, err
 		}
 		own := new(expansion)
@@ -98,6 +97,19 @@ func (t *Taps) open(r io.Reader, layers int, total *expansion) (c Content, err e
 		r = &limiter{&limiter{r, own}, total}
 	}
 }
+
+// IsGzippedText reports whether r has one layer of gzip, and no other compression or archive within that.
+func IsGzippedText(r io.Reader) bool {
+	block, err := peekBlock(bufio.NewReaderSize(gunzip.NewReader(r), tarBlock))
+	return err == nil && !isPacked(block)
+}
+
+func isPacked(block []byte) bool {
+	head := block[:min(len(block), 4)]
+	return decompressor(head) != nil || isZip(head) || isTar(block)
+}
+
+func isZip(head []byte) bool { return string(head) == "PK\x03\x04" || string(head) == "PK\x05\x06" }
 
 // peekBlock returns as much of a tar header as r may have. It waits for no more than a line, so that a pipe can be followed.
 func peekBlock(r *bufio.Reader) ([]byte, error) {
@@ -115,7 +127,7 @@ func peekBlock(r *bufio.Reader) ([]byte, error) {
 func decompressor(head []byte) func(io.Reader) (io.Reader, error) {
 	switch magic := string(head); {
 	case bytes.HasPrefix(head, []byte("\x1f\x8b")):
-		return func(r io.Reader) (io.Reader, error) { return gzip.NewReader(r) }
+		return func(r io.Reader) (io.Reader, error) { return gunzip.NewReader(r), nil }
 	case len(head) < 4:
 	case magic[:3] == "BZh" && head[3]-'1' < 9:
 		return func(r io.Reader) (io.Reader, error) { return bzip2.NewReader(r), nil }

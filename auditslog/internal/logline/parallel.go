@@ -1,6 +1,7 @@
 package logline
 
 import (
+	"cmp"
 	"context"
 	"runtime"
 	"sync"
@@ -42,7 +43,7 @@ type pipeline struct {
 // inParallel decodes the rest of the input. The calling goroutine delivers the chunks in order, and is a
 // worker itself whenever the next is not ready, so that no core waits to be woken.
 func (r *run) inParallel(ctx context.Context, k *chunker) error {
-	cores := min(runtime.GOMAXPROCS(0), maxWorkers)
+	cores := min(runtime.GOMAXPROCS(0), cmp.Or(r.Cores, maxWorkers))
 	p := &pipeline{
 		chunker: k, queue: make(chan *job, 3*cores), slots: make(chan struct{}, 3*cores), stop: make(chan struct{}),
 	}

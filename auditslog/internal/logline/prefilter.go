@@ -2,7 +2,8 @@ package logline
 
 import (
 	"bytes"
-	"math"
+	"cmp"
+	"slices"
 )
 
 // A prefilter rules lines out before they are parsed, and never changes what is found. It may skip a line
@@ -13,86 +14,88 @@ import (
 //   - Nothing in an isolated line is joined to other text, or decoded from an array of bytes.
 //
 // So every event of a self-contained line is part of its text, at most under JSON's escapes, and the line
-// holds one of the needles in some ASCII case, or an escape that could hide one. A nil prefilter skips nothing.
+// holds a needle of each group in some ASCII case, or an escape that could hide one. A nil prefilter skips nothing.
 type prefilter struct {
-	needles []needle
-	period  Period
+	// groups has the rarest first. The input is searched for that one, and the lines that have it for the others.
+	groups []group
+	period Period
 }
 
-// newPrefilter returns a prefilter for events that hold at least one value of each group. It uses the group that
-// is rarest in sample, a piece of the input.
-func newPrefilter(groups [][]string, period Period, sample []byte) *prefilter {
+// newPrefilter returns a prefilter for the events that s wants. Sample is a piece of the input.
+func newPrefilter(s *Scan, sample []byte) *prefilter {
 	sample = sample[:min(len(sample), 32<<10)]
 	var frequency [256]int
 	for _, c := range sample {
 		frequency[c|0x20]++
 	}
-	var best []needle
-	fewest := math.MaxInt
-	for _, values := range append(groups[:len(groups):len(groups)], []string{"audit"}) {
-		needles, hits := make([]needle, 0, len(values)), 0
-		for _, v := range values {
-			if run := longestPlainRun(v); run != "" {
-				n := newNeedle(run, &frequency)
-				needles = append(needles, n)
-				for i := n.index(sample, 0); i < len(sample); i = n.index(sample, i+1) {
-					hits++
-				}
-			}
-		}
-		if len(needles) == len(values) && len(needles) > 0 && len(needles) <= 16 && hits < fewest {
-			best, fewest = needles, hits
+	type candidate struct {
+		group
+		lines int // of the sample that have it
+	}
+	var candidates []candidate
+	add := func(g group) {
+		if len(g) > 0 {
+			candidates = append(candidates, candidate{g, g.countLines(sample)})
 		}
 	}
-	return &prefilter{needles: best, period: period}
-}
-
-// longestPlainRun returns the longest part of s that has no short escape in JSON and that encoders leave alone.
-func longestPlainRun(s string) (longest string) {
-	start := 0
-	for i := 0; i <= len(s); i++ {
-		if i == len(s) || !isPlain(s[i]) {
-			if i-start > len(longest) {
-				longest = s[start:i]
-			}
-			start = i + 1
+	for _, values := range s.Needles {
+		add(newGroup(values, &frequency))
+	}
+	add(severityGroup(s.Severities, &frequency))
+	add(newGroup([]string{"audit"}, &frequency))
+	events := candidates[len(candidates)-1].lines
+	slices.SortStableFunc(candidates, func(a, b candidate) int { return cmp.Or(a.lines-b.lines, len(a.group)-len(b.group)) })
+	p := &prefilter{period: s.Period}
+	for i, c := range candidates {
+		// Looking for a group that most events have costs more than it saves.
+		if i == 0 || c.lines < events/2 && len(p.groups) < 3 {
+			p.groups = append(p.groups, c.group)
 		}
 	}
-	return longest
+	return p
 }
 
-func isPlain(c byte) bool {
-	return c-'0' <= 9 || (c|0x20)-'a' < 26 || c == '.' || c == '_' || c == '-' || c == ':' || c == '@' || c == ' '
+// hits are the places in a text that have a needle of the rarest group, or an escape that could hide one.
+type hits struct {
+	text    []byte
+	needles group
+	next    int                 // the latest result of from
+	found   [maxNeedles + 1]int // each needle's next place, and then the escapes'
 }
 
-// next returns the index of the first hit at or after from, or len(b). The caller keeps found, which has
-// room for each needle and one more, starts at -1 and saves searching the same text again.
-func (s *prefilter) next(b []byte, from int, found []int) int {
-	first := len(b)
-	for i := range found {
-		if found[i] < from {
-			if i < len(s.needles) {
-				found[i] = s.needles[i].index(b, from)
-			} else {
-				found[i] = indexEscapedPlain(b, from)
-			}
-		}
-		first = min(first, found[i])
+func (s *prefilter) in(text []byte) hits {
+	h := hits{text: text, next: -1}
+	if s != nil {
+		h.needles = s.groups[0]
 	}
-	return first
+	for i := range h.found {
+		h.found[i] = -1
+	}
+	return h
+}
+
+// from returns the first hit at or after start, or the text's length. Start must not fall from call to call.
+func (h *hits) from(start int) int {
+	if h.next >= start {
+		return h.next
+	}
+	escape := &h.found[maxNeedles]
+	if *escape < start {
+		*escape = indexEscapedPlain(h.text, start)
+	}
+	h.next = *escape
+	for i := range h.needles {
+		if h.found[i] < start {
+			h.found[i] = h.needles[i].index(h.text, start)
+		}
+		h.next = min(h.next, h.found[i])
+	}
+	return h.next
 }
 
 // rejects reports whether one line can be left unparsed.
 func (s *prefilter) rejects(line []byte) bool {
-	if s == nil || !selfContained(line) {
-		return false
-	}
-	for i := range s.needles {
-		if s.needles[i].index(line, 0) < len(line) {
-			return false
-		}
-	}
-	return indexEscapedPlain(line, 0) == len(line)
+	return s != nil && selfContained(line) && lacksAny(s.groups, line)
 }
 
 // selfContained reports whether decoding line depends on no other line and affects none, provided that it
@@ -166,54 +169,4 @@ func indexEscapedPlain(b []byte, from int) int {
 			}
 		}
 	}
-}
-
-// A needle is text to look for with bit 5 of each byte set, which makes case irrelevant. The search
-// compares its two rarest bytes, many positions at a time.
-type needle struct {
-	text   []byte
-	i1, i2 int
-}
-
-func newNeedle(s string, frequency *[256]int) needle {
-	n := needle{text: []byte(s)}
-	for i := range n.text {
-		n.text[i] |= 0x20
-		if frequency[n.text[i]] < frequency[n.text[n.i1]] {
-			n.i1 = i
-		}
-	}
-	// Neighbours tend to occur together, so a byte further off tells more.
-	least := math.MaxInt
-	for i, c := range n.text {
-		cost := frequency[c] + 1
-		if i == n.i1-1 || i == n.i1+1 {
-			cost *= 4
-		}
-		if i != n.i1 && cost < least {
-			n.i2, least = i, cost
-		}
-	}
-	return n
-}
-
-// index returns where the needle first occurs in b at or after from, or len(b).
-func (n *needle) index(b []byte, from int) int {
-	last := len(b) - len(n.text)
-	for ; from <= last; from++ {
-		from += indexPair(b[from+n.i1:last+n.i1+1], b[from+n.i2:last+n.i2+1], n.text[n.i1], n.text[n.i2])
-		if from <= last && n.at(b[from:]) {
-			return from
-		}
-	}
-	return len(b)
-}
-
-func (n *needle) at(b []byte) bool {
-	for i, c := range n.text {
-		if b[i]|0x20 != c {
-			return false
-		}
-	}
-	return true
 }

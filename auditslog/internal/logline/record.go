@@ -70,6 +70,8 @@ type Record struct {
 	// SharedPos says that the next record may have the same Pos. That happens only when a short line
 	// completes a split one that holds more records than the short line has bytes.
 	SharedPos bool
+	// Verbatim says that Raw is the input's own bytes from Pos on.
+	Verbatim bool
 	// NotUTF8 says that a scan found bytes in Raw that are not UTF-8.
 	NotUTF8 bool
 	// ParsedBy names the store that held the event as an object, and so may have changed its bytes.

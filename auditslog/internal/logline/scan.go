@@ -30,6 +30,8 @@ type Scan struct {
 	// A line that holds none may go unparsed, and so unreported if it is damaged. If Needles is nil and
 	// there is no Period, every line is parsed.
 	Needles [][]string
+	// Severities, if set beside Needles, says that any event that Keep wants has one of these.
+	Severities []string
 	// Period, if set, lets lines with other times go unparsed in the same way. Some may still be delivered.
 	Period Period
 	// First, if set, is given the input's first event, even if Keep rejects it, before any batch that
@@ -43,6 +45,8 @@ type Scan struct {
 	Growing bool
 	// Waits says that reading may wait for a writer, as on a pipe.
 	Waits bool
+	// Cores, if set, is the most cores to use. Memory grows with them.
+	Cores int
 	// Batch is given the records in order, valid until it returns, and the latest mark at or before their end.
 	Batch func(records []Record, mark Mark) error
 }
@@ -90,7 +94,7 @@ func (s *Scan) Run(ctx context.Context, in io.Reader) error {
 		r.decode(c)
 		opening = r.decoder.first != nil || c.end-s.From.Offset < firstChunkSize/2
 		if !opening && (s.Needles != nil || s.Period != Period{}) {
-			r.decoder.prefilter = newPrefilter(s.Needles, s.Period, c.text)
+			r.decoder.prefilter = newPrefilter(s, c.text)
 		}
 		if err := r.deliver(ctx, c); err != nil {
 			return err

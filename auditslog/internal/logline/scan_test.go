@@ -337,9 +337,9 @@ func TestANeedleIsFoundAtEveryOffset(t *testing.T) {
 func TestBothPairSearchesAgreeWithALoop(t *testing.T) {
 	random := rand.New(rand.NewPCG(7, 8))
 	for range 5000 {
-		a, b := make([]byte, random.IntN(200)), make([]byte, 200)
+		a, b := make([]byte, random.IntN(400)), make([]byte, 400)
 		for i := range a {
-			a[i], b[i] = "aA`b\xe1\x00cdefgh"[random.IntN(12)], "zZ{y\xfa\x00cdefgh"[random.IntN(12)]
+			a[i], b[i] = "aA`b\xe1\x00cdefghijklmnopqrstuv"[random.IntN(26)], "zZ{y\xfa\x00cdefghijklmnopqrstuv"[random.IntN(26)]
 		}
 		want := 0
 		for want < len(a) && (a[want]|0x20 != 'a' || b[want]|0x20 != 'z') {
@@ -347,6 +347,21 @@ func TestBothPairSearchesAgreeWithALoop(t *testing.T) {
 		}
 		require.Equal(t, want, indexPair(a, b[:len(a)], 'a', 'z'))
 		require.Equal(t, want, indexPairPortable(a, b[:len(a)], 'a', 'z'))
+	}
+}
+
+func TestEveryNewlineOfAWindowIsFound(t *testing.T) {
+	random := rand.New(rand.NewPCG(9, 10))
+	var buf newlineBuffer
+	for round := range 2000 {
+		text, want, rarity := make([]byte, min(random.IntN(2*window), window)), []uint16{}, 1<<(round%10)
+		for i := range text {
+			text[i] = "a\x8a\x0b\x00"[random.IntN(4)]
+			if random.IntN(rarity) == 0 {
+				text[i], want = '\n', append(want, uint16(i))
+			}
+		}
+		require.True(t, slices.Equal(want, newlines(&buf, text)), "round %d", round)
 	}
 }
 

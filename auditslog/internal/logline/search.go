@@ -1,9 +1,30 @@
 package logline
 
 import (
+	"bytes"
 	"encoding/binary"
 	"math/bits"
 )
+
+// This file has the searches that look at every byte of an input. On amd64 they also come in assembly.
+
+// window is the most text in which one call finds the newlines.
+const window = 4096
+
+// A newlineBuffer has room for a window of nothing but newlines.
+type newlineBuffer [window]uint16
+
+// appendNewlines appends the offset of each newline in b[from:].
+func appendNewlines(found []uint16, b []byte, from int) []uint16 {
+	for {
+		i := bytes.IndexByte(b[from:], '\n')
+		if i < 0 {
+			return found
+		}
+		found = append(found, uint16(from+i))
+		from += i + 1
+	}
+}
 
 // indexPairPortable returns the first i at which a[i]|0x20 is x and b[i]|0x20 is y, or len(a). The slices are
 // equally long.
