@@ -28,5 +28,5 @@
 // # Other uses
 //
 // [Parse] reads one line. [Files.Lines] and [Files.Tail] give the lines in file order, to check or to copy
-// them. [NewWriter] exports events.
+// them. [NewWriter] exports events, and [Writer.WriteSearch] a whole search.
 package trail

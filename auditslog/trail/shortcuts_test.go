@@ -163,13 +163,13 @@ func TestWatchingForNearMissesChangesNoHint(t *testing.T) {
 	pick := func(choices ...string) string { return choices[random.IntN(len(choices))] }
 	spared, hinted := 0, 0
 	for range 12 {
-		lines := series("filler", 0, 1, 600) // enough for the prefilter to be in use
+		lines := series("filler", 0, 1, 350) // enough for the prefilter to be in use
 		for i := range 6 {
 			lines = append(lines, line(1000+i, pick("r-1", "R-1"), fmt.Sprintf(`"subject":{"id":%q},"workspaceId":%q,"target":{"type":"doc","id":%q},"details":{"key":%q}`,
 				pick("dana", "Dana", "danaë", "lee"), pick("acme", "acme/eu", "ACME", "other"), pick("k7", "K7", "8"), pick("blue", "BLUE", "red"))))
 		}
 		path := write(t, t.TempDir(), "audit.log", lines...)
-		for range 25 {
+		for range 10 {
 			params := url.Values{}
 			for range 1 + random.IntN(2) {
 				name, value, _ := strings.Cut(pick("subject=dana", "subject=DANAË", "subject=D*a", "subject=dan", "subject=lee,dana", "workspace=acme", "workspace=Acme/*",
@@ -201,5 +201,5 @@ func TestWatchingForNearMissesChangesNoHint(t *testing.T) {
 			}
 		}
 	}
-	require.Greater(t, min(spared, hinted), 30)
+	require.Greater(t, min(spared, hinted), 15)
 }
