@@ -7,7 +7,10 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"math"
 	"reflect"
+	"runtime"
+	"sync"
 
 	"auditslog.example/auditslog"
 )
@@ -62,10 +65,39 @@ func emitSuite(b *bench) error {
 	b.versus("the same, if the no-op writer is a `Sink`", r[len(loggers)], r[3], atMost(0.8))
 	b.versus("`Log`, building the context for each event", r[1], r[4], atMost(0.5))
 	b.versus("plain slog route", r[2], r[5], atMost(0.7))
-	if err := amongHandlers(b); err != nil {
+	for _, cases := range []func(*bench) error{allCores, objects, amongHandlers, ordinaryRecords} {
+		if err := cases(b); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// allCores has one goroutine for each core share one logger.
+func allCores(b *bench) error {
+	together := func(name string, once func()) contender {
+		return contender{name, func(n int) error {
+			var wg sync.WaitGroup
+			cores := runtime.GOMAXPROCS(0)
+			for i := range cores {
+				wg.Go(func() {
+					for range (n + i) / cores {
+						once()
+					}
+				})
+			}
+			wg.Wait()
+			return nil
+		}}
+	}
+	r, err := b.compare(41, b.size(100_000), together("phuslu/log, fields bound", phusluBound(noop{})),
+		together("`Log` from all cores", ourLog(noopSink{})), together("the same, to a plain writer, which needs a lock", ourLog(noop{})))
+	if err != nil {
 		return err
 	}
-	return ordinaryRecords(b)
+	b.versus(r[1].name, r[1], r[0], atMost(0.8))
+	b.versus(r[2].name, r[2], r[0], atMost(0.8))
+	return nil
 }
 
 func amongHandlers(b *bench) error {
@@ -94,7 +126,11 @@ func amongHandlers(b *bench) error {
 }
 
 func (b *bench) versus(name string, ours, theirs result, t target) {
-	b.row(name, fmt.Sprintf("%v, %.0f allocations", ours, ours.allocs), theirs.named(), ours.ns/theirs.ns, t)
+	unit := "allocations"
+	if math.Round(ours.allocs) == 1 {
+		unit = "allocation"
+	}
+	b.row(name, fmt.Sprintf("%v, %.0f %s", ours, ours.allocs, unit), theirs.named(), ours.ns/theirs.ns, t)
 }
 
 func ordinaryRecords(b *bench) error {
@@ -126,14 +162,16 @@ func ordinaryRecords(b *bench) error {
 	return nil
 }
 
-// writesTheEvent checks a logger's line against ours. Level and time must be
+func writesTheEvent(e emitter) error { return sameLine(ourLog, e) }
+
+// sameLine checks a logger's line against ours. Level, time and request id must be
 // there, in whatever spelling, and the message may go under "message".
-func writesTheEvent(e emitter) error {
-	got, err := fieldsOf(e)
+func sameLine(ours, theirs emitter) error {
+	got, err := fieldsOf(theirs)
 	if err != nil {
 		return err
 	}
-	want, err := fieldsOf(ourLog)
+	want, err := fieldsOf(ours)
 	if err == nil && !reflect.DeepEqual(got, want) {
 		err = fmt.Errorf("wrote %v, not %v", got, want)
 	}
@@ -151,6 +189,8 @@ func fieldsOf(e emitter) (map[string]any, error) {
 		fields["msg"] = msg
 		delete(fields, "message")
 	}
-	fields["level"], fields["time"] = fields["level"] != nil, fields["time"] != nil
+	for _, name := range []string{"level", "time", "requestId"} {
+		fields[name] = fields[name] != nil
+	}
 	return fields, nil
 }

@@ -1,0 +1,66 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"log/slog"
+
+	"auditslog.example/auditslog"
+	"auditslog.example/auditslog/actions"
+)
+
+// A keySettings is a small struct, as a service would pass one.
+type keySettings struct {
+	Name      string `json:"name"`
+	Owner     string `json:"owner"`
+	Region    string `json:"region"`
+	RateLimit int    `json:"rateLimit"`
+	Enabled   bool   `json:"enabled"`
+}
+
+var (
+	oldSettings = keySettings{Name: "nightly", Owner: "dana@example.com", Region: "eu-west-1", RateLimit: 600, Enabled: true}
+	newSettings = keySettings{Name: "nightly", Owner: "dana@example.com", Region: "eu-west-2", RateLimit: 1200, Enabled: true}
+
+	updateKey = auditslog.NewCatalog().Define(auditslog.Definition{
+		Name: "key.update", Details: []auditslog.Field{actions.Before, actions.After},
+	})
+)
+
+func objects(b *bench) error {
+	ours := func(detail func() slog.Attr) emitter {
+		return func(w io.Writer) func() {
+			logger, ctx := auditLogger(w), requestContext()
+			return func() { auditslog.Log(ctx, logger, updateKey, auditslog.Success, detail()) }
+		}
+	}
+	theirs := func(details func() slog.Attr) emitter {
+		return func(w io.Writer) func() {
+			logger, ctx := slog.New(slog.NewJSONHandler(w, nil)), context.Background()
+			return func() {
+				logger.LogAttrs(ctx, slog.LevelInfo, "audit key.update success",
+					slog.Bool("audit", true), slog.String("action", "key.update"), slog.String("outcome", "success"),
+					slog.String("requestId", requestID),
+					slog.GroupAttrs("subject", slog.String("type", subject.Type), slog.String("id", subject.ID), slog.String("label", subject.Label)),
+					slog.String("workspaceId", workspace), details())
+			}
+		}
+	}
+	ourStruct := ours(func() slog.Attr { return actions.After.Is(newSettings) })
+	theirStruct := theirs(func() slog.Attr { return slog.GroupAttrs("details", slog.Any("after", newSettings)) })
+	if err := sameLine(ourStruct, theirStruct); err != nil {
+		return fmt.Errorf("a struct: %w", err)
+	}
+	r, err := b.compare(101, b.size(5_000), repeat("", ourStruct(noop{})), repeat("slog's JSON handler", theirStruct(noop{})),
+		repeat("", ours(func() slog.Attr { return auditslog.Changes(oldSettings, newSettings) })(noop{})),
+		repeat("slog's JSON handler, writing both structs whole", theirs(func() slog.Attr {
+			return slog.GroupAttrs("details", slog.Any("before", oldSettings), slog.Any("after", newSettings))
+		})(noop{})))
+	if err != nil {
+		return err
+	}
+	b.versus("`Log` with a struct of five fields", r[0], r[1], atMost(0.5))
+	b.versus("`Log` with the `Changes` between two of them", r[2], r[3], noTarget)
+	return nil
+}
