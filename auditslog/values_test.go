@@ -254,3 +254,18 @@ func TestEnvelopeFitsWhateverItHolds(t *testing.T) {
 		}
 	}
 }
+
+type parity int
+
+func (p parity) MarshalText() ([]byte, error) { return []byte([...]string{"even", "odd"}[p%2]), nil }
+
+func TestNamesThatComeOutTheSameStayApart(t *testing.T) {
+	for want, value := range map[string]any{
+		`{"[redacted]":1,"_[redacted]":2}`:                  map[string]int{"[redacted]": 1, "ghp_Zx81kLm0Qw3r": 2},
+		`{"_[redacted]":1,"[redacted]":2,"__[redacted]":3}`: map[string]int{"_[redacted]": 1, "ghp_Zx81kLm0Qw3r": 2, "ghp_Zx81kLm0Qw4r": 3},
+		`{"even":1,"odd":1,"_odd":1}`:                       map[parity]int{0: 1, 1: 1, 3: 1},
+	} {
+		got, _ := written(t, value)
+		assert.Equal(t, want, got)
+	}
+}

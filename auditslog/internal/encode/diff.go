@@ -102,10 +102,11 @@ func compare(config *Config, values [2]any) *comparison {
 
 func (e *differ) diff(before, after reflect.Value, depth int) (b, a view, differs bool) {
 	pair := [2]reference{referenceOf(before), referenceOf(after)}
-	if e.open[pair] || sameValue(before, after) {
+	mayCycle := pair[0].address != 0 && pair[1].address != 0
+	if mayCycle && e.open[pair] || sameValue(before, after) {
 		return b, a, false
 	}
-	if pair[0].address != 0 && pair[1].address != 0 {
+	if mayCycle {
 		e.open[pair] = true
 		defer delete(e.open, pair)
 	}
@@ -132,16 +133,20 @@ func (e *differ) diffMembers(before, after view, depth int) (b, a view) {
 	b, a = before, after
 	whole := [2][]member{before.members, after.members}
 	b.members, b.whole, a.members, a.whole = nil, &whole[0], nil, &whole[1]
-	place := make(map[string]int, len(after.members))
-	for i, m := range after.members {
-		place[m.Name] = i
-	}
-	same := make(map[string]bool)
-	for _, m := range before.members {
-		if i, ok := place[m.Name]; ok {
+	same := make([]bool, len(after.members))
+	var place map[string]int // made only if the two differ in their names
+	for i, m := range before.members {
+		found := i < len(after.members) && after.members[i].Name == m.Name && !after.repeatsName
+		if !found {
+			if place == nil {
+				place = placesOf(after.members)
+			}
+			i, found = place[m.Name]
+		}
+		if found {
 			was, is, differs := e.diff(m.value, after.members[i].value, depth+1)
 			if !differs {
-				same[m.Name] = true
+				same[i] = true
 				continue
 			}
 			if was.kind == object && is.kind == object {
@@ -151,10 +156,18 @@ func (e *differ) diffMembers(before, after view, depth int) (b, a view) {
 		}
 		b.members = append(b.members, m)
 	}
-	for _, m := range after.members {
-		if !same[m.Name] {
+	for i, m := range after.members {
+		if !same[i] {
 			a.members = append(a.members, m)
 		}
 	}
 	return b, a
+}
+
+func placesOf(members []member) map[string]int {
+	place := make(map[string]int, len(members))
+	for i, m := range members {
+		place[m.Name] = i
+	}
+	return place
 }

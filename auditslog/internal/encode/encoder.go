@@ -29,7 +29,8 @@ type Config struct {
 	// Rules must not change after NewConfig.
 	Rules *redact.Rules
 
-	hints [256]redact.Hint
+	// hints has a [redact.Hint] for each byte, at a width that takes one instruction to load and combine.
+	hints [256]uint32
 }
 
 // NewConfig returns the default limits, with these rules.
@@ -41,9 +42,9 @@ func NewConfig(rules *redact.Rules) *Config {
 		Rules:     rules,
 	}
 	for b := range c.hints {
-		c.hints[b] = rules.Hint(byte(b))
+		c.hints[b] = uint32(rules.Hint(byte(b)))
 		if !verbatim[b] {
-			c.hints[b] |= hintEscape
+			c.hints[b] |= uint32(hintEscape)
 		}
 	}
 	return c
@@ -67,6 +68,8 @@ type Encoder struct {
 	work int
 	// offered, if set, collects the values that are offered to Replace, even if that is nil.
 	offered *[]reflect.Value
+	// members is the block that roomFor takes from.
+	members []member
 }
 
 // workPerByte is how much input an Encoder reads, at most, for each byte that it may write.
@@ -76,6 +79,7 @@ const workPerByte = 64
 func (e *Encoder) Reset(c *Config, end int) {
 	e.Config, e.Buf, e.End = c, e.Buf[:0], end
 	e.Truncated, e.Fault, e.full, e.work = false, nil, false, 0
+	e.members = e.members[:0]
 }
 
 // Raw appends JSON that the caller has left room for.

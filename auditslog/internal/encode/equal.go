@@ -7,6 +7,9 @@ import (
 
 // sameValue reports whether a and b are known to be equal as Go values.
 func sameValue(a, b reflect.Value) bool {
+	if isPredeclared(a) && isPredeclared(b) {
+		return a.Equal(b)
+	}
 	if !a.IsValid() || !b.IsValid() || !a.CanInterface() || !b.CanInterface() {
 		return false
 	}

@@ -10,7 +10,7 @@ import (
 )
 
 // classify gives each member of o its class: by its type, its name, the members beside it, and the class of o itself.
-func (e *Encoder) classify(o view, class redact.Class) {
+func (e *Encoder) classify(o *view, class redact.Class) {
 	relative := false
 	for i := range o.members {
 		m := &o.members[i]
@@ -30,12 +30,18 @@ func (e *Encoder) classifyName(m *member, query bool) {
 	if m.Class == redact.Plain && query {
 		m.Class = e.Rules.Parameter(m.Name)
 	}
-	if m.Class == redact.Plain {
-		m.Class = e.Rules.Field(m.Name, m.goName)
+	switch {
+	case m.Class != redact.Plain:
+	case m.field == nil:
+		m.Class = e.Rules.Name(m.Name)
+	case e.Rules.HasServiceNames():
+		m.Class = e.Rules.Field(m.Name, m.field.goName)
+	default:
+		m.Class = m.field.builtinClass
 	}
 }
 
-func (e *Encoder) relate(o view) {
+func (e *Encoder) relate(o *view) {
 	members := o.members
 	if o.whole != nil {
 		members = slices.Concat(o.members, *o.whole)

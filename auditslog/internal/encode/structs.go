@@ -16,7 +16,8 @@ type structField struct {
 	omitEmpty, omitZero bool
 	quoted              bool
 	goName              string
-	class               redact.Class
+	// class is what the struct makes of the field, and builtinClass what the built-in rules make of its names.
+	class, builtinClass redact.Class
 }
 
 // A structLayout is how a struct type is written.
@@ -56,20 +57,21 @@ func (l *structLayout) collect(t reflect.Type, path []int, enclosing []reflect.T
 		case tag == "-" || !f.IsExported() && !embedded:
 		case embedded && name == "" && infoOf(inner).promotesFields():
 			if !slices.Contains(enclosing, inner) {
-				l.embedded = append(l.embedded, structField{name: f.Name, index: index})
+				l.embedded = append(l.embedded, structField{name: f.Name, index: index, builtinClass: redact.Default.Name(f.Name)})
 				l.collect(inner, index, append(slices.Clip(enclosing), inner))
 			}
 		default:
 			options := strings.Split(rest, ",")
 			l.fields = append(l.fields, structField{
-				name:      cmp.Or(name, f.Name),
-				index:     index,
-				tagged:    name != "",
-				omitEmpty: slices.Contains(options, "omitempty"),
-				omitZero:  slices.Contains(options, "omitzero"),
-				quoted:    slices.Contains(options, "string"),
-				goName:    f.Name,
-				class:     fieldClass(t, f, len(path) > 0),
+				name:         cmp.Or(name, f.Name),
+				index:        index,
+				tagged:       name != "",
+				omitEmpty:    slices.Contains(options, "omitempty"),
+				omitZero:     slices.Contains(options, "omitzero"),
+				quoted:       slices.Contains(options, "string"),
+				goName:       f.Name,
+				class:        fieldClass(t, f, len(path) > 0),
+				builtinClass: redact.Default.Field(cmp.Or(name, f.Name), f.Name),
 			})
 		}
 	}
@@ -81,10 +83,11 @@ func (info *typeInfo) promotesFields() bool {
 }
 
 func (e *Encoder) lookAtStruct(v reflect.Value, info *typeInfo) view {
-	fields := e.fieldsOf(v, info.layout())
+	fields, replaced := e.fieldsOf(v, info.layout())
 	e.work += len(fields)
-	o := view{kind: object, members: make([]member, 0, len(fields))}
-	for _, f := range fields {
+	o := view{kind: object, members: e.roomFor(len(fields)), repeatsName: replaced}
+	for i := range fields {
+		f := &fields[i]
 		value, err := v.FieldByIndexErr(f.index)
 		if err != nil || f.omitEmpty && isEmpty(value) || f.omitZero && isZero(value) {
 			continue // the error is a nil embedded pointer
@@ -94,14 +97,14 @@ func (e *Encoder) lookAtStruct(v reflect.Value, info *typeInfo) view {
 				value = reflect.ValueOf(shown.text)
 			}
 		}
-		o.members = append(o.members, member{redact.Member{Name: f.name, Class: f.class}, f.goName, value})
+		o.members = append(o.members, member{redact.Member{Name: f.name, Class: f.class}, f, value})
 	}
 	return o
 }
 
 // fieldsOf returns the fields of v. An embedded struct that Replace takes is one field, so that it is not bypassed.
-func (e *Encoder) fieldsOf(v reflect.Value, l structLayout) []structField {
-	fields := l.fields
+func (e *Encoder) fieldsOf(v reflect.Value, l structLayout) (fields []structField, replaced bool) {
+	fields = l.fields
 	for _, embedded := range l.embedded {
 		value, err := v.FieldByIndexErr(embedded.index)
 		if err != nil || value.Kind() == reflect.Pointer && value.IsNil() {
@@ -111,10 +114,10 @@ func (e *Encoder) fieldsOf(v reflect.Value, l structLayout) []structField {
 			return len(f.index) > len(embedded.index) && slices.Equal(f.index[:len(embedded.index)], embedded.index)
 		}
 		if _, ok := e.replace(value); ok && slices.ContainsFunc(fields, promoted) {
-			fields = append(slices.DeleteFunc(slices.Clone(fields), promoted), embedded)
+			fields, replaced = append(slices.DeleteFunc(slices.Clone(fields), promoted), embedded), true
 		}
 	}
-	return fields
+	return fields, replaced
 }
 
 func isEmpty(v reflect.Value) bool {

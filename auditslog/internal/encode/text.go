@@ -39,35 +39,37 @@ var verbatim = func() (t [256]bool) {
 // Plain reports whether s needs no escaping, redaction or cutting. It may be
 // false for a string that turns out to need none.
 func (c *Config) Plain(s string, limit Limit) bool {
-	n := len(s)
-	if n > limit.chars {
+	if len(s) > limit.chars {
 		return false
 	}
 	t := &c.hints
-	var h redact.Hint
-	rest := s
-	for ; len(rest) >= 8; rest = rest[8:] {
-		h |= t[rest[0]] | t[rest[1]] | t[rest[2]] | t[rest[3]] | t[rest[4]] | t[rest[5]] | t[rest[6]] | t[rest[7]]
+	var h uint32
+	if len(s) < 8 {
+		for i := range len(s) {
+			h |= t[s[i]]
+		}
+	} else {
+		// The last eight bytes may overlap those before them.
+		w := s[len(s)-8:]
+		h = t[w[0]] | t[w[1]] | t[w[2]] | t[w[3]] | t[w[4]] | t[w[5]] | t[w[6]] | t[w[7]]
+		for w := s; len(w) > 8; w = w[8:] {
+			h |= t[w[0]] | t[w[1]] | t[w[2]] | t[w[3]] | t[w[4]] | t[w[5]] | t[w[6]] | t[w[7]]
+		}
 	}
-	for i := range len(rest) {
-		h |= t[rest[i]]
-	}
-	if h&hintEscape != 0 {
-		return false
-	}
-	if !h.Suspect() {
-		return true
-	}
-	scanner := redact.Scanner{Rules: c.Rules, Text: s, Hints: h}
-	_, end := scanner.Next(0, n)
-	return end == 0
+	hints := redact.Hint(h)
+	return hints&hintEscape == 0 && (!hints.Suspect() || !c.Rules.Finds(s, hints))
+}
+
+// AppendQuoted appends a [Config.Plain] string as JSON.
+func AppendQuoted(b []byte, plain string) []byte {
+	return append(append(append(b, '"'), plain...), '"')
 }
 
 // Text appends s as a JSON string: redacted, then cut to the limit, then escaped.
 func (e *Encoder) Text(s string, limit Limit) bool {
 	mark := len(e.Buf)
 	if mark+len(s)+2 <= e.End && e.Plain(s, limit) {
-		e.Buf = append(append(append(e.Buf, '"'), s...), '"')
+		e.Buf = AppendQuoted(e.Buf, s)
 		return true
 	}
 	if mark+2 > e.End {

@@ -3,6 +3,7 @@ package encode
 import (
 	"log/slog"
 	"reflect"
+	"strconv"
 
 	"auditslog.example/auditslog/internal/redact"
 )
@@ -50,7 +51,7 @@ type Bounds struct {
 // Object appends v, the value of m, as an object or null. A value of
 // another JSON type goes under "value", so that its key keeps one type.
 func (e *Encoder) Object(v slog.Value, m redact.Member, b Bounds) bool {
-	shown := e.look(reflect.ValueOf(v))
+	shown := e.look(reflect.ValueOf(v.Any()))
 	if shown.kind == null || shown.kind == object && !e.hides(shown, m, 0) {
 		return e.write(shown, m, b, 0)
 	}
@@ -62,16 +63,16 @@ func (e *Encoder) Object(v slog.Value, m redact.Member, b Bounds) bool {
 func (e *Encoder) Members(attrs []slog.Attr, taken []string) {
 	shown := e.lookAtAttrs(attrs)
 	e.Truncated = e.Truncated || shown.cut
-	e.classify(shown, redact.Plain)
-	var seen map[string]bool
+	e.classify(&shown, redact.Plain)
+	var seen nameSet
 	write := func(i int) bool {
 		if i == 0 {
-			seen = make(map[string]bool, len(taken)+len(shown.members))
+			seen = make(nameSet, len(taken)+len(shown.members))
 			for _, name := range taken {
 				seen[name] = true
 			}
 		}
-		return e.Literal(",") && e.member(shown.members[i], seen, Bounds{String: e.String}, 0)
+		return e.Literal(",") && e.newName(shown.members[i].Name, seen) && e.memberValue(&shown.members[i], Bounds{String: e.String}, 0)
 	}
 	mark := len(e.Buf)
 	e.full = false
@@ -127,9 +128,27 @@ func (e *Encoder) write(v view, m redact.Member, b Bounds, depth int) bool {
 	if v.kind == list {
 		return e.writeList(v.items, m, b, depth)
 	}
-	e.classify(v, m.Class)
-	seen := make(map[string]bool, len(v.members))
-	return e.container("{", "}", len(v.members), func(i int) bool { return e.member(v.members[i], seen, b, depth+1) })
+	return e.writeObject(&v, m.Class, b, depth)
+}
+
+func (e *Encoder) writeObject(o *view, class redact.Class, b Bounds, depth int) bool {
+	e.classify(o, class)
+	// Different names stay different while they are written as they are, so until then no set is needed.
+	var seen nameSet
+	return e.container("{", "}", len(o.members), func(i int) bool {
+		m := &o.members[i]
+		if seen == nil && !o.repeatsName && len(e.Buf)+len(`"":`)+len(m.Name) <= e.End && e.Plain(m.Name, e.String) {
+			e.Buf = append(AppendQuoted(e.Buf, m.Name), ':')
+			return e.memberValue(m, b, depth+1)
+		}
+		if seen == nil {
+			seen = make(nameSet, len(o.members))
+			for _, earlier := range o.members[:i] {
+				seen[earlier.Name] = true
+			}
+		}
+		return e.newName(m.Name, seen) && e.memberValue(m, b, depth+1)
+	})
 }
 
 func (e *Encoder) writeList(items reflect.Value, m redact.Member, b Bounds, depth int) bool {
@@ -147,21 +166,37 @@ func (e *Encoder) writeList(items reflect.Value, m redact.Member, b Bounds, dept
 	})
 }
 
-// member appends a name that is not among those seen, and its value. Names
+// A nameSet has the names of one object, as they were written.
+type nameSet map[string]bool
+
+// newName appends a name that is not among those seen, and its colon. Names
 // that differ can come out the same, once redacted, cut or made valid UTF-8.
-func (e *Encoder) member(m member, seen map[string]bool, b Bounds, depth int) bool {
+func (e *Encoder) newName(name string, seen nameSet) bool {
 	mark := len(e.Buf)
-	if !e.Text(m.Name, e.String) {
+	if !e.Text(name, e.String) {
 		return false
 	}
-	name := string(e.Buf[mark+1 : len(e.Buf)-1])
+	name = string(e.Buf[mark+1 : len(e.Buf)-1])
 	for seen[name] {
 		name = "_" + name
 	}
 	seen[name] = true
 	e.Buf = e.Buf[:mark]
-	if !e.Literal(`"` + name + `":`) {
-		return false
+	return e.Literal(`"` + name + `":`)
+}
+
+// memberValue appends m's value. The commonest values need no view.
+func (e *Encoder) memberValue(m *member, b Bounds, depth int) bool {
+	if v := m.value; !m.Class.Secret() && isPredeclared(v) {
+		e.work++
+		switch {
+		case v.Kind() == reflect.String:
+			return e.Text(v.String(), b.String)
+		case v.Kind() == reflect.Bool:
+			return e.Literal(strconv.FormatBool(v.Bool()))
+		case v.CanInt():
+			return e.Int(v.Int())
+		}
 	}
 	return e.write(e.look(m.value), m.Member, b, depth)
 }

@@ -29,6 +29,8 @@ type view struct {
 	pseudonym bool
 	// query is set for an object whose names are those of a query string.
 	query bool
+	// repeatsName is set if two members may have the same name.
+	repeatsName bool
 	// whole has all the members of an object of which [Diff] kept some. The others may still show that one is secret.
 	whole *[]member
 }
@@ -46,8 +48,9 @@ const (
 type member struct {
 	// The class is Plain until classify, unless a type has decided it.
 	redact.Member
-	goName string
-	value  reflect.Value
+	// field is set for a member of a struct.
+	field *structField
+	value reflect.Value
 }
 
 func newMember(name string, value reflect.Value) member {
@@ -64,7 +67,25 @@ const maxHops = 100
 const memberCost = 16
 
 // look follows encoding/json, but prefers LogValue and Error methods, at any depth.
-func (e *Encoder) look(v reflect.Value) (shown view) {
+func (e *Encoder) look(v reflect.Value) view {
+	if isPredeclared(v) {
+		e.work++
+		return e.lookAtData(v, nil)
+	}
+	return e.lookThrough(v)
+}
+
+// predeclared has the commonest types that have no methods, by their kind.
+var predeclared = func() (types [reflect.UnsafePointer + 1]reflect.Type) {
+	for _, v := range []any{"", false, 0, int32(0), int64(0), uint32(0), uint64(0), 0.0} {
+		types[reflect.TypeOf(v).Kind()] = reflect.TypeOf(v)
+	}
+	return types
+}()
+
+func isPredeclared(v reflect.Value) bool { return v.IsValid() && v.Type() == predeclared[v.Kind()] }
+
+func (e *Encoder) lookThrough(v reflect.Value) (shown view) {
 	masked := false
 	var replaced reflect.Type // a replacement of the same type is not offered again
 	defer func() {
@@ -176,6 +197,18 @@ func (e *Encoder) lookAtBytes(b []byte) view {
 	return view{kind: text, text: base64.StdEncoding.EncodeToString(b[:n]), cut: n < len(b)}
 }
 
+// roomFor returns an empty list with room for n members. Small objects
+// share a block that [Encoder.Reset] frees, so they cost a reused Encoder no allocation.
+func (e *Encoder) roomFor(n int) []member {
+	if len(e.members)+n > cap(e.members) {
+		const block = 16
+		e.members = make([]member, 0, max(n, block))
+	}
+	used := len(e.members)
+	e.members = e.members[:used+n]
+	return e.members[used : used : used+n]
+}
+
 // add appends a member to an object, unless it already has more than could be written.
 func (e *Encoder) add(o *view, name string, value reflect.Value) bool {
 	if len(o.members) > e.End/len(`"":0,`) || e.exhausted() {
@@ -197,6 +230,9 @@ func (e *Encoder) lookAtMap(v reflect.Value) view {
 		continue
 	}
 	slices.SortFunc(o.members, func(a, b member) int { return strings.Compare(a.Name, b.Name) })
+	for i := 1; i < len(o.members); i++ {
+		o.repeatsName = o.repeatsName || o.members[i].Name == o.members[i-1].Name
+	}
 	return o
 }
 

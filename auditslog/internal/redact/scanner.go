@@ -50,6 +50,16 @@ type Scanner struct {
 	from, insideEnd, labelEnd, commandEnd, escapesEnd, headerEnd, closingTag int
 }
 
+// Finds reports whether s, whose bytes have these hints, holds a credential.
+func (r *Rules) Finds(s string, hints Hint) bool {
+	if i, _ := r.nextTriple(s, 0); i == len(s) && at(s, 0) != '-' {
+		return false // as for most ids and addresses, without the cost of a Scanner
+	}
+	sc := Scanner{Rules: r, Text: s, Hints: hints}
+	_, end := sc.Next(0, len(s))
+	return end > 0
+}
+
 // Next finds the first credential that Text[from:until] begins or introduces, and
 // returns its span, which may lie past until. It returns 0, 0 if there is none.
 // A later call must not go back before the end of that span.
@@ -91,22 +101,32 @@ func (sc *Scanner) Next(from, until int) (start, end int) {
 // nextCandidate returns the first index from i on at which a rule may match, and the bits of those rules.
 func (sc *Scanner) nextCandidate(i, until int) (int, uint64) {
 	s, r := sc.Text, sc.Rules
-	for j, c := range []byte(s[i+1 : until+1]) {
-		j += i
-		candidates := r.first[s[j]] & r.second[c]
-		if candidates == 0 {
-			continue
+	for near := upTo(s, until+2); ; i++ {
+		var candidates uint64
+		i, candidates = r.nextTriple(near, i)
+		if i >= until {
+			return until, 0
 		}
-		candidates &= r.third[at(s, j+2)]
 		// Spaces and slashes are too common to try the rules at each.
-		if candidates == separatorBit && (s[j] == ' ' || s[j] == '/' && !sc.hasAtSign() && !sc.oracle) && !r.mayEndKeyword(s, j) {
-			continue
-		}
-		if candidates != 0 {
-			return j, candidates
+		if candidates != separatorBit || s[i] != ' ' && (s[i] != '/' || sc.hasAtSign() || sc.oracle) || r.mayEndKeyword(s, i) {
+			return i, candidates
 		}
 	}
-	return until, 0
+}
+
+// nextTriple returns the first index from i on whose three bytes may begin a match, and the bits of those rules, or else len(s).
+func (r *Rules) nextTriple(s string, i int) (int, uint64) {
+	var first uint64 // of the byte before c
+	for n, c := range []byte(s[i:]) {
+		if candidates := first & r.second[c]; candidates != 0 {
+			candidates &= r.third[at(s, i+n+1)]
+			if candidates != 0 {
+				return i + n - 1, candidates
+			}
+		}
+		first = r.first[c]
+	}
+	return len(s), 0
 }
 
 func (sc *Scanner) matchAt(i int, candidates uint64) (found span) {
