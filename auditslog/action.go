@@ -112,9 +112,9 @@ type action struct {
 
 type field struct {
 	keySpec
-	// label is `,"name":`, and quoted is that with the quote that opens a string.
-	label, quoted string
-	required      bool
+	// label is `,"name":`.
+	label    string
+	required bool
 }
 
 // An eventKind is an action with an outcome.
@@ -137,7 +137,7 @@ func newAction(d Definition) AuditAction {
 		a.target = `,"target":{"type":"` + d.Target + `","id":`
 	}
 	for _, f := range d.Details {
-		a.fields = append(a.fields, field{f.spec(), `,"` + f.Name() + `":`, `,"` + f.Name() + `":"`, hasKey(d.Required, f)})
+		a.fields = append(a.fields, field{f.spec(), `,"` + f.Name() + `":`, hasKey(d.Required, f)})
 	}
 	a.requires = len(d.Required) > 0 || d.RequireSubject || d.RequireTarget
 	for n, outcome := range outcomeNames {

@@ -53,7 +53,7 @@ func (c *coalescer) init(e *emitter, length time.Duration) {
 
 // absorb counts l and returns true if it is a repeat. Otherwise the caller must write it.
 func (c *coalescer) absorb(kind *eventKind, l *line, out *destination) bool {
-	key := windowKey{kind, l.fields.Who(), l.fields.Origin()}
+	who, origin := l.fields.Who(), l.fields.Origin()
 	members, room := l.thing(), c.emitter.format.maxLine-laterRoom-len(l.Buf)
 	c.mu.Lock()
 	if c.closed {
@@ -61,7 +61,7 @@ func (c *coalescer) absorb(kind *eventKind, l *line, out *destination) bool {
 		return false
 	}
 	var ended []*window
-	w := c.open[key]
+	w := c.open[windowKey{kind, string(who), string(origin)}] // written out, so that the strings are not copied
 	if w != nil && l.ms < w.endMillis {
 		if !w.repeats.add(l, members, room) { // the full line goes out now, and the window begins another
 			ended, w.repeats = []*window{new(*w)}, repeats{}
@@ -73,6 +73,7 @@ func (c *coalescer) absorb(kind *eventKind, l *line, out *destination) bool {
 		return true
 	}
 
+	key := windowKey{kind, string(who), string(origin)}
 	if w != nil {
 		ended = c.takeLocked(func(*window) bool { return c.open[key] == w })
 	} else if len(c.queue) >= maxWindows {

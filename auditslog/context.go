@@ -87,11 +87,7 @@ func Explain(ctx context.Context, details ...slog.Attr) { scope.Explain(ctx, det
 func RequestID(ctx context.Context) string { return scope.Of(ctx).RequestID }
 
 func with(ctx context.Context, change func(*scope.Fields)) context.Context {
-	s := scope.Derive(ctx)
-	change(&s.Fields)
-	if s.Watch != nil {
-		s.Watch.Update(s, change)
-	}
+	s := scope.With(ctx, change)
 	if f := forwardedIn(s.Context); f != nil {
 		f.derived.Store(s)
 	}

@@ -35,28 +35,32 @@ func (f *format) appendPlainDetails(b []byte, a *action, bound, details []slog.A
 		return b, true
 	}
 	b = append(b, `,"details":`...)
-	first, fields, serviceNames := len(b), a.fields, f.Rules.HasServiceNames()
+	first, n := len(b), 0
 	for i := range details {
 		d := &details[i]
-		for len(fields) > 0 && fields[0].name != d.Key {
-			fields = fields[1:]
+		for n < len(a.fields) && a.fields[n].name != d.Key {
+			n++
 		}
-		if len(fields) == 0 || (fields[0].guard != unguarded || serviceNames) && f.mayHide(&fields[0], d.Value) {
+		if n >= len(a.fields) {
 			return b, false
 		}
-		switch field, kind := &fields[0], d.Value.Kind(); {
+		field := &a.fields[n]
+		n++
+		if (field.guard != unguarded || f.Rules.HasServiceNames()) && f.mayHide(field, d.Value) {
+			return b, false
+		}
+		switch kind := d.Value.Kind(); {
 		case kind == slog.KindString && field.typ == stringType && !field.pseudonymous:
 			s := d.Value.String()
 			if !f.Plain(s, field.limit(f.Config)) {
 				return b, false
 			}
-			b = append(append(append(b, field.quoted...), s...), '"')
+			b = encode.AppendQuoted(append(b, field.label...), s)
 		case kind == slog.KindInt64 && field.typ == intType:
 			b = strconv.AppendInt(append(b, field.label...), d.Value.Int64(), 10)
 		default:
 			return b, false
 		}
-		fields = fields[1:]
 	}
 	b[first] = '{' // in place of the first label's comma
 	return append(b, '}'), true

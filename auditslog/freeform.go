@@ -1,9 +1,9 @@
 package auditslog
 
 import (
+	"bytes"
 	"log/slog"
 	"slices"
-	"strings"
 	"time"
 
 	"auditslog.example/auditslog/internal/encode"
@@ -65,8 +65,8 @@ func (f *format) encodeFreeForm(l *line, free *freeForm, s *scope.Scope, t time.
 	l.targets.ids, l.Truncated = append(l.targets.ids, free.targets.ids...), l.Truncated || free.cut
 	l.Buf, l.ms = f.appendStart(l.Buf, free.level, t, &l.second)
 	l.Raw(`,"audit":true`)
-	l.Raw(strings.TrimPrefix(strings.TrimSuffix(l.fields.Head(), l.fields.Who()), noRequestID))
-	l.Raw(strings.TrimPrefix(l.fields.Who(), noSubject))
+	l.Buf = append(l.Buf, bytes.TrimPrefix(l.fields.Head()[:l.fields.WhoAt], []byte(noRequestID))...)
+	l.Buf = append(l.Buf, bytes.TrimPrefix(l.fields.Who(), []byte(noSubject))...)
 
 	// The message follows the attributes, but is encoded first so that they cannot crowd it out.
 	start, end := len(l.Buf), f.bodyEnd(l, untypedTarget, len(`,"msg":`)+f.share)

@@ -15,7 +15,10 @@ import (
 // A line is one event being encoded. Lines are pooled.
 type line struct {
 	encode.Encoder
-	fields *scope.Encoded
+	// fields are the context's, from its cache or in scratch.
+	fields  *scope.Encoded
+	scratch scope.Encoded
+
 	ms     int64
 	second lastSecond
 	// Offsets in Buf: the end of level and time, and where count would go.
@@ -64,7 +67,7 @@ func (f *format) encode(ev *event, t time.Time, details []slog.Attr) *line {
 	l := lines.Get().(*line)
 	l.Reset(f.Config, 0)
 	l.targets.ids, l.drops, l.missing = l.targets.ids[:0], 0, l.missing[:0]
-	l.fields = f.encoded(&l.Encoder, ev.scope)
+	l.fields = f.encoded(ev.scope, &l.scratch)
 	l.Truncated = l.fields.Truncated
 
 	k := ev.kind
@@ -134,7 +137,7 @@ func (f *format) finish(l *line, severity Severity, targetLabel string) {
 		f.writeTarget(l, targetLabel)
 	}
 	l.target.end = len(l.Buf)
-	l.Raw(l.fields.Tail())
+	l.Buf = append(l.Buf, l.fields.Tail()...)
 	l.countAt = len(l.Buf)
 	if l.drops > 0 {
 		l.droppedJSON = append(l.droppedJSON[:0], f.writeNames(l, droppedLabel, l.dropped)...)

@@ -143,10 +143,9 @@ func (f *format) fields(ev *event, details []slog.Attr) []slog.Attr {
 // plainFields is the fast path for a line that has only the context's fields and
 // details that are written as they were given. For any other it returns nil.
 func (f *format) plainFields(ev *event, details []slog.Attr) []slog.Attr {
-	encoded := ev.scope.Cache.Load()
-	if encoded == nil || encoded.Owner != f.id {
-		encoded = f.encoded(&encode.Encoder{Config: f.Config, Buf: make([]byte, 0, 512)}, ev.scope)
-	}
+	l := lines.Get().(*line)
+	defer l.release()
+	encoded := f.encoded(ev.scope, &l.scratch)
 	var room [256]byte
 	text, plain := f.appendPlainDetails(room[:0], ev.kind.action, ev.bound, details)
 	if !plain || encoded.Truncated || ev.scope.Impersonator != nil || ev.kind.Severity != "" || len(text)+len(encoded.JSON) > f.maxLine-envelopeRoom {
@@ -157,8 +156,10 @@ func (f *format) plainFields(ev *event, details []slog.Attr) []slog.Attr {
 	}
 	parsed := encoded.Attrs.Load()
 	if parsed == nil {
-		parsed = &scope.Attrs{Head: encode.Attrs(encoded.Head() + "}"), Tail: encode.Attrs(encoded.Tail() + "}")}
-		encoded.Attrs.Store(parsed)
+		parsed = &scope.Attrs{Head: encode.Attrs(string(encoded.Head()) + "}"), Tail: encode.Attrs(string(encoded.Tail()) + "}")}
+		if encoded != &l.scratch {
+			encoded.Attrs.Store(parsed)
+		}
 	}
 
 	// One array has the groups' members, and after them the fields.

@@ -11,7 +11,7 @@ import (
 	"auditslog.example/auditslog/actions"
 )
 
-func TestScalarDetailsAllocateNothing(t *testing.T) {
+func TestUsualDetailsAllocateNothing(t *testing.T) {
 	if raceDetector {
 		t.Skip("the race detector makes sync.Pool drop items")
 	}
@@ -20,6 +20,10 @@ func TestScalarDetailsAllocateNothing(t *testing.T) {
 	next := slog.NewJSONHandler(io.Discard, nil)
 	logger, ctx := slog.New(auditslog.NewHandler(next, io.Discard, &auditslog.Options{IDs: true})), requestContext()
 	bySam := auditslog.WithImpersonator(ctx, sam)
+	settings := &struct {
+		Name, Password string
+		Limit          int
+	}{"nightly", "hunter2", 600}
 	for name, f := range map[string]func(){
 		"Log": func() {
 			auditslog.Log(ctx, logger, everything, auditslog.Success,
@@ -31,6 +35,7 @@ func TestScalarDetailsAllocateNothing(t *testing.T) {
 		"impersonated, required, with several targets": func() {
 			auditslog.Log(bySam, logger, voidBill, auditslog.Success, invoiceID.Is("i"), whole.Is(1), auditslog.Target("a"), auditslog.Target("b"))
 		},
+		"a struct":   func() { auditslog.Log(ctx, logger, everything, auditslog.Success, object.Is(settings)) },
 		"coalesced":  func() { auditslog.Log(ctx, logger, scan, auditslog.Success, auditslog.Target("a")) },
 		"no context": func() { auditslog.Log(background, logger, everything, auditslog.Success, text.Is("a")) },
 		"plain slog": func() { logger.LogAttrs(ctx, slog.LevelInfo, "", everything.Attr(auditslog.Success), text.Is("a")) },

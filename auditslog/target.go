@@ -47,11 +47,17 @@ func (t *targetList) add(id string) {
 
 // writeTarget appends the target field: the first id, and then all of them if there are several.
 func (f *format) writeTarget(l *line, label string) {
-	fieldWriter{&l.Encoder, f.share}.required(label, l.targets.ids[0])
+	f.writeTargetID(l, label, l.targets.ids[0])
 	if len(l.targets.ids) > 1 {
 		f.writeTargetIDs(l, f.listsEnd(l)-len("}"))
 	}
 	l.Raw("}")
+}
+
+func (f *format) writeTargetID(l *line, label, id string) {
+	l.Raw(label)
+	l.End = len(l.Buf) + f.share
+	l.Text(id, f.String)
 }
 
 // writeTargetIDs appends the ids that fit before end. None is cut to fit: that would name something else.
@@ -60,7 +66,7 @@ func (f *format) writeTargetIDs(l *line, end int) {
 	opening := `,"ids":[`
 	for _, id := range l.targets.ids {
 		mark := len(l.Buf)
-		fieldWriter{&l.Encoder, f.share}.required(opening, id)
+		f.writeTargetID(l, opening, id)
 		if len(l.Buf)+len("]") > end {
 			l.Buf, l.Truncated = l.Buf[:mark], true
 			break

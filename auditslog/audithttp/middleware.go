@@ -79,7 +79,7 @@ func Middleware(logger *slog.Logger, opts *Options) func(http.Handler) http.Hand
 				next.ServeHTTP(w, r)
 				return
 			}
-			m.serve(w, r, next, &request{route: route})
+			m.serve(w, r, next, route)
 		})
 	}
 }
@@ -92,12 +92,26 @@ type middleware struct {
 	unreadable sync.Once
 }
 
-func (m *middleware) serve(w http.ResponseWriter, r *http.Request, next http.Handler, req *request) {
-	header := func(name string) []string { return r.Header[name] }
-	ctx := inbound.Begin(context.WithValue(r.Context(), requestKey{}, req), m.proxies.ClientIP(r.RemoteAddr, header), header)
-	w.Header().Set(inbound.RequestIDHeader, ctx.RequestID)
+// An exchange is what the inner handler is given. It is apart from the request's
+// context, so that a job which keeps the context does not keep the connection's buffers.
+type exchange struct {
+	request  http.Request
+	response response
+}
 
-	inner, resp, pattern := r.WithContext(ctx), &response{ResponseWriter: w}, r.Pattern
+func (m *middleware) serve(w http.ResponseWriter, r *http.Request, next http.Handler, route func(*http.Request) string) {
+	header := func(name string) []string { return r.Header[name] }
+	req := new(request)
+	req.Context, req.route = r.Context(), route
+	ctx := inbound.BeginIn(req, &req.root, m.proxies.ClientIP(r.RemoteAddr, header), header)
+
+	req.idHeader[0] = ctx.RequestID
+	w.Header()[inbound.RequestIDHeader] = req.idHeader[:]
+
+	x := new(exchange)
+	x.request = *r.WithContext(ctx)
+	x.response.ResponseWriter = w
+	inner, resp, pattern := &x.request, &x.response, r.Pattern
 	if unlink := inbound.Link(inner, ctx); unlink != nil {
 		defer func() { unlink(resp.status) }()
 	}
@@ -169,9 +183,13 @@ func CSRFRejected(logger *slog.Logger) http.Handler {
 	})
 }
 
-// A request is what the middleware keeps about one request.
+// A request is what the middleware keeps about one request. It is a context, by which [requestOf] finds it.
 type request struct {
+	context.Context
+	root  scope.Root
 	route func(*http.Request) string
+	// idHeader is the value of the response's header.
+	idHeader [1]string
 
 	mu sync.Mutex
 	// told is from SetRoute, and pattern from the request that was given to Explain.
@@ -179,6 +197,17 @@ type request struct {
 }
 
 type requestKey struct{}
+
+// Value implements [context.Context].
+func (req *request) Value(key any) any {
+	if _, ok := key.(requestKey); ok {
+		return req
+	}
+	return req.Context.Value(key)
+}
+
+// String keeps the fields out of a printed context.
+func (*request) String() string { return "audithttp.Request" }
 
 func requestOf(r *http.Request) *request {
 	req, _ := r.Context().Value(requestKey{}).(*request)

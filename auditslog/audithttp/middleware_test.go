@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"os"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -61,6 +62,9 @@ func TestTraceIDNeedsAValidTraceparent(t *testing.T) {
 		"00-" + strings.Repeat("0", 32) + "-" + parent + "-01": "",
 		"00-" + trace + "-0000000000000000-01":                 "",
 		"00-" + trace[1:] + "-" + parent + "-01":               "",
+		"01-" + trace + "-" + parent + "-001":                  "",
+		"00-" + trace + "_" + parent + "-01":                   "",
+		"00-" + trace + "-" + parent + "-0g":                   "",
 		"00-" + trace:                                          "",
 	} {
 		event, _ := eventFor(t, nil, get("/", "traceparent", header))
@@ -69,6 +73,26 @@ func TestTraceIDNeedsAValidTraceparent(t *testing.T) {
 		assert.Empty(t, event.TraceID, "twice")
 		event, _ = eventFor(t, nil, get("/", "traceparent", header+", "+header))
 		assert.Empty(t, event.TraceID, "twice, joined")
+	}
+}
+
+func TestARefusalHasWhatEachGoroutineSet(t *testing.T) {
+	rec := audittest.NewRecorder(t, nil)
+	handler := audithttp.Middleware(rec.Logger(), nil)(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		ctx := auditslog.WithSubject(r.Context(), auditslog.Subject{Type: "oidc", ID: "u-7"})
+		var wg sync.WaitGroup
+		wg.Go(func() { auditslog.WithWorkspace(ctx, "ws-4") })
+		wg.Go(func() { auditslog.WithDeviceID(ctx, "d-1") })
+		wg.Go(func() { auditslog.Explain(ctx, actions.Reason.Is("scope")) })
+		wg.Wait()
+		w.WriteHeader(http.StatusForbidden)
+	}))
+	for range 200 {
+		handler.ServeHTTP(httptest.NewRecorder(), get("/"))
+	}
+	require.Len(t, rec.Events(), 200)
+	for _, event := range rec.Events() {
+		require.Equal(t, []string{"u-7", "ws-4", "d-1"}, []string{event.Subject.ID, event.Workspace, event.DeviceID})
 	}
 }
 

@@ -103,16 +103,21 @@ func (r *response) CloseNotify() <-chan bool {
 	return nil
 }
 
-type flusher struct{ r *response }
+// These add methods to a response. Each is a single pointer, so an interface holds it without an allocation.
+type (
+	flusher          struct{ *response }
+	hijacker         struct{ *response }
+	flushingHijacker struct{ hijacker }
+)
 
-func (f flusher) Flush() { _ = f.r.FlushError() } // http.Flusher cannot return an error
-
-type hijacker struct{ r *response }
+// http.Flusher cannot return an error.
+func (f flusher) Flush()          { _ = f.FlushError() }
+func (f flushingHijacker) Flush() { _ = f.FlushError() }
 
 func (h hijacker) Hijack() (net.Conn, *bufio.ReadWriter, error) {
-	conn, rw, err := h.r.ResponseWriter.(http.Hijacker).Hijack()
+	conn, rw, err := h.ResponseWriter.(http.Hijacker).Hijack()
 	if err == nil {
-		h.r.setStatus(http.StatusSwitchingProtocols)
+		h.setStatus(http.StatusSwitchingProtocols)
 	}
 	return conn, rw, err
 }
@@ -124,21 +129,11 @@ func (r *response) withSameInterfaces() http.ResponseWriter {
 	_, hijacks := r.ResponseWriter.(http.Hijacker)
 	switch {
 	case flushes && hijacks:
-		return struct {
-			*response
-			flusher
-			hijacker
-		}{r, flusher{r}, hijacker{r}}
+		return flushingHijacker{hijacker{r}}
 	case flushes:
-		return struct {
-			*response
-			flusher
-		}{r, flusher{r}}
+		return flusher{r}
 	case hijacks:
-		return struct {
-			*response
-			hijacker
-		}{r, hijacker{r}}
+		return hijacker{r}
 	}
 	return r
 }

@@ -27,8 +27,7 @@ func begin(ctx context.Context, extra *mcp.RequestExtra) (call, request *scope.S
 		call = inbound.Begin(ctx, call.Client().IP, extra.Header.Values)
 	}
 	if !call.HasSubject() && extra != nil && extra.TokenInfo != nil && extra.TokenInfo.UserID != "" {
-		call.Watch.Update(call, func(f *scope.Fields) { f.SubjectType, f.SubjectID = "oauth", extra.TokenInfo.UserID })
-		call.Fields = call.Watch.Fields()
+		call = scope.With(call, func(f *scope.Fields) { f.SubjectType, f.SubjectID = "oauth", extra.TokenInfo.UserID })
 	}
 	return call, request
 }

@@ -38,8 +38,11 @@ func (p Proxies) ClientIP(peer string, header Header) string {
 	if !ok {
 		return ""
 	}
+	if len(p.trusted) == 0 {
+		return client.String()
+	}
 	for _, line := range slices.Backward(header(p.header)) {
-		for line != "" && p.trusts(client) {
+		for line != "" && p.trusts(client.Addr) {
 			var hop string
 			line, hop = cutLast(line, ',')
 			if hop == "" {
@@ -83,13 +86,29 @@ func forwardedFor(element string) string {
 	return ""
 }
 
+// An address keeps its text if that is IPv4's, which has only one spelling.
+type address struct {
+	netip.Addr
+	text string
+}
+
+func (a address) String() string {
+	if a.text != "" {
+		return a.text
+	}
+	return a.Addr.String()
+}
+
 // parseAddr reads an address with or without brackets, port and zone.
-func parseAddr(s string) (netip.Addr, bool) {
+func parseAddr(s string) (address, bool) {
 	if inside, ok := strings.CutPrefix(s, "["); ok {
 		s, _, _ = strings.Cut(inside, "]")
-	} else if strings.Count(s, ":") == 1 {
-		s, _, _ = strings.Cut(s, ":")
+	} else if colon := strings.IndexByte(s, ':'); colon >= 0 && strings.IndexByte(s[colon+1:], ':') < 0 {
+		s = s[:colon]
 	}
 	addr, err := netip.ParseAddr(s)
-	return addr.Unmap().WithZone(""), err == nil
+	if addr.Is4() {
+		return address{addr, s}, true
+	}
+	return address{Addr: addr.Unmap().WithZone("")}, err == nil
 }

@@ -21,20 +21,30 @@ func requestID(given string) string {
 // traceID returns the trace id of a request's one valid W3C traceparent, or "".
 // Of several, which a proxy may have joined with commas, none is believed.
 func traceID(headers []string) string {
-	if len(headers) != 1 || strings.Contains(headers[0], ",") {
+	const length = len("00-") + 32 + len("-") + 16 + len("-00")
+	if len(headers) != 1 || len(headers[0]) < length {
 		return ""
 	}
-	parts := strings.SplitN(headers[0], "-", 5)
-	if len(parts) < 4 || parts[0] == "ff" || parts[0] == "00" && len(parts) > 4 { // later versions may add parts
+	h, more := headers[0][:length], headers[0][length:]
+	version, trace, parent, flags := h[:2], h[3:35], h[36:52], h[53:]
+	// Later versions may add parts.
+	if version == "ff" || more != "" && (version == "00" || more[0] != '-' || strings.Contains(more, ",")) {
 		return ""
 	}
-	for i, length := range [...]int{2, 32, 16, 2} {
-		if len(parts[i]) != length || strings.Trim(parts[i], "0123456789abcdef") != "" {
-			return ""
+	if h[2] != '-' || h[35] != '-' || h[52] != '-' || !isHex(version) || !isHex(trace) || !isHex(parent) || !isHex(flags) {
+		return ""
+	}
+	if strings.TrimLeft(trace, "0") == "" || strings.TrimLeft(parent, "0") == "" {
+		return ""
+	}
+	return trace
+}
+
+func isHex(s string) bool {
+	for _, c := range []byte(s) {
+		if c-'0' > 9 && c-'a' > 'f'-'a' {
+			return false
 		}
 	}
-	if strings.Trim(parts[1], "0") == "" || strings.Trim(parts[2], "0") == "" {
-		return ""
-	}
-	return parts[1]
+	return true
 }

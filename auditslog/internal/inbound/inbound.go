@@ -27,15 +27,18 @@ func (h Header) first(name string) string {
 // Begin returns the context for a request's handler, with a new [scope.Watch].
 // A request id that ctx already has is kept.
 func Begin(ctx context.Context, ip string, header Header) *scope.Scope {
-	s := scope.Derive(ctx)
-	s.RequestID = requestID(cmp.Or(s.RequestID, header.first(RequestIDHeader)))
-	client := s.OwnClient()
-	client.IP, client.UserAgent = ip, header.first("User-Agent")
-	if id := traceID(header("Traceparent")); id != "" {
-		client.TraceID, client.TraceFromHeader = id, true
-	}
-	s.Watch = scope.NewWatch(s.Fields)
-	return s
+	return BeginIn(ctx, new(scope.Root), ip, header)
+}
+
+// BeginIn is [Begin] for a caller that has room for the result.
+func BeginIn(ctx context.Context, root *scope.Root, ip string, header Header) *scope.Scope {
+	return root.Begin(ctx, func(f *scope.Fields, client *scope.Client) {
+		f.RequestID = requestID(cmp.Or(f.RequestID, header.first(RequestIDHeader)))
+		client.IP, client.UserAgent = ip, header.first("User-Agent")
+		if id := traceID(header("Traceparent")); id != "" {
+			client.TraceID, client.TraceFromHeader = id, true
+		}
+	})
 }
 
 // RPCStatus returns the HTTP status that stands for a gRPC status code. Failures other than refusals are all 500.

@@ -2,6 +2,7 @@
 package scope
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"log/slog"
@@ -52,7 +53,7 @@ func (f *Fields) HasSubject() bool {
 type Encoded struct {
 	// Owner tells handlers' encodings apart.
 	Owner uint64
-	JSON  string
+	JSON  []byte
 	// WhoAt, TailAt and OriginEnd are the offsets that the methods cut JSON at.
 	WhoAt, TailAt, OriginEnd int32
 	Truncated                bool
@@ -63,17 +64,22 @@ type Encoded struct {
 // Attrs has the two parts of an Encoded as attributes, which must not be changed.
 type Attrs struct{ Head, Tail []slog.Attr }
 
+// Clone returns a copy of e, without Attrs, that shares no memory with it.
+func (e *Encoded) Clone() *Encoded {
+	return &Encoded{Owner: e.Owner, JSON: bytes.Clone(e.JSON), WhoAt: e.WhoAt, TailAt: e.TailAt, OriginEnd: e.OriginEnd, Truncated: e.Truncated}
+}
+
 // Head returns the fields that go before the details.
-func (e *Encoded) Head() string { return e.JSON[:e.TailAt] }
+func (e *Encoded) Head() []byte { return e.JSON[:e.TailAt] }
 
 // Who returns the end of Head: the subject and the workspace.
-func (e *Encoded) Who() string { return e.JSON[e.WhoAt:e.TailAt] }
+func (e *Encoded) Who() []byte { return e.JSON[e.WhoAt:e.TailAt] }
 
 // Tail returns the fields that go among the optional ones.
-func (e *Encoded) Tail() string { return e.JSON[e.TailAt:] }
+func (e *Encoded) Tail() []byte { return e.JSON[e.TailAt:] }
 
 // Origin returns the beginning of Tail: the impersonator and the address.
-func (e *Encoded) Origin() string { return e.JSON[e.TailAt:e.OriginEnd] }
+func (e *Encoded) Origin() []byte { return e.JSON[e.TailAt:e.OriginEnd] }
 
 // A Scope is a context with Fields, which do not change once it is in use.
 type Scope struct {
@@ -122,15 +128,31 @@ func Of(ctx context.Context) *Scope {
 
 // Derive returns a child of ctx with the same fields, for the caller to change before its first use.
 func Derive(ctx context.Context) *Scope {
-	parent := Of(ctx)
+	s := new(Scope) // faster than a literal, which is built on the stack and copied
+	s.derive(ctx)
+	return s
+}
+
+// With returns a child of ctx with changed fields, and tells the Watch if there is one.
+func With(ctx context.Context, change func(*Fields)) *Scope {
+	s := new(Scope)
+	parent := s.derive(ctx)
+	change(&s.Fields)
+	if s.Watch != nil {
+		s.Watch.update(parent, s, change)
+	}
+	return s
+}
+
+func (s *Scope) derive(ctx context.Context) (parent *Scope) {
+	parent = Of(ctx)
 	if ctx == nil {
 		ctx = context.Background()
 	} else if s, ok := ctx.(*Scope); ok {
 		ctx = s.Context // it holds nothing but the fields, so lookups need not pass through it
 	}
-	s := new(Scope) // faster than a literal, which is built on the stack and copied
 	s.Context, s.Fields, s.Watch = ctx, parent.Fields, parent.Watch
-	return s
+	return parent
 }
 
 // MarkAudited tells the middleware, if there is one, that the request has an event.

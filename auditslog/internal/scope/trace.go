@@ -27,7 +27,7 @@ func (s *Scope) activeTrace(ctx context.Context, active func(context.Context) st
 		return id
 	}
 	if id == "" { // a tracer further in than the middleware
-		if inner := w.innerContext(); inner != nil {
+		if inner := w.latest.Load(); inner != nil {
 			id = active(inner)
 		}
 	}

@@ -18,33 +18,68 @@ type Watch struct {
 	// context derived from Session, an earlier request, whose span it must not take.
 	Session, Request *Scope
 
+	// first has the fields at the start. Latest, once set, has the latest value of each, and its context is
+	// the last that inner code has shown. That may have a span which the middleware's lacks.
+	first  *Fields
+	latest atomic.Pointer[Scope]
+
 	mu          sync.Mutex
-	fields      Fields
 	explanation []slog.Attr
-	// inner is the last context that inner code has shown. It may have a span that the middleware's lacks.
-	inner context.Context
 }
 
 // NewWatch returns a Watch that begins with these fields.
-func NewWatch(f Fields) *Watch { return &Watch{fields: f} }
+func NewWatch(f Fields) *Watch { return &Watch{first: &f} }
 
-// Update applies change, which made result, to the watched fields. It ignores a
-// context that has dropped a known subject or impersonator: that is for a side job.
-func (w *Watch) Update(result *Scope, change func(*Fields)) {
+// A Root holds a request's first Scope and what that points to, so that one allocation serves for all.
+type Root struct {
+	scope  Scope
+	client Client
+	watch  Watch
+}
+
+// Begin returns a child of ctx with a new Watch. Both begin with ctx's fields as fill leaves them.
+func (r *Root) Begin(ctx context.Context, fill func(*Fields, *Client)) *Scope {
+	s := &r.scope
+	s.derive(ctx)
+	r.client = s.Client()
+	s.client, s.Watch = &r.client, &r.watch
+	fill(&s.Fields, s.client)
+	r.watch.first = &s.Fields
+	return s
+}
+
+// update applies change, which made result from parent, to the watched fields. It ignores
+// a context that has dropped a known subject or impersonator: that is for a side job.
+func (w *Watch) update(parent, result *Scope, change func(*Fields)) {
 	inner := Lasting(result)
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if (result.HasSubject() || !w.fields.HasSubject()) && (result.Impersonator != nil || w.fields.Impersonator == nil) {
-		change(&w.fields)
-		w.inner = inner
+	for {
+		latest, fields := w.load()
+		if !result.HasSubject() && fields.HasSubject() || result.Impersonator == nil && fields.Impersonator != nil {
+			return
+		}
+		next := result // right if each context is made from the one before, as is usual
+		if s, _ := inner.(*Scope); s != result || fields != &parent.Fields {
+			next = &Scope{Context: inner, Fields: *fields}
+			change(&next.Fields)
+		}
+		if w.latest.CompareAndSwap(latest, next) {
+			return
+		}
 	}
+}
+
+func (w *Watch) load() (latest *Scope, fields *Fields) {
+	latest = w.latest.Load()
+	if latest == nil {
+		return nil, w.first
+	}
+	return latest, &latest.Fields
 }
 
 // Fields returns the latest value of each field.
 func (w *Watch) Fields() Fields {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.fields
+	_, fields := w.load()
+	return *fields
 }
 
 // Explain keeps details for the refusal of ctx's request, if a middleware is watching it.
@@ -53,10 +88,15 @@ func Explain(ctx context.Context, details ...slog.Attr) {
 	if w == nil {
 		return
 	}
-	inner := Lasting(ctx)
+	for inner := Lasting(ctx); ; {
+		latest, fields := w.load()
+		if w.latest.CompareAndSwap(latest, &Scope{Context: inner, Fields: *fields}) {
+			break
+		}
+	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.explanation, w.inner = append(w.explanation, details...), inner
+	w.explanation = append(w.explanation, details...)
 }
 
 // Explanation returns all that was passed to [Explain].
@@ -64,10 +104,4 @@ func (w *Watch) Explanation() []slog.Attr {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return slices.Clone(w.explanation)
-}
-
-func (w *Watch) innerContext() context.Context {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.inner
 }

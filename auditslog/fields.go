@@ -1,0 +1,114 @@
+package auditslog
+
+import (
+	"auditslog.example/auditslog/internal/encode"
+	"auditslog.example/auditslog/internal/scope"
+)
+
+const (
+	noRequestID   = `,"requestId":null`
+	noSubject     = `,"subject":null`
+	untypedTarget = `,"target":{"type":null,"id":`
+)
+
+// encoded returns the JSON of a context's fields. Most contexts have only one event,
+// so the first goes to scratch, and only the second is cached.
+func (f *format) encoded(s *scope.Scope, scratch *scope.Encoded) *scope.Encoded {
+	if s == scope.None {
+		return f.unscoped
+	}
+	cached := s.Cache.Load()
+	if cached != nil && cached.Owner == f.id {
+		return cached
+	}
+	f.encodeFields(scratch, &s.Fields)
+	if cached != f.usedOnce {
+		s.Cache.Store(f.usedOnce)
+		return scratch
+	}
+	cached = scratch.Clone()
+	s.Cache.Store(cached)
+	return cached
+}
+
+// encodeFields sets into, and reuses its buffer.
+func (f *format) encodeFields(into *scope.Encoded, s *scope.Fields) {
+	w := fieldWriter{format: f, share: f.share}
+	w.write(into, s)
+	// An impersonator has no share of its own: if the others leave too little, all get less.
+	if s.Impersonator != nil && len(into.JSON) > contextStrings*f.share {
+		w.share = f.share * contextStrings / (contextStrings + subjectMembers)
+		w.write(into, s)
+	}
+}
+
+// A fieldWriter appends envelope fields, and cuts each string to share bytes.
+type fieldWriter struct {
+	*format
+	share     int
+	truncated bool
+}
+
+func (w *fieldWriter) write(into *scope.Encoded, s *scope.Fields) {
+	b := w.nullable(append(into.JSON[:0], `,"requestId":`...), s.RequestID)
+	into.WhoAt = int32(len(b))
+	if s.HasSubject() {
+		b = w.subject(append(b, `,"subject":`...), s.SubjectType, s.SubjectID, s.SubjectLabel)
+	} else {
+		b = append(b, noSubject...)
+	}
+	b = w.optional(b, `,"workspaceId":`, s.Workspace)
+	into.TailAt = int32(len(b))
+	if by := s.Impersonator; by != nil {
+		b = w.subject(append(b, `,"impersonator":`...), by.Type, by.ID, by.Label)
+	}
+	client := s.Client()
+	b = w.optional(b, `,"ip":`, w.pseudonymIf(w.pseudonymousIPs, client.IP))
+	into.OriginEnd = int32(len(b))
+	if client.UserAgent != "" {
+		b = w.userAgent(append(b, `,"userAgent":`...), client.UserAgent)
+	}
+	b = w.optional(b, `,"deviceId":`, client.DeviceID)
+	b = w.optional(b, `,"traceId":`, client.TraceID)
+	b = w.optional(b, `,"service":`, w.service)
+	b = w.optional(b, `,"replicaId":`, w.replicaID)
+	into.Owner, into.JSON, into.Truncated = w.id, b, w.truncated
+}
+
+func (f *format) pseudonymIf(pseudonymous bool, value string) string {
+	if pseudonymous && value != "" {
+		return f.Pseudonym(value)
+	}
+	return value
+}
+
+func (w *fieldWriter) subject(b []byte, typ, id, label string) []byte {
+	b = w.text(append(b, `{"type":`...), typ)
+	b = w.nullable(append(b, `,"id":`...), id)
+	b = w.nullable(append(b, `,"label":`...), w.pseudonymIf(w.pseudonymousLabels, label))
+	return append(b, '}')
+}
+
+func (w *fieldWriter) nullable(b []byte, s string) []byte {
+	if s == "" {
+		return append(b, "null"...)
+	}
+	return w.text(b, s)
+}
+
+func (w *fieldWriter) optional(b []byte, label, s string) []byte {
+	if s == "" {
+		return b
+	}
+	return w.text(append(b, label...), s)
+}
+
+func (w *fieldWriter) text(b []byte, s string) []byte {
+	if len(s)+len(`""`) <= w.share && w.Plain(s, w.String) {
+		return encode.AppendQuoted(b, s)
+	}
+	e := encode.Encoder{Config: w.Config, Buf: b, End: len(b) + w.share}
+	e.Text(s, w.String)
+	w.truncated = w.truncated || e.Truncated
+	return e.Buf
+}
