@@ -165,7 +165,7 @@ func interleave(files []*file) {
 
 // count adds the file to part, from part's mark on, and reports whether the file could be read to its end.
 func (c *counter) count(ctx context.Context, f *file, part *fileTally) (whole bool, err error) {
-	r := &reading{selection: selection{matcher: c.matcher}, from: part.mark, batch: c.events(f, func(r *logline.Record) error {
+	add := c.events(f, func(r *logline.Record) error {
 		switch {
 		case !part.cut.admit(r.Time, c.period):
 		case c.by != summary.ForFacets && c.isCopy(part, r):
@@ -177,7 +177,17 @@ func (c *counter) count(ctx context.Context, f *file, part *fileTally) (whole bo
 			}
 		}
 		return nil
-	})}
+	})
+	r := &reading{selection: selection{matcher: c.matcher}, from: part.mark}
+	r.batch = func(records []logline.Record, mark logline.Mark) error {
+		for some := range slices.Chunk(records, summary.PrefetchSize) {
+			part.tally.Prefetch(some)
+			if err := add(some, mark); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
 	if c.cache == nil { // a remembered answer needs the times outside the period too
 		r.period = c.period
 	}

@@ -66,7 +66,7 @@ func Text(v []byte) []byte {
 	case 'n', '{', '[':
 		return nil
 	case '"':
-		if !isPlain(v) {
+		if !IsPlain(v) {
 			return decode(v)
 		}
 		return v[1 : len(v)-1]
@@ -74,8 +74,8 @@ func Text(v []byte) []byte {
 	return v
 }
 
-// isPlain reports whether b is ASCII without a backslash.
-func isPlain(b []byte) bool {
+// IsPlain reports whether b is ASCII without a backslash.
+func IsPlain(b []byte) bool {
 	if len(b) < 8 {
 		for _, c := range b {
 			if c == '\\' || c >= utf8.RuneSelf {

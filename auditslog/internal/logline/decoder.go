@@ -167,7 +167,7 @@ func (d *decoder) object(b []byte, line int) int {
 		return d.broken(b, ^end, r.isAudit(), line)
 	case r.isAudit():
 		d.place(r, line)
-		r.Time, r.NotUTF8, r.ParsedBy = r.readTime(), !utf8.Valid(r.Raw), d.parsedBy
+		r.Time, r.NotUTF8, r.ParsedBy = r.readTime(), !r.literal && !utf8.Valid(r.Raw), d.parsedBy
 		r.Verbatim = &b[0] == d.begin && r.Pos == d.offset
 		if d.first != nil {
 			d.first(r)

@@ -18,24 +18,39 @@ type quickName struct {
 	text, mask [2]uint64
 	length     int
 	field      Field
+	inner      *names // if the value is an object as a rule, the names within it
+	shared     bool   // a name that is not this one has the same slot
 }
 
-func quickSlot(first8 uint64) uint32 { return uint32(first8>>8) * 0x9e3779b1 >> 25 }
+// matches takes the sixteen bytes with which a member begins.
+func (q *quickName) matches(first, second uint64) bool {
+	return first&q.mask[0] == q.text[0] && second&q.mask[1] == q.text[1]
+}
 
-func newNames(fields map[string]Field) *names {
+const slotFactor = 0x9e3779b1
+
+func quickSlot(first8 uint64) uint32 { return uint32(first8>>8) * slotFactor >> 25 }
+
+func newNames(fields map[string]Field, inner map[Field]*names) *names {
 	n := &names{fields: fields}
+	for i := range n.quick {
+		n.quick[i].text[0] = 1 // without a mask it matches nothing
+	}
 	for name, f := range fields {
 		var text, mask [16]byte
-		q := quickName{length: copy(text[:], `"`+name+`":`), field: f}
+		q := quickName{length: copy(text[:], `"`+name+`":`), field: f, inner: inner[f]}
 		for i := range q.length {
 			mask[i] = 0xff
 		}
 		for i := range 2 {
 			q.text[i], q.mask[i] = binary.LittleEndian.Uint64(text[8*i:]), binary.LittleEndian.Uint64(mask[8*i:])
 		}
-		if slot := &n.quick[quickSlot(q.text[0])]; q.length == len(name)+3 && (slot.length == 0 || f < slot.field) {
+		slot, fits := &n.quick[quickSlot(q.text[0])], q.length == len(name)+3
+		shared := slot.shared || slot.length > 0 || !fits
+		if fits && (slot.length == 0 || f < slot.field) {
 			*slot = q
 		}
+		slot.shared = shared
 	}
 	return n
 }
@@ -46,7 +61,7 @@ func (n *names) scan(b []byte, i int) (Field, int) {
 	if i+16 <= len(b) {
 		next := (*[16]byte)(b[i : i+16])
 		first, second := binary.LittleEndian.Uint64(next[:8]), binary.LittleEndian.Uint64(next[8:])
-		if q := &n.quick[quickSlot(first)]; q.length > 0 && first&q.mask[0] == q.text[0] && second&q.mask[1] == q.text[1] {
+		if q := &n.quick[quickSlot(first)]; q.matches(first, second) {
 			return q.field, jsonscan.Space(b, i+q.length)
 		}
 	}
@@ -66,12 +81,12 @@ var (
 		"count": Count, "dropped": internalField, "truncated": internalField, "seal": internalField,
 		"impersonator": impersonator, "others": Others, "missing": missing,
 		"log": wrapper, "MESSAGE": wrapper,
-	})
-	subjectNames = newNames(map[string]Field{"type": SubjectType, "id": SubjectID, "label": SubjectLabel})
-	targetNames  = newNames(map[string]Field{"type": TargetType, "id": TargetID, "ids": targetIDs})
+	}, map[Field]*names{Subject: subjectNames, Target: targetNames, Details: detailNames, internalField: newNames(nil, nil)})
+	subjectNames = newNames(map[string]Field{"type": SubjectType, "id": SubjectID, "label": SubjectLabel}, nil)
+	targetNames  = newNames(map[string]Field{"type": TargetType, "id": TargetID, "ids": targetIDs}, nil)
 	detailNames  = newNames(map[string]Field{
 		"toolName": ToolName, "model": Model, "durationMs": DurationMs, "decision": Decision, "policies": Policies,
-	})
+	}, nil)
 )
 
 // inEnvelope reports whether a free-form line's top-level name belongs to the line format rather than to its author.

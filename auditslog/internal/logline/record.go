@@ -77,6 +77,7 @@ type Record struct {
 	// ParsedBy names the store that held the event as an object, and so may have changed its bytes.
 	ParsedBy string
 
+	literal bool          // Raw is known to be ASCII without escapes, so that a string is its own text
 	unknown *UnknownShape // if set, the record only carries this to the scan
 	spans   [fieldCount]span
 }
@@ -97,10 +98,14 @@ func (r *Record) Value(f Field) []byte {
 
 // Text returns a field's text, as [jsonscan.Text] gives it.
 func (r *Record) Text(f Field) []byte {
-	if !r.has(f) {
+	s := r.spans[f]
+	switch {
+	case s.end == 0:
 		return nil
+	case r.literal && r.Raw[s.start] == '"':
+		return r.Raw[s.start+1 : s.end-1]
 	}
-	return jsonscan.Text(r.Value(f))
+	return jsonscan.Text(r.Raw[s.start:s.end])
 }
 
 // Parse reads a line that is exactly one JSON object, with any white space around it, and reports
@@ -132,7 +137,8 @@ func (r *Record) isAudit() bool { return r.has(audit) && r.Raw[r.spans[audit].st
 // parse scans the object that opens at b[0], as a jsonscan function does. After a failure, the fields
 // that came before the fault are set. Of two members with one name the last wins, as in jq.
 func (r *Record) parse(b []byte) int {
-	*r = Record{Raw: b}
+	*r = Record{}
+	r.Raw, r.literal = b, hasVectors // without them, checking each member costs more than it saves
 	end := r.members(b, 0, envelopeNames, 1)
 	if end > 0 {
 		r.Raw = b[:end:end]
@@ -144,32 +150,42 @@ func (r *Record) parse(b []byte) int {
 func (r *Record) members(b []byte, i int, known *names, depth int) int {
 	i, more := jsonscan.First(b, i, '}')
 	for more {
-		f, start := known.scan(b, i)
-		switch {
-		case start < 0:
-			return start
-		case f == Subject:
-			i = r.nested(b, start, subjectNames, SubjectType, SubjectLabel, SubjectID)
-		case f == Target:
-			i = r.nested(b, start, targetNames, TargetType, targetIDs, TargetID)
-		case f == Details:
-			i = r.nested(b, start, detailNames, ToolName, Policies, other)
-		case start < len(b) && b[start] == '"':
-			i = jsonscan.String(b, start)
-		default:
-			i = jsonscan.Value(b, start, depth)
+		var ended bool
+		if hasVectors {
+			i, ended = simpleMembers(&r.spans, b, i, known)
 		}
-		if i < 0 {
-			return i
-		}
-		r.spans[f] = span{uint32(start), uint32(i)}
-		if i+1 < len(b) && b[i] == ',' && b[i+1] == '"' { // the usual case, without a call
-			i++
-			continue
+		if !ended {
+			start := jsonscan.Space(b, i)
+			i = r.member(b, start, known, depth)
+			if i < 0 {
+				return i
+			}
+			r.literal = r.literal && jsonscan.IsPlain(b[start:i])
 		}
 		i, more = jsonscan.Next(b, i, '}')
 	}
 	return i
+}
+
+// member scans any one member, which begins at b[i].
+func (r *Record) member(b []byte, i int, known *names, depth int) (end int) {
+	f, start := known.scan(b, i)
+	switch {
+	case start < 0:
+		return start
+	case f == Subject:
+		end = r.nested(b, start, subjectNames, SubjectType, SubjectLabel, SubjectID)
+	case f == Target:
+		end = r.nested(b, start, targetNames, TargetType, targetIDs, TargetID)
+	case f == Details:
+		end = r.nested(b, start, detailNames, ToolName, Policies, other)
+	default:
+		end = jsonscan.Value(b, start, depth)
+	}
+	if end > 0 {
+		r.spans[f] = span{uint32(start), uint32(end)}
+	}
+	return end
 }
 
 // nested scans a value that holds the fields from first to last. If it is no object, it stands for bare.
@@ -185,4 +201,17 @@ func (r *Record) nested(b []byte, i int, known *names, first, last, bare Field) 
 		r.spans[bare] = span{uint32(i), uint32(end)}
 	}
 	return end
+}
+
+// Touch reads a little from each cache line of the record and of its first kilobyte. It returns a meaningless sum,
+// which the caller must keep so that the compiler keeps the reads.
+func (r *Record) Touch() (sum uint32) {
+	const cacheLine = 64
+	for f := 0; f < len(r.spans); f += cacheLine / 8 {
+		sum += r.spans[f].end
+	}
+	for i := 0; i < min(len(r.Raw), 1<<10); i += cacheLine {
+		sum += uint32(r.Raw[i])
+	}
+	return sum
 }

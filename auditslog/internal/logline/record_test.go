@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"math/rand/v2"
 	"testing"
 	"time"
 
@@ -107,5 +108,22 @@ func TestOnlyAPositiveCountOfACatalogueEventCounts(t *testing.T) {
 		`"action":"a.b","count":7`: 7, `"action":"a.b","count":7.0`: 7, `"action":"a.b","count":0`: 1, `"action":"a.b","count":-3`: 1, `"action":"a.b","count":"7"`: 1, `"count":7`: 1,
 	} {
 		require.Equal(t, want, parsed(t, members).Count(), members)
+	}
+}
+
+func BenchmarkParse(b *testing.B) {
+	random := rand.New(rand.NewPCG(1, 2))
+	var lines [][]byte
+	for range 1000 {
+		details := [...]string{`"scheme":"oidc"`, `"keyId":"k-1234","label":"nightly"`, `"toolName":"search","durationMs":120,"policies":["rule-1"]`}[random.IntN(3)]
+		lines = append(lines, fmt.Appendf(make([]byte, 0, 400), `{"level":30,"time":1766222400000,"audit":true,"action":"api_key.create","outcome":"success","requestId":"%016x",`+
+			`"subject":{"type":"oidc","id":"u-%d","label":"user%[2]d@example.com"},"workspaceId":"ws-1","details":{%s},"msg":"audit api_key.create success","ip":"10.0.3.%d"}`,
+			random.Uint64(), random.IntN(5000), details, random.IntN(250)))
+	}
+	var r Record
+	for i := 0; b.Loop(); i++ {
+		if !r.Parse(lines[i%len(lines)]) {
+			b.Fatal("no event")
+		}
 	}
 }

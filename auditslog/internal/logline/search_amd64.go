@@ -4,7 +4,7 @@ package logline
 
 import "golang.org/x/sys/cpu"
 
-var hasVectors = cpu.X86.HasAVX2 && cpu.X86.HasBMI1
+var hasVectors = cpu.X86.HasAVX2 && cpu.X86.HasBMI1 && cpu.X86.HasBMI2
 
 // indexPair is [indexPairPortable], with AVX2.
 func indexPair(a, b []byte, x, y byte) int {
