@@ -87,9 +87,9 @@ const groupBytes = 256
 // subject-type, impersonator, workspace, target, request-id, ip, user-agent, device-id, service, replica-id
 // or detail.KEY. A line with several targets, or several values of a detail, counts whole under each.
 //
-// It reads every matching event. A bad field is a [*ParamError], and so are more than limit groups.
+// A bad field is a [*ParamError], and so are more than limit groups.
 func CountBy(ctx context.Context, source Source, f Filter, fields []string, limit int) (*Breakdown, error) {
-	g := grouper{groups: map[string]*GroupCount{}, room: limit}
+	g := newGrouper(nil, limit)
 	b := new(Breakdown)
 	for _, name := range fields {
 		name = strings.TrimSpace(name)
@@ -105,12 +105,7 @@ func CountBy(ctx context.Context, source Source, f Filter, fields []string, limi
 	if len(fields) == 0 {
 		return nil, &ParamError{"by", errors.New("give at least one field")}
 	}
-	tally, err := tallyEach(ctx, source, f, func(e *Event) error {
-		if !g.add(e) {
-			return &ParamError{"by", fmt.Errorf("there are more than %d groups: use fewer fields, or a narrower filter", limit)}
-		}
-		return nil
-	})
+	tally, err := g.read(ctx, source, f, b.By)
 	if err != nil {
 		return nil, err
 	}
@@ -140,14 +135,18 @@ func tallyEach(ctx context.Context, source Source, f Filter, each func(*Event) e
 }
 
 type grouper struct {
-	fields []groupField
-	groups map[string]*GroupCount
-	room   int
-	key    []byte
+	fields      []groupField
+	groups      map[string]*GroupCount
+	size, limit int
+	key         []byte
 }
 
-// add counts e under each combination of its values, and reports whether there was room.
-func (g *grouper) add(e *Event) bool {
+func newGrouper(fields []groupField, limit int) *grouper {
+	return &grouper{fields: fields, groups: map[string]*GroupCount{}, limit: limit}
+}
+
+// AddEvent counts e under each combination of its values.
+func (g *grouper) AddEvent(e *Event) error {
 	choices := make([][]string, len(g.fields))
 	for i, field := range g.fields {
 		choices[i] = field(e)
@@ -158,20 +157,19 @@ func (g *grouper) add(e *Event) bool {
 	return g.combine(e, make([]string, 0, len(choices)), choices)
 }
 
-func (g *grouper) combine(e *Event, chosen []string, choices [][]string) bool {
+func (g *grouper) combine(e *Event, chosen []string, choices [][]string) error {
 	if len(choices) == 0 {
-		g.count(e, chosen)
-		return g.room >= 0
+		return g.count(chosen, e.Count, e.Time, e.Time)
 	}
 	for _, value := range choices[0] {
-		if !g.combine(e, append(chosen, value), choices[1:]) {
-			return false
+		if err := g.combine(e, append(chosen, value), choices[1:]); err != nil {
+			return err
 		}
 	}
-	return true
+	return nil
 }
 
-func (g *grouper) count(e *Event, values []string) {
+func (g *grouper) count(values []string, events int64, first, last time.Time) error {
 	g.key = g.key[:0]
 	for _, v := range values {
 		g.key = append(append(strconv.AppendInt(g.key, int64(len(v)), 10), ':'), v...)
@@ -183,15 +181,19 @@ func (g *grouper) count(e *Event, values []string) {
 			group.Values = append(group.Values, strings.Clone(v)) // a group must not keep its event alive
 		}
 		g.groups[string(g.key)] = group
-		g.room -= 1 + len(g.key)/groupBytes
+		g.size += 1 + len(g.key)/groupBytes
 	}
-	group.Count += e.Count
-	if !e.Time.IsZero() && (group.First.IsZero() || e.Time.Before(group.First)) {
-		group.First = e.Time
+	if g.size > g.limit {
+		return &ParamError{"by", fmt.Errorf("there are more than %d groups: use fewer fields, or a narrower filter", g.limit)}
 	}
-	if e.Time.After(group.Last) {
-		group.Last = e.Time
+	group.Count += events
+	if !first.IsZero() && (group.First.IsZero() || first.Before(group.First)) {
+		group.First = first
 	}
+	if last.After(group.Last) {
+		group.Last = last
+	}
+	return nil
 }
 
 // WriteJSON writes {"by": […], "total": N, "groups": […]}, with a line for each group. A group has a member

@@ -1,15 +1,16 @@
 package victorialogs
 
 import (
+	"bufio"
 	"bytes"
 	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"net/http"
 	"net/netip"
 	"net/url"
@@ -87,6 +88,7 @@ func Open(address string, opts *Options) (*Client, error) {
 		return nil, err
 	}
 	transport := http.DefaultTransport.(*http.Transport).Clone()
+	transport.MaxIdleConnsPerHost = parallelQueries
 	transport.TLSClientConfig = &tls.Config{RootCAs: authorities}
 	c.http = &http.Client{
 		Transport: transport,
@@ -274,17 +276,20 @@ func (c *Client) queryForm(ctx context.Context, form url.Values, each func(*row)
 	if kind := resp.Header.Get("Content-Type"); !strings.HasPrefix(kind, "application/stream+json") {
 		return fmt.Errorf("%s does not answer queries as VictoriaLogs does: the content type is %.100q", c, kind)
 	}
-	for rows := json.NewDecoder(resp.Body); ; {
+	lines := bufio.NewScanner(resp.Body)
+	lines.Buffer(nil, math.MaxInt)
+	for err == nil && lines.Scan() {
 		r := new(row)
-		if err := rows.Decode(r); err == io.EOF {
-			return nil
-		} else if err != nil {
-			return cmp.Or[error](ctx.Err(), temporaryError{fmt.Errorf("the answer from %s broke off, as it does when a node fails or a query takes too long: %w", c, err)})
-		}
-		if err := each(r); err != nil {
-			return err
+		if err = r.parse(lines.Bytes()); err == nil {
+			if err := each(r); err != nil {
+				return err
+			}
 		}
 	}
+	if err := cmp.Or(lines.Err(), err); err != nil {
+		return cmp.Or[error](ctx.Err(), temporaryError{fmt.Errorf("the answer from %s broke off, as it does when a node fails or a query takes too long: %w", c, err)})
+	}
+	return nil
 }
 
 // queryOne returns the last row of an answer, or an empty one.

@@ -2,19 +2,26 @@ package victorialogs
 
 import (
 	"context"
-	"fmt"
-	"strconv"
-	"strings"
+	"slices"
+	"sync"
 	"time"
 
 	"auditslog.example/auditslog/internal/logline"
+	"auditslog.example/auditslog/internal/pushdown"
 	"auditslog.example/auditslog/internal/summary"
 	"auditslog.example/auditslog/trail"
 )
 
+const (
+	// parallelQueries keeps the storage nodes busy while the front node and the client work on an answer.
+	parallelQueries = 3
+	// arrivalTime is how long after its time an event may well be on its way.
+	arrivalTime = 30 * time.Second
+)
+
 // Count implements [trail.Source].
 func (c *Client) Count(ctx context.Context, f trail.Filter) (*trail.Totals, error) {
-	t, err := c.tally(ctx, f, summary.ForTotals)
+	t, err := (&counter{Client: c, filter: f, result: summary.ForTotals}).run(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -23,7 +30,7 @@ func (c *Client) Count(ctx context.Context, f trail.Filter) (*trail.Totals, erro
 
 // Facets implements [trail.Source].
 func (c *Client) Facets(ctx context.Context, f trail.Filter) (*trail.Facets, error) {
-	t, err := c.tally(ctx, f, summary.ForFacets, byWorkspace, byToolName)
+	t, err := (&counter{Client: c, filter: f, result: summary.ForFacets}).run(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -32,148 +39,204 @@ func (c *Client) Facets(ctx context.Context, f trail.Filter) (*trail.Facets, err
 
 // Summary implements [trail.Source].
 func (c *Client) Summary(ctx context.Context, f trail.Filter) (*trail.Summary, error) {
-	t, err := c.tally(ctx, f, summary.ForSummary, bySubject, byImpersonator, byAddress, byTool, byPolicy, bySubjectFailure, byAddressFailure)
+	t, err := (&counter{Client: c, filter: f, result: summary.ForSummary}).run(ctx)
 	if err != nil {
 		return nil, err
 	}
 	return t.Summary(), nil
 }
 
-// A grouping is how the engine counts for one [summary.Grouping].
-type grouping struct {
-	as     summary.Grouping
-	where  string
-	fields string
+// A counter answers one question, a window after another. It has the engine count rows, which is quick,
+// where it has found no copies, and count keys elsewhere.
+type counter struct {
+	*Client
+	filter trail.Filter
+	result summary.Grouping
+	by     *breakdown // nil but for [trail.CountBy]
+
+	sel   selection
+	total summary.Tally
 }
 
-const (
-	hasSubject = "subjectId:* or subjectLabel:*"
-	failed     = `outcome:in("failure", "denied")`
-)
-
-// severalCalls is true of each row whose line may stand for different calls, which its fields cannot tell apart.
-var severalCalls = "events:* (base64:* or (" + mentions("others") + ") (" + mentions("toolName", "model", "policies") + "))"
-
-var (
-	byWorkspace      = grouping{summary.ByWorkspace, "workspace:*", "workspace"}
-	byToolName       = grouping{summary.ByTool, "tool:* !(" + severalCalls + ")", "tool"}
-	byTool           = grouping{summary.ByTool, "tool:* !(" + severalCalls + ")", "tool, outcome, durationMs"}
-	bySubject        = grouping{summary.BySubject, hasSubject, "subjectId, subjectLabel, subjectType, outcome"}
-	byImpersonator   = grouping{summary.ByImpersonator, "impersonatorId:* or impersonatorLabel:*", "impersonatorId, impersonatorLabel, impersonatorType, outcome"}
-	byAddress        = grouping{summary.ByAddress, "ip:*", "ip, outcome"}
-	byPolicy         = grouping{summary.ByPolicy, "policies:* !(" + severalCalls + ")", "policies, blocked"}
-	bySubjectFailure = grouping{summary.BySubjectFailure, failed + " (" + hasSubject + ")", "subjectId, subjectLabel, _time:1m"}
-	byAddressFailure = grouping{summary.ByAddressFailure, failed + " ip:*", "ip, _time:1m"}
-)
-
-// byAction also gives the histogram, so that the two agree while events arrive. Its buckets are as wide as w
-// alone would need, which divides what all windows need, and at most a day: the engine's weeks begin on Monday.
-func byAction(w window) grouping {
-	if w.untimed { // buckets would part the copies of an event
-		return grouping{as: summary.ByAction, fields: "action, outcome, severity"}
-	}
-	var t summary.Tally
-	t.Add(summary.ByAction, summary.Group{Time: w.first.time(), Last: w.last.time(), Events: 1})
-	return grouping{as: summary.ByAction, fields: fmt.Sprintf("action, outcome, severity, _time:%ds", min(t.Width(), 24*time.Hour)/time.Second)}
+// A part is what one query has counted. It is thrown away if rows that arrived meanwhile may have made it wrong.
+type part struct {
+	summary.Tally
+	groups pushdown.Groups[trail.Event] // nil without a breakdown
 }
 
-// tally counts for one result: by action and time, by the other groupings, and the lines that no grouping can count.
-func (c *Client) tally(ctx context.Context, f trail.Filter, result summary.Grouping, others ...grouping) (*summary.Tally, error) {
-	if err := c.checkLayout(ctx, selectionOf(f)); err != nil {
+// A task fills a part.
+type task func(context.Context, *part) error
+
+func (c *counter) run(ctx context.Context) (_ *summary.Tally, err error) {
+	if err := c.checkLayout(ctx, selectionOf(c.filter)); err != nil {
 		return nil, err
 	}
-	sel, err := c.selectAll(ctx, f)
-	if err != nil {
+	if c.sel, err = c.selectAll(ctx, c.filter); err != nil {
 		return nil, err
 	}
-	t := new(summary.Tally)
-	for _, lines := range []struct {
-		as  summary.Grouping
-		sel selection
-		add func(*logline.Record)
-	}{
-		{summary.ByTool, sel.and(severalCalls), func(r *logline.Record) { t.AddCalls(r, result) }},
-		{summary.ByImpersonator, sel.unindexedImpersonations(), t.AddImpersonator},
-		{summary.ByIncident, sel.and(anyOf([]string{"audit.gap", "audit.start"}, either("action"))), func(r *logline.Record) { t.AddIncident(r.Raw) }},
-	} {
-		if result&lines.as == 0 {
-			continue
-		}
-		err := c.read(ctx, lines.sel, trail.Query{Filter: f}, func(_ *row, e *trail.Event) error {
-			var r logline.Record
-			r.Parse(e.Raw)
-			lines.add(&r)
-			return nil
-		})
-		if err != nil {
-			return nil, err
-		}
-	}
-	return t, c.eachWindow(ctx, sel, int64(c.opts.WindowRows), false, func(w window) error {
-		once, copies, err := c.firstCopies(ctx, sel, w, false)
-		if err != nil {
-			return err
-		}
-		t.Copies += copies
-		for _, g := range append([]grouping{byAction(w)}, others...) {
-			if w.untimed && g.as&(summary.BySubjectFailure|summary.ByAddressFailure) != 0 {
-				continue
-			}
-			// Grouping by how many events a line stands for lets lines be counted by key, so copies count once.
-			query := fmt.Sprintf("%s | stats by (%s, events) count_uniq(key) rows, min(_time) first, max(_time) last", sel.and(once).and(g.where).in(w), g.fields)
-			if err := c.query(ctx, query, func(r *row) error { return add(t, g.as, r, w.untimed) }); err != nil {
+	recent := clamp(time.Now().Add(-arrivalTime))
+	return &c.total, c.eachWindow(ctx, c.sel, int64(c.opts.WindowRows), false, func(w window) error {
+		// A window costs more if rows arrive in it, so the latest events get one of their own.
+		if !w.untimed && w.first < recent && recent <= w.last {
+			if err := c.addWindow(ctx, window{span: span{w.first, recent - 1}}); err != nil {
 				return err
 			}
+			w.first = recent
 		}
-		return nil
+		return c.addWindow(ctx, w)
 	})
 }
 
-func add(t *summary.Tally, as summary.Grouping, r *row, untimed bool) (err error) {
-	g := summary.Group{
-		Outcome: fromExact(r.Outcome), Severity: fromExact(r.Severity), Type: fromExact(r.SubjectType), Label: fromExact(r.SubjectLabel),
-		Lines: r.Rows, Events: 1, DurationMs: -1,
+func (c *counter) addWindow(ctx context.Context, w window) error {
+	w, err := c.measure(ctx, c.sel, w)
+	if err != nil || w.rows == 0 {
+		return err
 	}
-	if !untimed {
-		g.Time, g.Last = r.First.time(), r.Last.time()
-	}
-	if r.Events != "" {
-		g.Events, err = strconv.ParseInt(fromExact(r.Events), 10, 64)
-	}
-	if r.DurationMs != "" && err == nil {
-		g.DurationMs, err = strconv.ParseFloat(fromExact(r.DurationMs), 64)
-	}
+	parts, err := c.countWindow(ctx, w)
 	if err != nil {
-		return fmt.Errorf("the cluster holds a row that was not written by ship: %w", err)
+		return err
 	}
-	g.Events *= r.Rows
-
-	switch as {
-	case summary.ByAction:
-		g.Name = fromExact(r.Action)
-		t.Add(summary.ByAction, g)
-		as = summary.ByTime
-	case summary.ByWorkspace:
-		g.Name = fromExact(r.Workspace)
-	case summary.ByTool:
-		g.Name = fromExact(r.Tool)
-	case summary.BySubject, summary.BySubjectFailure:
-		g.Name = trail.Subject{ID: fromExact(r.SubjectID), Label: g.Label}.Name()
-	case summary.ByImpersonator:
-		g.Type, g.Label = fromExact(r.ImpersonatorType), fromExact(r.ImpersonatorLabel)
-		g.Name = trail.Subject{ID: fromExact(r.ImpersonatorID), Label: g.Label}.Name()
-	case summary.ByAddress, summary.ByAddressFailure:
-		g.Name = fromExact(r.IP)
-	case summary.ByPolicy:
-		if r.Blocked != "" {
-			g.Outcome = logline.Denied
+	for _, p := range parts {
+		c.total.Merge(&p.Tally)
+		if p.groups != nil {
+			if err := p.groups.Keep(); err != nil {
+				return err
+			}
 		}
-		for name := range strings.SplitSeq(strings.Trim(r.Policies, "|"), "|") {
-			g.Name = fromExact(name)
-			t.Add(as, g)
-		}
-		return nil
 	}
-	t.Add(as, g)
 	return nil
+}
+
+// countWindow counts each event in w once. The engine has no snapshots, but rows are only ever added to it.
+// So a time that has no copies after the counting had none during it.
+func (c *counter) countWindow(ctx context.Context, w window) ([]*part, error) {
+	if c.by != nil && (c.by.needsLines || w.untimed) {
+		return c.runTasks(ctx, c.readWhole(w))
+	}
+	before, err := c.findCopies(ctx, c.sel, w)
+	if err != nil {
+		return nil, err
+	}
+	parts, err := c.runTasks(ctx, c.tasks(w, before)...)
+	if err != nil {
+		return nil, err
+	}
+	if now, err := c.measure(ctx, c.sel, w); err != nil || now.rows == w.rows {
+		return parts, err
+	}
+	if c.by != nil { // only one reading makes the groups add up to the total
+		return c.runTasks(ctx, c.readWhole(w))
+	}
+	after, err := c.findCopies(ctx, c.sel, w)
+	if err != nil || after.equal(before) {
+		return parts, err
+	}
+	return c.runTasks(ctx, c.tasks(w, copies{spans: []span{w.span}, repeats: after.repeats, arriving: true})...)
+}
+
+// tasks returns what counts w, given where it has copies.
+func (c *counter) tasks(w window, found copies) []task {
+	tasks := []task{func(_ context.Context, p *part) error {
+		p.Copies = found.repeats
+		return nil
+	}}
+	single, copied := c.sel, c.sel.and(found.times())
+	if len(found.spans) > 0 {
+		single = single.and("!(" + found.times() + ")")
+	}
+	if found.repeats > 0 || found.arriving {
+		copied = copied.and(withoutRepeats(copied, w, false))
+	}
+	groupings := groupingsFor(c.result, w)
+	if c.by != nil {
+		groupings = append(groupings, c.by.grouping)
+	}
+	for _, g := range groupings {
+		if !slices.Contains(found.spans, w.span) {
+			tasks = append(tasks, func(ctx context.Context, p *part) error { return c.countRows(ctx, single, w, g, p) })
+		}
+		if len(found.spans) > 0 {
+			tasks = append(tasks, func(ctx context.Context, p *part) error { return c.countKeys(ctx, copied, w, g, p) })
+		}
+	}
+
+	// These lines have more to count than their rows' fields tell.
+	within := c.sel
+	within.timed = w.span
+	if c.result&summary.ByTool != 0 {
+		tasks = append(tasks, c.readLines(c.sel.and(severalCalls), w, func(p *part, e *trail.Event) error {
+			p.AddCalls(recordOf(e), c.result)
+			return nil
+		}))
+	}
+	if c.result&summary.ByImpersonator != 0 {
+		tasks = append(tasks, c.readLines(within.unindexedImpersonations(), w, func(p *part, e *trail.Event) error {
+			p.AddImpersonator(recordOf(e))
+			return nil
+		}))
+	}
+	if c.result&summary.ByIncident != 0 {
+		tasks = append(tasks, c.readLines(c.sel.and(isIncident), w, func(p *part, e *trail.Event) error {
+			p.AddIncident(e.Raw)
+			return nil
+		}))
+	}
+	if c.by != nil && c.by.except != "" {
+		tasks = append(tasks, c.readLines(c.sel.and(c.by.except), w, func(p *part, e *trail.Event) error { return p.groups.AddEvent(e) }))
+	}
+	return tasks
+}
+
+// readWhole counts w for a breakdown from its lines.
+func (c *counter) readWhole(w window) task {
+	read := c.readLines(c.sel, w, func(p *part, e *trail.Event) error {
+		p.AddRecord(recordOf(e), c.result)
+		return p.groups.AddEvent(e)
+	})
+	return func(ctx context.Context, p *part) (err error) {
+		if p.Copies, err = c.countRepeats(ctx, c.sel, w); err != nil {
+			return err
+		}
+		return read(ctx, p)
+	}
+}
+
+// readLines passes each event of s in w to add, once.
+func (c *counter) readLines(s selection, w window, add func(*part, *trail.Event) error) task {
+	s.timed, s.untimed = w.span, w.untimed
+	if w.untimed {
+		s.timed = noTime
+	}
+	return func(ctx context.Context, p *part) error {
+		return c.read(ctx, s, trail.Query{Filter: c.filter}, func(_ *row, e *trail.Event) error { return add(p, e) })
+	}
+}
+
+func recordOf(e *trail.Event) *logline.Record {
+	r := new(logline.Record)
+	r.Parse(e.Raw)
+	return r
+}
+
+// runTasks runs a few tasks at a time, until one fails, and returns their parts in the same order.
+func (c *counter) runTasks(ctx context.Context, tasks ...task) ([]*part, error) {
+	ctx, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	var running sync.WaitGroup
+	parts, places := make([]*part, len(tasks)), make(chan struct{}, parallelQueries)
+	for i, run := range tasks {
+		parts[i] = new(part)
+		if c.by != nil {
+			parts[i].groups = c.by.newGroups()
+		}
+		places <- struct{}{}
+		running.Go(func() {
+			if err := run(ctx, parts[i]); err != nil {
+				fail(err)
+			}
+			<-places
+		})
+	}
+	running.Wait()
+	return parts, context.Cause(ctx)
 }

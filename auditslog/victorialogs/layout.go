@@ -19,7 +19,7 @@ import (
 	"auditslog.example/sink/seal"
 )
 
-// Rows are a stored format, which docs/cluster.md describes. A change here or in escape.go that alters a row
+// Rows are a stored format, which docs/formats.md describes. A change here or in escape.go that alters a row
 // needs a new layout number, and a reader for the old one. A new field needs none, if rows without it are
 // still found: see unindexed.go.
 
@@ -38,54 +38,11 @@ const (
 	placeLength = 16 // of the part of a key that follows the cursor
 )
 
-// A row is what the engine answers with: stored fields and the results of stats, all as strings.
-type row struct {
-	Key    string `json:"key"`
-	Line   string `json:"_msg"`
-	Base64 string `json:"base64"`
-	Batch  string `json:"batch"`
-	Sent   int64  `json:"sent,string"`
-
-	Layout       string `json:"auditslog"`
-	Action       string `json:"action"`
-	Outcome      string `json:"outcome"`
-	Severity     string `json:"severity"`
-	SubjectType  string `json:"subjectType"`
-	SubjectID    string `json:"subjectId"`
-	SubjectLabel string `json:"subjectLabel"`
-	Workspace    string `json:"workspace"`
-	IP           string `json:"ip"`
-	Tool         string `json:"tool"`
-	DurationMs   string `json:"durationMs"`
-	Policies     string `json:"policies"`
-	Blocked      string `json:"blocked"`
-	Events       string `json:"events"`
-
-	ImpersonatorType  string `json:"impersonatorType"`
-	ImpersonatorID    string `json:"impersonatorId"`
-	ImpersonatorLabel string `json:"impersonatorLabel"`
-
-	Rows     int64   `json:"rows,string"`
-	Distinct int64   `json:"uniqs,string"`
-	First    instant `json:"first"`
-	Last     instant `json:"last"`
-}
-
 // An instant is a time in Unix nanoseconds.
 type instant int64
 
 func (t instant) time() time.Time { return time.Unix(0, int64(t)).UTC() }
 func (t instant) String() string  { return t.time().Format(timeLayout) }
-
-// UnmarshalText takes nothing as 0, which is the engine's minimum of no rows.
-func (t *instant) UnmarshalText(text []byte) error {
-	if len(text) == 0 {
-		return nil
-	}
-	parsed, err := time.Parse(time.RFC3339Nano, string(text))
-	*t = instant(parsed.UnixNano())
-	return err
-}
 
 // keyOf returns what identifies an event and orders it. A cursor alone would make one event of two that
 // different replicas wrote alike, so the place that it came from is added. A sealed event is unique without,

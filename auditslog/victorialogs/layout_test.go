@@ -1,7 +1,6 @@
 package victorialogs
 
 import (
-	"encoding/json"
 	"os"
 	"strings"
 	"testing"
@@ -34,7 +33,7 @@ func TestLayout1IsWrittenAndRead(t *testing.T) {
 		require.Equal(t, strings.TrimSpace(rows[i]), "{"+strings.TrimSpace(string(b.rows)))
 
 		var r row
-		require.NoError(t, json.Unmarshal([]byte(rows[i]), &r))
+		require.NoError(t, r.parse([]byte(rows[i])))
 		read, err := r.event()
 		require.NoError(t, err)
 		require.Equal(t, e, read)

@@ -44,11 +44,13 @@ func (c *Client) read(ctx context.Context, sel selection, q trail.Query, yield f
 	return c.eachWindow(ctx, ahead, int64(c.opts.WindowRows), q.Newest, func(w window) error {
 		r.selection = ahead
 		if !q.Copies {
-			once, _, err := c.firstCopies(ctx, sel, w, q.Newest) // an original may lie before the cursor
+			repeats, err := c.countRepeats(ctx, sel, w) // an original may lie before the cursor
 			if err != nil {
 				return err
 			}
-			r.selection = ahead.and(once)
+			if repeats > 0 {
+				r.selection = ahead.and(withoutRepeats(sel, w, q.Newest))
+			}
 		}
 		rest, passed, err := r.skip(ctx, w)
 		if err != nil || passed {

@@ -17,7 +17,7 @@ var endOfTime = instant(time.Date(2262, 1, 1, 0, 0, 0, 0, time.UTC).UnixNano())
 // A span is the times from first to last, both included.
 type span struct{ first, last instant }
 
-var allTime = span{1, endOfTime}
+var allTime, noTime = span{1, endOfTime}, span{1, 0}
 
 func (s span) String() string { return fmt.Sprintf("_time:[%v, %v]", s.first, s.last) }
 

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/bits"
 	"slices"
 )
 
@@ -94,25 +95,16 @@ func (c *Client) divide(ctx context.Context, s selection, w window, limit int64,
 	if w.rows <= limit || w.untimed || w.first == w.last {
 		return visit(w)
 	}
-	const pieces = 256
-	var buckets, parts []window
-	query := fmt.Sprintf("%s | stats by (_time:%dns) %s", s.in(w), max((w.last-w.first)/pieces, 1), extent)
-	err := c.query(ctx, query, func(r *row) error {
-		if r.First == w.first && r.Last == w.last {
-			return fmt.Errorf("%s did not divide a range of time as VictoriaLogs does", c)
-		}
-		buckets = append(buckets, window{span: span{r.First, r.Last}, rows: r.Rows})
-		return nil
-	})
+	buckets, err := c.slicesOf(ctx, s, w, "count() rows")
 	if err != nil {
 		return err
 	}
-	slices.SortFunc(buckets, func(a, b window) int { return cmp.Compare(a.first, b.first) })
+	var parts []window
 	for _, b := range buckets {
 		if last := len(parts) - 1; last >= 0 && parts[last].rows+b.rows <= limit {
 			parts[last].last, parts[last].rows = b.last, parts[last].rows+b.rows
 		} else {
-			parts = append(parts, b)
+			parts = append(parts, b.window)
 		}
 	}
 	if newest {
@@ -124,4 +116,34 @@ func (c *Client) divide(ctx context.Context, s selection, w window, limit int64,
 		}
 	}
 	return nil
+}
+
+// A slice is a short part of a window.
+type slice struct {
+	window
+	distinct int64
+}
+
+// slicesOf cuts w into at most 257 slices of one width, and returns those with rows of s, earliest first.
+// The stats must give rows, and may give uniqs.
+func (c *Client) slicesOf(ctx context.Context, s selection, w window, stats string) (found []slice, err error) {
+	// The engine reads the width as a float, which holds a power of two exactly. It is slow to find each
+	// group's first and last time, so the width gives those.
+	width := instant(1) << bits.Len64(uint64(w.last-w.first)/256)
+	err = c.query(ctx, fmt.Sprintf("%s | stats by (_time:%dns) %s", s.in(w), width, stats), func(r *row) error {
+		if r.Time%width != 0 || r.Time > w.last || w.first-r.Time >= width {
+			return fmt.Errorf("%s did not divide a range of time as VictoriaLogs does", c)
+		}
+		times := span{max(r.Time, w.first), r.Time + min(width-1, w.last-r.Time)}
+		found = append(found, slice{window{span: times, rows: r.Rows}, r.Distinct})
+		return nil
+	})
+	slices.SortFunc(found, func(a, b slice) int { return cmp.Compare(a.first, b.first) })
+	return found, err
+}
+
+// measure narrows w to the first and last row that s has in it now, and counts them.
+func (c *Client) measure(ctx context.Context, s selection, w window) (window, error) {
+	r, err := c.queryOne(ctx, s.in(w)+" | stats "+extent)
+	return window{span{r.First, r.Last}, w.untimed, r.Rows}, err
 }

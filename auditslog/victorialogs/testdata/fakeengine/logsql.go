@@ -2,6 +2,7 @@ package fakeengine
 
 import (
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"maps"
 	"regexp"
@@ -122,6 +123,16 @@ func (p *parser) pipe(rows []Row) []Row {
 		return rows[:min(len(rows), number(p.m[1]))]
 	case p.eat(`uniq by \(key\)`):
 		return stats(rows, "key", "")
+	case p.eat(`uniq by \((.*?)\) with hits`):
+		return stats(rows, p.m[1], "count() hits")
+	case p.eat(`extract Q from details`):
+		prefix, _, _ := strings.Cut(p.m[1], "<")
+		for i, r := range rows {
+			_, rest, _ := strings.Cut(r["details"], prefix)
+			rows[i] = maps.Clone(r)
+			rows[i]["details"], _, _ = strings.Cut(rest, "|")
+		}
+		return rows
 	case p.eat(`stats (?:by \((.*?)\) )?([^|]*)`):
 		return stats(rows, p.m[1], p.m[2])
 	case p.eat(`sort by \(key( desc)?\)(?: offset (\d+))? limit (\d+)`):
@@ -135,7 +146,7 @@ func (p *parser) pipe(rows []Row) []Row {
 	panic("unknown pipe: " + p.rest)
 }
 
-var function = regexp.MustCompile(`(\w+)\((\w*)\) (\w+)`)
+var function = regexp.MustCompile(`(\w+)\((\w*)\) (?:if \((.*?)\) )?(\w+)`)
 
 func stats(rows []Row, by, functions string) (results []Row) {
 	groups, names := map[string][]Row{}, map[string]Row{}
@@ -147,7 +158,7 @@ func stats(rows []Row, by, functions string) (results []Row) {
 			if isBucket {
 				t, _ := time.Parse(time.RFC3339Nano, r[field])
 				d, _ := time.ParseDuration(width)
-				name[field] = fmt.Sprint(t.UnixNano() / int64(d))
+				name[field] = time.Unix(0, t.UnixNano()/int64(d)*int64(d)).UTC().Format(time.RFC3339Nano)
 			}
 		}
 		id := fmt.Sprintf("%q", name)
@@ -155,16 +166,32 @@ func stats(rows []Row, by, functions string) (results []Row) {
 	}
 	for id, group := range groups {
 		for _, m := range function.FindAllStringSubmatch(functions, -1) {
-			distinct := map[string]bool{}
+			match, all := (&parser{rest: m[3]}).or(), []string{}
 			for _, r := range group {
-				distinct[r[m[2]]] = true
+				if match(r) {
+					all = append(all, r[m[2]])
+				}
 			}
-			values := slices.Sorted(maps.Keys(distinct))
-			names[id][m[3]] = map[string]string{
-				"count": fmt.Sprint(len(group)), "count_uniq": fmt.Sprint(len(values)), "min": values[0], "max": values[len(values)-1],
-			}[m[1]]
+			names[id][m[4]] = compute(m[1], all)
 		}
 		results = append(results, names[id])
 	}
 	return results
+}
+
+func compute(function string, values []string) string {
+	switch function {
+	case "count":
+		return fmt.Sprint(len(values))
+	case "count_uniq", "count_uniq_hash":
+		return fmt.Sprint(len(slices.Compact(slices.Sorted(slices.Values(values)))))
+	case "min":
+		return slices.Min(values)
+	case "max":
+		return slices.Max(values)
+	case "values":
+		list, _ := json.Marshal(values)
+		return string(list)
+	}
+	panic("unknown function: " + function)
 }
