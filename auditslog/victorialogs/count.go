@@ -1,6 +1,7 @@
 package victorialogs
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
@@ -55,16 +56,17 @@ type counter struct {
 	by     *breakdown // nil but for [trail.CountBy]
 
 	sel   selection
-	total summary.Tally
+	total *summary.Tally
 }
 
-// A part is what one query has counted. It is thrown away if rows that arrived meanwhile may have made it wrong.
+// A part is the count of one window. It is thrown away if rows that arrived meanwhile may have made it wrong.
 type part struct {
+	sync.Mutex
 	summary.Tally
 	groups pushdown.Groups[trail.Event] // nil without a breakdown
 }
 
-// A task fills a part.
+// A task adds to a part, beside other tasks.
 type task func(context.Context, *part) error
 
 func (c *counter) run(ctx context.Context) (_ *summary.Tally, err error) {
@@ -75,7 +77,7 @@ func (c *counter) run(ctx context.Context) (_ *summary.Tally, err error) {
 		return nil, err
 	}
 	recent := clamp(time.Now().Add(-arrivalTime))
-	return &c.total, c.eachWindow(ctx, c.sel, int64(c.opts.WindowRows), false, func(w window) error {
+	err = c.eachWindow(ctx, c.sel, int64(c.opts.WindowRows), false, func(w window) error {
 		// A window costs more if rows arrive in it, so the latest events get one of their own.
 		if !w.untimed && w.first < recent && recent <= w.last {
 			if err := c.addWindow(ctx, window{span: span{w.first, recent - 1}}); err != nil {
@@ -85,6 +87,7 @@ func (c *counter) run(ctx context.Context) (_ *summary.Tally, err error) {
 		}
 		return c.addWindow(ctx, w)
 	})
+	return cmp.Or(c.total, new(summary.Tally)), err
 }
 
 func (c *counter) addWindow(ctx context.Context, w window) error {
@@ -92,24 +95,24 @@ func (c *counter) addWindow(ctx context.Context, w window) error {
 	if err != nil || w.rows == 0 {
 		return err
 	}
-	parts, err := c.countWindow(ctx, w)
+	p, err := c.countWindow(ctx, w)
 	if err != nil {
 		return err
 	}
-	for _, p := range parts {
+	if c.total == nil {
+		c.total = &p.Tally
+	} else {
 		c.total.Merge(&p.Tally)
-		if p.groups != nil {
-			if err := p.groups.Keep(); err != nil {
-				return err
-			}
-		}
+	}
+	if p.groups != nil {
+		return p.groups.Keep()
 	}
 	return nil
 }
 
 // countWindow counts each event in w once. The engine has no snapshots, but rows are only ever added to it.
 // So a time that has no copies after the counting had none during it.
-func (c *counter) countWindow(ctx context.Context, w window) ([]*part, error) {
+func (c *counter) countWindow(ctx context.Context, w window) (*part, error) {
 	if c.by != nil && (c.by.needsLines || w.untimed) {
 		return c.runTasks(ctx, c.readWhole(w))
 	}
@@ -117,19 +120,19 @@ func (c *counter) countWindow(ctx context.Context, w window) ([]*part, error) {
 	if err != nil {
 		return nil, err
 	}
-	parts, err := c.runTasks(ctx, c.tasks(w, before)...)
+	p, err := c.runTasks(ctx, c.tasks(w, before)...)
 	if err != nil {
 		return nil, err
 	}
 	if now, err := c.measure(ctx, c.sel, w); err != nil || now.rows == w.rows {
-		return parts, err
+		return p, err
 	}
 	if c.by != nil { // only one reading makes the groups add up to the total
 		return c.runTasks(ctx, c.readWhole(w))
 	}
 	after, err := c.findCopies(ctx, c.sel, w)
 	if err != nil || after.equal(before) {
-		return parts, err
+		return p, err
 	}
 	return c.runTasks(ctx, c.tasks(w, copies{spans: []span{w.span}, repeats: after.repeats, arriving: true})...)
 }
@@ -208,7 +211,11 @@ func (c *counter) readLines(s selection, w window, add func(*part, *trail.Event)
 		s.timed = noTime
 	}
 	return func(ctx context.Context, p *part) error {
-		return c.read(ctx, s, trail.Query{Filter: c.filter}, func(_ *row, e *trail.Event) error { return add(p, e) })
+		return c.read(ctx, s, trail.Query{Filter: c.filter}, func(_ *row, e *trail.Event) error {
+			p.Lock()
+			defer p.Unlock()
+			return add(p, e)
+		})
 	}
 }
 
@@ -218,25 +225,25 @@ func recordOf(e *trail.Event) *logline.Record {
 	return r
 }
 
-// runTasks runs a few tasks at a time, until one fails, and returns their parts in the same order.
-func (c *counter) runTasks(ctx context.Context, tasks ...task) ([]*part, error) {
+// runTasks runs a few tasks at a time, until one fails.
+func (c *counter) runTasks(ctx context.Context, tasks ...task) (*part, error) {
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
+	p := new(part)
+	if c.by != nil {
+		p.groups = c.by.newGroups()
+	}
 	var running sync.WaitGroup
-	parts, places := make([]*part, len(tasks)), make(chan struct{}, parallelQueries)
-	for i, run := range tasks {
-		parts[i] = new(part)
-		if c.by != nil {
-			parts[i].groups = c.by.newGroups()
-		}
+	places := make(chan struct{}, parallelQueries)
+	for _, run := range tasks {
 		places <- struct{}{}
 		running.Go(func() {
-			if err := run(ctx, parts[i]); err != nil {
+			if err := run(ctx, p); err != nil {
 				fail(err)
 			}
 			<-places
 		})
 	}
 	running.Wait()
-	return parts, context.Cause(ctx)
+	return p, context.Cause(ctx)
 }

@@ -1,8 +1,8 @@
 package victorialogs
 
 import (
-	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -19,21 +19,15 @@ type grouping struct {
 	where   string
 	prepare string // pipes that make fields
 	by      string
-	// lists are more fields to group by. Few rows agree in them, and the engine lists values much faster than it
-	// makes groups. So add may get a row once for each of these fields, with the others empty.
-	lists []list
-	stats string // to compute besides the count, after a comma
+	// listed are more fields to group by, in which few rows agree. The engine lists the rows' values much faster
+	// than it makes a group of each.
+	listed []string
+	stats  string // to compute besides the count, after a comma
 	// add counts a row of the answer. The group has its outcome and its numbers of lines and events.
 	add func(p *part, r *row, g summary.Group) error
 }
 
-// A list is the values of a field, in the rows that meet a condition, if there is one.
-type list struct{ field, when string }
-
-const (
-	hasSubject = "subjectId:* or subjectLabel:*"
-	failed     = `outcome:in("failure", "denied")`
-)
+const failed = `outcome:in("failure", "denied")`
 
 var (
 	// severalCalls is true of each row whose line may stand for different calls, which its fields cannot tell apart.
@@ -49,7 +43,8 @@ func groupingsFor(result summary.Grouping, w window) []grouping {
 	case summary.ForFacets:
 		return []grouping{byAction(w), byWorkspace, byToolName}
 	}
-	return []grouping{bySubject, byAddress, byFailure(w), byAction(w), byTool, byPolicy, byImpersonator}
+	// The longest answers come first, so that the engine has work while they are read.
+	return []grouping{byAddress, byFailure(w), byTool, bySubject, byAction(w), byPolicy, byImpersonator}
 }
 
 // byAction also gives the histogram, so that the two agree while events arrive. Its buckets are as wide as w
@@ -69,13 +64,15 @@ func byAction(w window) grouping {
 	}}
 }
 
-// byFailure gives the bursts, and the failures that [byAddress] leaves out.
+// byFailure gives the bursts, and the failures that [bySubject] and [byAddress] leave out.
 func byFailure(w window) grouping {
 	return grouping{
 		where: failed, by: "outcome" + w.buckets(time.Minute),
-		lists: []list{{field: "ip"}, {field: "subjectId"}, {field: "subjectLabel", when: "!subjectId:*"}},
+		listed: []string{"ip", "subjectId", "subjectLabel", "subjectType"},
 		add: func(p *part, r *row, g summary.Group) error {
-			g.Name, g.Time = r.subject().Name(), w.timeOf(r)
+			s := r.subject()
+			g.Name, g.Type, g.Label, g.Time = s.Name(), s.Type, s.Label, w.timeOf(r)
+			p.Add(summary.BySubject, g)
 			p.Add(summary.BySubjectFailure, g)
 			g.Name = fromExact(r.IP)
 			p.Add(summary.ByAddress, g)
@@ -105,13 +102,11 @@ var (
 	byWorkspace = grouping{where: "workspace:*", by: "workspace", add: named(summary.ByWorkspace, "workspace")}
 	byAddress   = grouping{where: "ip:* !" + failed, by: "ip, outcome", add: named(summary.ByAddress, "ip")}
 	byToolName  = grouping{where: "tool:* !(" + severalCalls + ")", by: "tool", add: addCall}
-	byTool      = grouping{
-		where: byToolName.where, by: "tool, outcome", add: addCall,
-		lists: []list{{field: "durationMs"}},
-	}
-	byPolicy  = grouping{where: "policies:* !(" + severalCalls + ")", by: "policies, blocked", add: addPolicies}
-	bySubject = grouping{
-		where: hasSubject, by: "subjectId, subjectLabel, subjectType, outcome", add: described(summary.BySubject, (*row).subject),
+	byTool      = grouping{where: byToolName.where, by: "tool, outcome", listed: []string{"durationMs"}, add: addCall}
+	byPolicy    = grouping{where: "policies:* !(" + severalCalls + ")", by: "policies, blocked", add: addPolicies}
+	bySubject   = grouping{
+		where: "(subjectId:* or subjectLabel:*) !" + failed, by: "subjectId, subjectLabel, subjectType, outcome",
+		add: described(summary.BySubject, (*row).subject),
 	}
 	byImpersonator = grouping{
 		where: "impersonatorId:* or impersonatorLabel:*", by: "impersonatorId, impersonatorLabel, impersonatorType, outcome",
@@ -174,54 +169,44 @@ func foreignRow(err error) error {
 
 // countKeys counts the rows of s in w that have one key as one line.
 func (c *Client) countKeys(ctx context.Context, s selection, w window, g grouping, p *part) error {
-	for _, l := range g.lists {
-		g.by += ", " + l.field
-	}
-	query := fmt.Sprintf("%s%s | stats by (%s, events) count_uniq(key) hits%s", s.and(g.where).in(w), g.prepare, g.by, g.stats)
-	return c.query(ctx, query, func(r *row) error { return g.count(p, r, r.Hits) })
+	by := strings.Join(append([]string{g.by, "events"}, g.listed...), ", ")
+	query := fmt.Sprintf("%s%s | stats by (%s) count_uniq(key) hits%s", s.and(g.where).in(w), g.prepare, by, g.stats)
+	return c.query(ctx, query, func(r *row) error { return g.countRow(p, r) })
 }
 
 // countRows is [Client.countKeys] for rows that all differ in their keys.
 func (c *Client) countRows(ctx context.Context, s selection, w window, g grouping, p *part) error {
-	query, each := s.and(g.where).in(w)+g.prepare, func(r *row) error { return g.count(p, r, r.Hits) }
+	query := s.and(g.where).in(w) + g.prepare
 	switch {
-	case len(g.lists) > 0:
-		var lists []string
-		for _, l := range g.lists {
-			condition := ""
-			if l.when != "" {
-				condition = " if (" + l.when + ")"
-			}
-			lists = append(lists, fmt.Sprintf("values(%s)%s %[1]s", l.field, condition))
-		}
-		query += fmt.Sprintf(" | stats by (%s, events) %s", g.by, strings.Join(lists, ", "))
-		each = func(r *row) error { return g.countLists(p, r) }
+	case len(g.listed) > 0: // no stored value has a bar
+		query += fmt.Sprintf(` | format "<%s>" as list | stats by (%s, events) values(list) list`, strings.Join(g.listed, ">|<"), g.by)
 	case g.stats != "" || strings.Contains(g.by, "_time:"):
 		query += fmt.Sprintf(" | stats by (%s, events) count() hits%s", g.by, g.stats)
 	default: // quicker than stats
 		query += fmt.Sprintf(" | uniq by (%s, events) with hits", g.by)
 	}
-	return c.query(ctx, query, each)
+	return c.query(ctx, query, func(r *row) error { return g.countRow(p, r) })
 }
 
-// countLists counts each value in the lists of r as a line.
-func (g *grouping) countLists(p *part, r *row) error {
-	lists := *r
-	for _, l := range g.lists {
-		*r.text(l.field) = ""
+// countRow counts a row of an answer, which has a number of lines or a list of them.
+func (g *grouping) countRow(p *part, r *row) error {
+	p.Lock()
+	defer p.Unlock()
+	if r.Hits > 0 {
+		return g.count(p, r, r.Hits)
 	}
-	for _, l := range g.lists {
-		array, field := []byte(*lists.text(l.field)), r.text(l.field)
-		if !bytes.HasPrefix(array, []byte("[")) || jsonscan.Value(array, 0, 0) != len(array) {
-			return fmt.Errorf("the cluster did not list the values of %s as VictoriaLogs does", l.field)
+	list := []byte(r.List)
+	if !strings.HasPrefix(r.List, "[") || jsonscan.Value(list, 0, 0) != len(list) {
+		return foreignRow(errors.New("it has no key, or the engine did not list its values"))
+	}
+	for item := range jsonscan.Elements(list) {
+		values := string(jsonscan.Text(item))
+		for _, field := range g.listed {
+			*r.text(field), values, _ = strings.Cut(values, "|")
 		}
-		for value := range jsonscan.Elements(array) {
-			*field = string(jsonscan.Text(value))
-			if err := g.count(p, r, 1); err != nil {
-				return err
-			}
+		if err := g.count(p, r, 1); err != nil {
+			return err
 		}
-		*field = ""
 	}
 	return nil
 }

@@ -21,6 +21,7 @@ type row struct {
 	Target, TargetID, Details, Events                   string
 	Tool, DurationMs, Policies, Blocked                 string
 
+	List                 string // a JSON array
 	Rows, Hits, Distinct int64
 	First, Last          instant
 }
@@ -79,6 +80,8 @@ func (r *row) text(name string) *string {
 		return &r.Line
 	case "base64":
 		return &r.Base64
+	case "list":
+		return &r.List
 	case "batch":
 		return &r.Batch
 	case "auditslog":

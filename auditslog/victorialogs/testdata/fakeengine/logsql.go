@@ -133,6 +133,12 @@ func (p *parser) pipe(rows []Row) []Row {
 			rows[i]["details"], _, _ = strings.Cut(rest, "|")
 		}
 		return rows
+	case p.eat(`format Q as list`):
+		for i, r := range rows {
+			rows[i] = maps.Clone(r)
+			rows[i]["list"] = placeholder.ReplaceAllStringFunc(p.m[1], func(name string) string { return r[strings.Trim(name, "<>")] })
+		}
+		return rows
 	case p.eat(`stats (?:by \((.*?)\) )?([^|]*)`):
 		return stats(rows, p.m[1], p.m[2])
 	case p.eat(`sort by \(key( desc)?\)(?: offset (\d+))? limit (\d+)`):
@@ -146,7 +152,7 @@ func (p *parser) pipe(rows []Row) []Row {
 	panic("unknown pipe: " + p.rest)
 }
 
-var function = regexp.MustCompile(`(\w+)\((\w*)\) (?:if \((.*?)\) )?(\w+)`)
+var function, placeholder = regexp.MustCompile(`(\w+)\((\w*)\) (\w+)`), regexp.MustCompile(`<\w+>`)
 
 func stats(rows []Row, by, functions string) (results []Row) {
 	groups, names := map[string][]Row{}, map[string]Row{}
@@ -166,13 +172,11 @@ func stats(rows []Row, by, functions string) (results []Row) {
 	}
 	for id, group := range groups {
 		for _, m := range function.FindAllStringSubmatch(functions, -1) {
-			match, all := (&parser{rest: m[3]}).or(), []string{}
+			var values []string
 			for _, r := range group {
-				if match(r) {
-					all = append(all, r[m[2]])
-				}
+				values = append(values, r[m[2]])
 			}
-			names[id][m[4]] = compute(m[1], all)
+			names[id][m[3]] = compute(m[1], values)
 		}
 		results = append(results, names[id])
 	}
