@@ -85,7 +85,7 @@ func detailColumn(key string) column {
 func (c *Client) countBy(ctx context.Context, f trail.Filter, names []string, newGroups func() pushdown.Groups[trail.Event]) (*summary.Tally, error) {
 	b := &breakdown{newGroups: newGroups}
 	var chosen []column
-	var fields []string
+	fields := []string{"events"}
 	for _, name := range names {
 		col, found := columns[name]
 		if _, key, isDetail := strings.Cut(name, "."); isDetail && b.prepare == "" { // a row has room for one

@@ -15,7 +15,7 @@ import (
 
 const (
 	// parallelQueries keeps the storage nodes busy while the front node and the client work on an answer.
-	parallelQueries = 3
+	parallelQueries = 4
 	// arrivalTime is how long after its time an event may well be on its way.
 	arrivalTime = 30 * time.Second
 )

@@ -18,16 +18,20 @@ import (
 type grouping struct {
 	where   string
 	prepare string // pipes that make fields
-	by      string
+	// by has "events", unless no line that it counts is coalesced. Then it is enough to count lines.
+	by string
 	// listed are more fields to group by, in which few rows agree. The engine lists the rows' values much faster
 	// than it makes a group of each.
 	listed []string
-	stats  string // to compute besides the count, after a comma
+	// mostListed, if set, is how many rows may be listed. More of them would take too much memory.
+	mostListed int64
+	stats      string // to compute besides the count, after a comma
 	// add counts a row of the answer. The group has its outcome and its numbers of lines and events.
 	add func(p *part, r *row, g summary.Group) error
 }
 
-const failed = `outcome:in("failure", "denied")`
+// usual is true of most rows. Leaving the others to [byUnusual] spares the largest groupings two fields.
+const usual = `outcome:="success" !events:*`
 
 var (
 	// severalCalls is true of each row whose line may stand for different calls, which its fields cannot tell apart.
@@ -44,7 +48,7 @@ func groupingsFor(result summary.Grouping, w window) []grouping {
 		return []grouping{byAction(w), byWorkspace, byToolName}
 	}
 	// The longest answers come first, so that the engine has work while they are read.
-	return []grouping{byAddress, byFailure(w), byTool, bySubject, byAction(w), byPolicy, byImpersonator}
+	return []grouping{byAddress, byUnusual(w), byTool, bySubject, byAction(w), byPolicy, byImpersonator}
 }
 
 // byAction also gives the histogram, so that the two agree while events arrive. Its buckets are as wide as w
@@ -52,7 +56,7 @@ func groupingsFor(result summary.Grouping, w window) []grouping {
 func byAction(w window) grouping {
 	var t summary.Tally
 	t.Add(summary.ByAction, summary.Group{Time: w.first.time(), Last: w.last.time(), Events: 1})
-	return grouping{by: "action, outcome, severity" + w.buckets(min(t.Width(), day)), add: func(p *part, r *row, g summary.Group) error {
+	return grouping{by: "action, outcome, severity, events" + w.buckets(min(t.Width(), day)), add: func(p *part, r *row, g summary.Group) error {
 		g.Name, g.Severity = fromExact(r.Action), fromExact(r.Severity)
 		if !w.untimed {
 			g.Time, g.Last = w.first.time(), w.last.time()
@@ -64,19 +68,21 @@ func byAction(w window) grouping {
 	}}
 }
 
-// byFailure gives the bursts, and the failures that [bySubject] and [byAddress] leave out.
-func byFailure(w window) grouping {
+// byUnusual gives the bursts, and what [bySubject] and [byAddress] leave out.
+func byUnusual(w window) grouping {
 	return grouping{
-		where: failed, by: "outcome" + w.buckets(time.Minute),
-		listed: []string{"ip", "subjectId", "subjectLabel", "subjectType"},
+		where: "!(" + usual + ")", by: "outcome, events" + w.buckets(time.Minute),
+		listed: []string{"ip", "subjectId", "subjectLabel", "subjectType"}, mostListed: 100_000,
 		add: func(p *part, r *row, g summary.Group) error {
-			s := r.subject()
-			g.Name, g.Type, g.Label, g.Time = s.Name(), s.Type, s.Label, w.timeOf(r)
-			p.Add(summary.BySubject, g)
-			p.Add(summary.BySubjectFailure, g)
-			g.Name = fromExact(r.IP)
-			p.Add(summary.ByAddress, g)
-			p.Add(summary.ByAddressFailure, g)
+			g.Time = w.timeOf(r)
+			subject, address := describe(g, r.subject()), g
+			address.Name = fromExact(r.IP)
+			p.Add(summary.BySubject, subject)
+			p.Add(summary.ByAddress, address)
+			if g.Outcome == logline.Failure || g.Outcome == logline.Denied {
+				p.Add(summary.BySubjectFailure, subject)
+				p.Add(summary.ByAddressFailure, address)
+			}
 			return nil
 		},
 	}
@@ -99,19 +105,34 @@ func (w window) timeOf(r *row) time.Time {
 }
 
 var (
-	byWorkspace = grouping{where: "workspace:*", by: "workspace", add: named(summary.ByWorkspace, "workspace")}
-	byAddress   = grouping{where: "ip:* !" + failed, by: "ip, outcome", add: named(summary.ByAddress, "ip")}
-	byToolName  = grouping{where: "tool:* !(" + severalCalls + ")", by: "tool", add: addCall}
-	byTool      = grouping{where: byToolName.where, by: "tool, outcome", listed: []string{"durationMs"}, add: addCall}
-	byPolicy    = grouping{where: "policies:* !(" + severalCalls + ")", by: "policies, blocked", add: addPolicies}
-	bySubject   = grouping{
-		where: "(subjectId:* or subjectLabel:*) !" + failed, by: "subjectId, subjectLabel, subjectType, outcome",
-		add: described(summary.BySubject, (*row).subject),
+	byAddress = grouping{where: "ip:* " + usual, by: "ip", add: func(p *part, r *row, g summary.Group) error {
+		g.Name, g.Outcome = fromExact(r.IP), logline.Success
+		p.Add(summary.ByAddress, g)
+		return nil
+	}}
+	bySubject = grouping{
+		where: "(subjectId:* or subjectLabel:*) " + usual, by: "subjectId, subjectLabel, subjectType",
+		add: func(p *part, r *row, g summary.Group) error {
+			g.Outcome = logline.Success
+			p.Add(summary.BySubject, describe(g, r.subject()))
+			return nil
+		},
 	}
 	byImpersonator = grouping{
-		where: "impersonatorId:* or impersonatorLabel:*", by: "impersonatorId, impersonatorLabel, impersonatorType, outcome",
-		add: described(summary.ByImpersonator, (*row).impersonator),
+		where: "impersonatorId:* or impersonatorLabel:*", by: "impersonatorId, impersonatorLabel, impersonatorType, outcome, events",
+		add: func(p *part, r *row, g summary.Group) error {
+			p.Add(summary.ByImpersonator, describe(g, r.impersonator()))
+			return nil
+		},
 	}
+	byWorkspace = grouping{where: "workspace:*", by: "workspace, events", add: func(p *part, r *row, g summary.Group) error {
+		g.Name = fromExact(r.Workspace)
+		p.Add(summary.ByWorkspace, g)
+		return nil
+	}}
+	byToolName = grouping{where: "tool:* !(" + severalCalls + ")", by: "tool, events", add: addCall}
+	byTool     = grouping{where: byToolName.where, by: "tool, outcome, events", listed: []string{"durationMs"}, add: addCall}
+	byPolicy   = grouping{where: "policies:* !(" + severalCalls + ")", by: "policies, blocked, events", add: addPolicies}
 )
 
 func (r *row) subject() trail.Subject {
@@ -122,21 +143,9 @@ func (r *row) impersonator() trail.Subject {
 	return trail.Subject{Type: fromExact(r.ImpersonatorType), ID: fromExact(r.ImpersonatorID), Label: fromExact(r.ImpersonatorLabel)}
 }
 
-func named(as summary.Grouping, field string) func(*part, *row, summary.Group) error {
-	return func(p *part, r *row, g summary.Group) error {
-		g.Name = fromExact(*r.text(field))
-		p.Add(as, g)
-		return nil
-	}
-}
-
-func described(as summary.Grouping, who func(*row) trail.Subject) func(*part, *row, summary.Group) error {
-	return func(p *part, r *row, g summary.Group) error {
-		s := who(r)
-		g.Name, g.Type, g.Label = s.Name(), s.Type, s.Label
-		p.Add(as, g)
-		return nil
-	}
+func describe(g summary.Group, s trail.Subject) summary.Group {
+	g.Name, g.Type, g.Label = s.Name(), s.Type, s.Label
+	return g
 }
 
 func addCall(p *part, r *row, g summary.Group) (err error) {
@@ -165,25 +174,34 @@ func foreignRow(err error) error {
 	return fmt.Errorf("the cluster holds a row that was not written by ship: %w", err)
 }
 
-// Each query also groups by how many events a line stands for, so that it need only count lines.
+func (g *grouping) allFields() string { return strings.Join(append([]string{g.by}, g.listed...), ", ") }
 
 // countKeys counts the rows of s in w that have one key as one line.
 func (c *Client) countKeys(ctx context.Context, s selection, w window, g grouping, p *part) error {
-	by := strings.Join(append([]string{g.by, "events"}, g.listed...), ", ")
-	query := fmt.Sprintf("%s%s | stats by (%s) count_uniq(key) hits%s", s.and(g.where).in(w), g.prepare, by, g.stats)
+	query := fmt.Sprintf("%s%s | stats by (%s) count_uniq(key) hits%s", s.and(g.where).in(w), g.prepare, g.allFields(), g.stats)
 	return c.query(ctx, query, func(r *row) error { return g.countRow(p, r) })
 }
 
 // countRows is [Client.countKeys] for rows that all differ in their keys.
 func (c *Client) countRows(ctx context.Context, s selection, w window, g grouping, p *part) error {
-	query := s.and(g.where).in(w) + g.prepare
+	query := s.and(g.where).in(w)
+	if g.mostListed > 0 && w.rows > g.mostListed {
+		all, err := c.queryOne(ctx, query+" | stats count() rows")
+		if err != nil {
+			return err
+		}
+		if all.Rows > g.mostListed {
+			g.by, g.listed = g.allFields(), nil
+		}
+	}
+	query += g.prepare
 	switch {
 	case len(g.listed) > 0: // no stored value has a bar
-		query += fmt.Sprintf(` | format "<%s>" as list | stats by (%s, events) values(list) list`, strings.Join(g.listed, ">|<"), g.by)
+		query += fmt.Sprintf(` | format "<%s>" as list | stats by (%s) values(list) list`, strings.Join(g.listed, ">|<"), g.by)
 	case g.stats != "" || strings.Contains(g.by, "_time:"):
-		query += fmt.Sprintf(" | stats by (%s, events) count() hits%s", g.by, g.stats)
+		query += fmt.Sprintf(" | stats by (%s) count() hits%s", g.by, g.stats)
 	default: // quicker than stats
-		query += fmt.Sprintf(" | uniq by (%s, events) with hits", g.by)
+		query += fmt.Sprintf(" | uniq by (%s) with hits", g.by)
 	}
 	return c.query(ctx, query, func(r *row) error { return g.countRow(p, r) })
 }

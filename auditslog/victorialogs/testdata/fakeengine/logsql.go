@@ -102,7 +102,6 @@ var terms = map[string]func(r Row, m []string) bool{
 	`key:string_range\(Q, Q\)`:       func(r Row, m []string) bool { return m[1] <= r["key"] && r["key"] < m[2] },
 	`sent:<(\d+)`:                    func(r Row, m []string) bool { return number(r["sent"]) < number(m[1]) },
 	`kind:=(\w+)`:                    func(r Row, m []string) bool { return r["kind"] == m[1] },
-	`outcome:in\(Q, Q\)`:             func(r Row, m []string) bool { return slices.Contains(m[1:], r["outcome"]) },
 	`(\w+):~Q`:                       func(r Row, m []string) bool { return regexp.MustCompile(m[2]).MatchString(r[m[1]]) },
 	`(\w+):\*(?:Q\*)?`:               func(r Row, m []string) bool { return r[m[1]] != "" && strings.Contains(r[m[1]], m[2]) },
 	`(\w+):=Q(\*?)`: func(r Row, m []string) bool {

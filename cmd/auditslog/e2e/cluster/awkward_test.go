@@ -104,14 +104,27 @@ func TestAwkwardEvents(t *testing.T) {
 	require.NoError(t, err)
 	all := collect(t, files.Search(t.Context(), trail.Query{}))
 
-	// With a position of its own, the second run stores a copy of every event.
-	rig.Auditslog(t, "ship", "--to", front.url, "--settle=0s", dir).Succeed()
-	rig.Auditslog(t, "ship", "--to", front.url, "--settle=0s", "--position", filepath.Join(t.TempDir(), "p"), dir).Succeed()
+	ship := func(path string) {
+		rig.Auditslog(t, "ship", "--to", front.url, "--settle=0s", "--position", filepath.Join(t.TempDir(), "p"), path).Succeed()
+	}
+	// With a position of its own, a run stores a copy of each event that it reads.
+	for i, stage := range []struct{ copies, path string }{{"no", dir}, {"some", filepath.Join(dir, "twin-1.log")}, {"all", dir}} {
+		before := front.rows()
+		ship(stage.path)
+		require.Greater(t, front.rows(), before)
+		t.Run("random queries get the files' answers, with "+stage.copies+" copies", func(t *testing.T) {
+			sameAnswers(t, []string{dir}, front, *seed+uint64(i), *queries/3)
+		})
+		t.Run("every field groups as in the files, with "+stage.copies+" copies", func(t *testing.T) {
+			for _, field := range groupFields {
+				sameResult(t, field, files, front.source(nil), func(s trail.Source) (*trail.Breakdown, error) {
+					return trail.CountBy(t.Context(), s, trail.Filter{}, []string{field}, 1e6)
+				})
+			}
+		})
+	}
 	require.GreaterOrEqual(t, front.rows(), 2*len(all))
 
-	t.Run("random queries get the files' answers", func(t *testing.T) {
-		sameAnswers(t, []string{dir}, front, *seed, *queries)
-	})
 	t.Run("filter text stays text, and a scope holds", func(t *testing.T) {
 		remote := front.source(nil)
 		for _, v := range awkward {

@@ -127,6 +127,10 @@ func randomQuery(r *rand.Rand, all []*trail.Event) (q trail.Query) {
 	return q
 }
 
+var groupFields = []string{
+	"subject", "target", "detail.n", "impersonator", "action", "detail.policies", "ip", "workspace", "request-id", "subject-label", "severity", "replica-id",
+}
+
 // sameAnswers puts seeded random questions to files and to a cluster. Some are answered in small windows
 // and pages, as all are when there are many events.
 func sameAnswers(t *testing.T, paths []string, front *node, seed uint64, queries int) {
@@ -154,6 +158,8 @@ func sameAnswers(t *testing.T, paths []string, front *node, seed uint64, queries
 		if i < 2 || i%4 == 0 {
 			sameResult(t, about, files, source, func(s trail.Source) (*trail.Summary, error) { return s.Summary(ctx, q.Filter) })
 			sameResult(t, about, files, source, func(s trail.Source) (*trail.Facets, error) { return s.Facets(ctx, q.Filter) })
+			by := []string{groupFields[i/4%len(groupFields)], pick(r, "outcome", "subject-type")}
+			sameResult(t, fmt.Sprint(about, by), files, source, func(s trail.Source) (*trail.Breakdown, error) { return trail.CountBy(ctx, s, q.Filter, by, 1e6) })
 		}
 	}
 	require.Greater(t, matched, queries/3, "queries that match nothing compare nothing")
