@@ -28,6 +28,14 @@ var figures = map[string][]string{
 		"{auditslog/internal/summary.maxDurations} different durations",
 		"refuses more than {cmd/auditslog.maxGroups} million groups",
 	},
+	"docs/cluster.md": {
+		"batches of up to {auditslog/victorialogs.batchBytes} MiB",
+		"up to {auditslog/victorialogs.maxPendingBytes} MiB",
+		"up to {auditslog/victorialogs.maxUnindexed} such events",
+		"more than {auditslog/victorialogs.lookBack} minutes behind",
+		"about {auditslog/victorialogs.defaultWindowRows} rows",
+		"at most {auditslog/victorialogs.maxParts} parts",
+	},
 	"docs/emitting.md": {"at most {auditslog.stderrBurst} lines in {auditslog.stderrInterval} s"},
 	"docs/formats.md": {
 		"{auditslog.sealRoom} bytes are kept",

@@ -27,6 +27,9 @@ const (
 	requestTimeout = 5 * time.Minute
 	insertTimeout  = 90 * time.Second
 
+	defaultWindowRows = 500_000
+	maxPageRows       = 10_000
+
 	insertPath = "/insert/jsonline"
 	queryPath  = "/select/logsql/query"
 )
@@ -47,8 +50,6 @@ type Options struct {
 	OnWarning func(trail.Warning)
 	// WindowRows is the most rows that one query makes the engine hold in memory. The default is 500,000.
 	WindowRows int
-	// PageRows is the most rows that one query fetches. The default is 10,000.
-	PageRows int
 	// Retention is the engine's -retentionPeriod. If the engine sets -search.maxQueryTimeRange, it says how far
 	// back to look for a filter without Since, which is otherwise an error.
 	Retention time.Duration
@@ -67,6 +68,7 @@ type Client struct {
 	// interval is how often Follow polls and Ship sends a batch. Every other wait is a multiple of it.
 	interval time.Duration
 	limits   *rangeLimits
+	pageRows int // the most that one query of a search fetches
 }
 
 // rangeLimits records whether the engine has refused a query for its range of time, and whether that was warned of.
@@ -78,10 +80,11 @@ var _ trail.Source = (*Client)(nil)
 // Nil options are good defaults.
 func Open(address string, opts *Options) (*Client, error) {
 	c := &Client{opts: *cmp.Or(opts, new(Options)), interval: time.Second}
-	if c.opts.WindowRows < 0 || c.opts.PageRows < 0 || c.opts.Retention < 0 || c.opts.FutureRetention < 0 {
-		return nil, errors.New("WindowRows, PageRows and the retentions cannot be negative")
+	if c.opts.WindowRows < 0 || c.opts.Retention < 0 || c.opts.FutureRetention < 0 {
+		return nil, errors.New("WindowRows and the retentions cannot be negative")
 	}
-	c.opts.WindowRows, c.opts.PageRows = cmp.Or(c.opts.WindowRows, 500_000), cmp.Or(c.opts.PageRows, 10_000)
+	c.opts.WindowRows = cmp.Or(c.opts.WindowRows, defaultWindowRows)
+	c.pageRows = min(c.opts.WindowRows/4+1, maxPageRows)
 	c.credentials = credentialsOf(&c.opts)
 	authorities, err := readAuthorities(c.opts.CAFile)
 	if err != nil {

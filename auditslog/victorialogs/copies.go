@@ -51,7 +51,8 @@ func (c copies) times() string { return anyOf(c.spans, span.String) }
 // with one hash only make a slice slower to count. The batches cannot tell in place of the keys: a front node
 // that gets no answer from one storage node gives the same rows to another.
 func (c *Client) findCopies(ctx context.Context, s selection, w window) (found copies, err error) {
-	if w.untimed { // copies differ in time
+	// Copies without a time differ in _time. And it is quicker to count a few rows by key than to look first.
+	if w.untimed || w.rows <= int64(c.opts.WindowRows/100) {
 		found.spans = []span{w.span}
 	} else {
 		keys, err := c.slicesOf(ctx, s, w, "count() rows, count_uniq_hash(key) uniqs")

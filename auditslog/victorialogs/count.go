@@ -83,17 +83,18 @@ func (c *counter) run(ctx context.Context) (_ *summary.Tally, err error) {
 			if err := c.addWindow(ctx, window{span: span{w.first, recent - 1}}); err != nil {
 				return err
 			}
-			w.first = recent
+			w = window{span: span{recent, w.last}}
 		}
 		return c.addWindow(ctx, w)
 	})
 	return cmp.Or(c.total, new(summary.Tally)), err
 }
 
-func (c *counter) addWindow(ctx context.Context, w window) error {
-	w, err := c.measure(ctx, c.sel, w)
-	if err != nil || w.rows == 0 {
-		return err
+func (c *counter) addWindow(ctx context.Context, w window) (err error) {
+	if !w.tight {
+		if w, err = c.measure(ctx, c.sel, w); err != nil || w.rows == 0 {
+			return err
+		}
 	}
 	p, err := c.countWindow(ctx, w)
 	if err != nil {

@@ -78,6 +78,7 @@ func TestKeysAreCountedOnlyWhereThereAreCopies(t *testing.T) {
 	s := newScene(t, strings.Join(calls(200), ""))
 	require.NoError(t, s.client.insert(t.Context(), s.sending(upTo(200)...)))
 	files, queries := s.files(), s.record()
+	s.client.opts.WindowRows = 1000 // of which these rows are not a few
 	countedByKey := func() (most int64) {
 		requireSame(t, trail.Filter{}, files.Summary, s.client.Summary)
 		requireSame(t, trail.Filter{}, countBy(files, "ip"), countBy(s.client, "ip"))
@@ -106,6 +107,7 @@ func TestASendingThatIsStoredTwiceCountsOnce(t *testing.T) {
 	for range 2 {
 		require.NoError(t, s.client.insert(t.Context(), body))
 	}
+	s.client.opts.WindowRows = 100
 	requireSame(t, trail.Filter{}, s.files().Summary, s.client.Summary)
 }
 
@@ -114,7 +116,7 @@ func arriveAtEachQuery(t *testing.T, stored, late []byte, ask func(*Client)) {
 	for before, arrived := 0, true; arrived; before++ {
 		engine := new(fakeengine.Engine)
 		url := serve(t, engine.ServeHTTP)
-		c, queries := newClient(t, url, nil), 0
+		c, queries := newClient(t, url, &Options{WindowRows: 100}), 0
 		require.NoError(t, c.insert(t.Context(), stored))
 		var mu sync.Mutex
 		engine.Fail(func(_ http.ResponseWriter, r *http.Request) bool {
@@ -182,6 +184,7 @@ func TestGroupsAreThoseOfTheFilesWhicheverReleaseShipped(t *testing.T) {
 	}
 	s := newScene(t, string(text)+`{"audit":true,"action":"no.time"}`+"\n")
 	files := s.shipAsFirstRelease()
+	s.client.opts.WindowRows = 100
 	for _, again := range []bool{false, true} {
 		if again {
 			s.ships(17)

@@ -11,5 +11,6 @@
 //
 //	result, err := cluster.Ship(ctx, []string{"audit.log"}, &victorialogs.ShipOptions{Follow: true})
 //
-// docs/cluster.md describes the delivery, the limits and the stored rows.
+// docs/cluster.md describes the delivery and the limits, and docs/formats.md
+// the stored rows.
 package victorialogs

@@ -39,7 +39,7 @@ var (
 	isIncident   = anyOf([]string{"audit.gap", "audit.start"}, either("action"))
 )
 
-// groupingsFor returns what a result needs of w, which must begin and end with a row.
+// groupingsFor returns what a result needs of w, which must be tight.
 func groupingsFor(result summary.Grouping, w window) []grouping {
 	switch result {
 	case summary.ForTotals:

@@ -56,7 +56,7 @@ func (c *Client) read(ctx context.Context, sel selection, q trail.Query, yield f
 		if err != nil || passed {
 			return err
 		}
-		return c.divide(ctx, rest, w, int64(c.opts.PageRows), q.Newest, func(part window) error {
+		return c.divide(ctx, rest, w, int64(c.pageRows), q.Newest, func(part window) error {
 			return r.readWindow(ctx, rest, part)
 		})
 	})
@@ -111,7 +111,7 @@ func (r *reader) readWindow(ctx context.Context, sel selection, w window) error 
 // fetch returns the first rows of a query without their copies. It holds them all before any is used, so that
 // a slow consumer does not run into the engine's time limit.
 func (r *reader) fetch(ctx context.Context, query string) (page []*row, more bool, err error) {
-	limit := r.opts.PageRows + 1 // so that a full window takes one query
+	limit := r.pageRows + 1 // so that a full window takes one query
 	if r.q.Limit > 0 {
 		limit = min(limit, 2*min(r.q.Limit, limit)+16) // room for copies
 	}

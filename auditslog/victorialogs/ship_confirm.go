@@ -195,11 +195,3 @@ func events(n int) string {
 	}
 	return fmt.Sprintf("%d events", n)
 }
-
-// String says what a run did.
-func (r ShipResult) String() string {
-	if r.Refused > 0 {
-		return fmt.Sprintf("shipped %s, and skipped %d that the cluster refused", events(r.Shipped), r.Refused)
-	}
-	return "shipped " + events(r.Shipped)
-}

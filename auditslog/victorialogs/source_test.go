@@ -50,7 +50,8 @@ func TestAnswersAreThoseOfTheFiles(t *testing.T) {
 	files, err := trail.Open([]string{s.path}, nil)
 	require.NoError(t, err)
 	all := collect(t, files.Search(t.Context(), trail.Query{}))
-	small := newClient(t, s.client.String(), &Options{WindowRows: 40, PageRows: 3})
+	small := newClient(t, s.client.String(), &Options{WindowRows: 40})
+	small.pageRows = 3
 
 	for _, f := range []trail.Filter{
 		{}, {Scope: "acme"}, {Workspaces: []string{"acme/*", ""}}, {Workspaces: []string{"*"}},

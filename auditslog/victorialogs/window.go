@@ -17,9 +17,15 @@ type window struct {
 	span
 	untimed bool
 	rows    int64 // copies included
+	tight   bool  // it begins and ends with a row
 }
 
 const extent = "count() rows, min(_time) first, max(_time) last"
+
+// narrowedTo returns the part of w that has the [extent] in r.
+func (w window) narrowedTo(r *row) window {
+	return window{span: span{r.First, r.Last}, untimed: w.untimed, rows: r.Rows, tight: true}
+}
 
 // in returns the query for the part of s that is in w.
 func (s selection) in(w window) string {
@@ -83,7 +89,7 @@ func (c *Client) extents(ctx context.Context, s selection, w window) (found []wi
 		case w.untimed && len(found) > 0:
 			found[0].last, found[0].rows = r.Last, found[0].rows+r.Rows
 		default:
-			found = append(found, window{span{r.First, r.Last}, w.untimed, r.Rows})
+			found = append(found, w.narrowedTo(r))
 		}
 		return nil
 	})
@@ -145,5 +151,5 @@ func (c *Client) slicesOf(ctx context.Context, s selection, w window, stats stri
 // measure narrows w to the first and last row that s has in it now, and counts them.
 func (c *Client) measure(ctx context.Context, s selection, w window) (window, error) {
 	r, err := c.queryOne(ctx, s.in(w)+" | stats "+extent)
-	return window{span{r.First, r.Last}, w.untimed, r.Rows}, err
+	return w.narrowedTo(r), err
 }

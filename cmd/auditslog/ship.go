@@ -88,9 +88,9 @@ func (s *shipCommand) run(cmd *cobra.Command, paths []string) error {
 	}
 	result, err := client.Ship(ctx, paths, &opts)
 	if result.Shipped+result.Refused > 0 {
-		notef("%v", result)
+		notef("%s", describeShipped(result))
 	} else if err == nil {
-		notef("%v: there are none after the position in %s", result, result.Position)
+		notef("%s: there are none after the position in %s", describeShipped(result), result.Position)
 	}
 	if errors.Is(err, context.Canceled) {
 		return fmt.Errorf("stopped before %s had confirmed every event; the next run sends the rest", client)
@@ -98,4 +98,15 @@ func (s *shipCommand) run(cmd *cobra.Command, paths []string) error {
 		return err
 	}
 	return console.incompleteInput()
+}
+
+func describeShipped(r victorialogs.ShipResult) string {
+	text := fmt.Sprintf("shipped %d events", r.Shipped)
+	if r.Shipped == 1 {
+		text = "shipped 1 event"
+	}
+	if r.Refused > 0 {
+		text += fmt.Sprintf(", and skipped %d that the cluster refused", r.Refused)
+	}
+	return text
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditslog.example/auditslog/trail"
+	"auditslog.example/auditslog/victorialogs"
 	"auditslog.example/cmd/auditslog/e2e/rig"
 )
 
@@ -117,7 +118,7 @@ func TestAwkwardEvents(t *testing.T) {
 		})
 		t.Run("every field groups as in the files, with "+stage.copies+" copies", func(t *testing.T) {
 			for _, field := range groupFields {
-				sameResult(t, field, files, front.source(nil), func(s trail.Source) (*trail.Breakdown, error) {
+				sameResult(t, field, files, front.source(&victorialogs.Options{WindowRows: 3 * len(all)}), func(s trail.Source) (*trail.Breakdown, error) {
 					return trail.CountBy(t.Context(), s, trail.Filter{}, []string{field}, 1e6)
 				})
 			}

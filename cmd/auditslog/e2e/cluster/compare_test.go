@@ -139,10 +139,11 @@ func sameAnswers(t *testing.T, paths []string, front *node, seed uint64, queries
 	ctx, r := t.Context(), rand.New(rand.NewPCG(seed, 0))
 	all := collect(t, files.Search(ctx, trail.Query{}))
 	whole := front.source(nil)
-	divided := front.source(&victorialogs.Options{WindowRows: len(all) / 3, PageRows: len(all) / 10})
+	divided := front.source(&victorialogs.Options{WindowRows: len(all) / 3})
+	roomy := front.source(&victorialogs.Options{WindowRows: 3 * len(all)}) // one window, of which the rows are not a few
 	matched := 0
 	for i := range queries {
-		q, source := trail.Query{}, pick(r, whole, whole, divided)
+		q, source := trail.Query{}, pick(r, whole, roomy, divided)
 		if i < 2 {
 			source = []trail.Source{whole, divided}[i]
 		} else {

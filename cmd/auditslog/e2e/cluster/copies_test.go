@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"auditslog.example/auditslog/trail"
+	"auditslog.example/auditslog/victorialogs"
 	"auditslog.example/cmd/auditslog/e2e/rig"
 )
 
@@ -37,7 +38,7 @@ func TestCountsStayExactWhileCopiesArrive(t *testing.T) {
 	require.NoError(t, err)
 	require.EqualValues(t, 80, totals.Copies)
 
-	remote := front.source(nil)
+	remote := front.source(&victorialogs.Options{WindowRows: 10_000})
 	compare := func() {
 		sameResult(t, "summary", files, remote, func(s trail.Source) (*trail.Summary, error) { return s.Summary(t.Context(), trail.Filter{}) })
 		sameResult(t, "groups", files, remote, func(s trail.Source) (*trail.Breakdown, error) {
