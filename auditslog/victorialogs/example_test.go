@@ -34,7 +34,7 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println(result)
+	fmt.Println("shipped", result.Shipped, "events")
 
 	totals, err := cluster.Count(ctx, trail.Filter{Actions: []string{"job"}})
 	if err != nil {

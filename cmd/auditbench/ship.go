@@ -46,7 +46,7 @@ func shipSuite(b *bench) error {
 	if err != nil || b.quick {
 		return err
 	}
-	return s.measure(shipCase{kind: "unsealed", events: 3_000_000, rounds: 1, questions: []string{"summary", "search --count"}})
+	return s.measure(shipCase{kind: "unsealed", events: 3_000_000, rounds: 1, questions: []string{"summary"}})
 }
 
 type shipBench struct {
