@@ -256,3 +256,5 @@ type partlyWritten struct{ error }
 func (p partlyWritten) Is(target error) bool {
 	return target != ErrNotWritten && errors.Is(p.error, target)
 }
+
+func (p partlyWritten) As(target any) bool { return errors.As(p.error, target) }

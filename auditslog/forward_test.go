@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"io"
+	"io/fs"
 	"log/slog"
 	"strings"
 	"sync"
@@ -172,6 +174,13 @@ func TestCommitIsNotWrittenOnlyIfNoHandlerWroteIt(t *testing.T) {
 	err := commit(multi(broken(), newRig(auditslog.Options{}).handler))
 	require.ErrorContains(t, err, "is nil")
 	assert.NotErrorIs(t, err, auditslog.ErrNotWritten)
+
+	denied := &fs.PathError{Op: "write", Path: "audit.log", Err: fs.ErrPermission}
+	refusing := auditslog.NewHandler(nil, writerFunc(func([]byte) (int, error) { return 0, denied }), &auditslog.Options{OnError: func(error) {}})
+	err = commit(multi(refusing, newRig(auditslog.Options{}).handler))
+	assert.ErrorIs(t, err, fs.ErrPermission)
+	cause, _ := errors.AsType[*fs.PathError](err)
+	assert.Same(t, denied, cause, "the cause can still be had")
 }
 
 func TestOnlyTheCallersContextCancelsACommit(t *testing.T) {
