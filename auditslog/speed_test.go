@@ -3,7 +3,9 @@ package auditslog_test
 import (
 	"io"
 	"log/slog"
+	"runtime"
 	"testing"
+	"weak"
 
 	"github.com/stretchr/testify/assert"
 
@@ -59,4 +61,15 @@ func BenchmarkLogWithNewContext(b *testing.B) {
 		ctx := auditslog.WithRequestID(requestContext(), "01JB7ZK3V9X4T2N8Q5R6M0WC1D")
 		auditslog.Log(ctx, logger, actions.APIKeyCreate, auditslog.Success, actions.Label.Is("nightly"))
 	}
+}
+
+func TestAStructIsNotKeptPastTheNextEvent(t *testing.T) {
+	logger, held := slog.New(auditslog.NewHandler(nil, io.Discard, nil)), &struct{ Name, Password string }{"nightly", "hunter2"}
+	kept := weak.Make(held)
+	auditslog.Log(background, logger, everything, auditslog.Success, object.Is(held))
+	for range 5 { // each event keeps the pooled line from being collected
+		auditslog.Log(background, logger, everything, auditslog.Success, object.Is(1))
+		runtime.GC()
+	}
+	assert.Nil(t, kept.Value())
 }

@@ -79,7 +79,10 @@ const workPerByte = 64
 func (e *Encoder) Reset(c *Config, end int) {
 	e.Config, e.Buf, e.End = c, e.Buf[:0], end
 	e.Truncated, e.Fault, e.full, e.work = false, nil, false, 0
-	e.members = e.members[:0]
+	if len(e.members) > 0 {
+		clear(e.members) // they point into the caller's values
+		e.members = e.members[:0]
+	}
 }
 
 // Raw appends JSON that the caller has left room for.
