@@ -37,13 +37,11 @@ func objects(b *bench) error {
 	}
 	theirs := func(details func() slog.Attr) emitter {
 		return func(w io.Writer) func() {
-			logger, ctx := slog.New(slog.NewJSONHandler(w, nil)), context.Background()
+			logger := slog.New(slog.NewJSONHandler(w, nil)).With("requestId", requestID,
+				slog.Group("subject", "type", subject.Type, "id", subject.ID, "label", subject.Label), "workspaceId", workspace)
 			return func() {
-				logger.LogAttrs(ctx, slog.LevelInfo, "audit key.update success",
-					slog.Bool("audit", true), slog.String("action", "key.update"), slog.String("outcome", "success"),
-					slog.String("requestId", requestID),
-					slog.GroupAttrs("subject", slog.String("type", subject.Type), slog.String("id", subject.ID), slog.String("label", subject.Label)),
-					slog.String("workspaceId", workspace), details())
+				logger.LogAttrs(context.Background(), slog.LevelInfo, "audit key.update success",
+					slog.Bool("audit", true), slog.String("action", "key.update"), slog.String("outcome", "success"), details())
 			}
 		}
 	}
@@ -52,9 +50,9 @@ func objects(b *bench) error {
 	if err := sameLine(ourStruct, theirStruct); err != nil {
 		return fmt.Errorf("a struct: %w", err)
 	}
-	r, err := b.compare(101, b.size(5_000), repeat("", ourStruct(noop{})), repeat("slog's JSON handler", theirStruct(noop{})),
+	r, err := b.compare(101, b.size(5_000), repeat("", ourStruct(noop{})), repeat("slog's JSON handler, fields bound", theirStruct(noop{})),
 		repeat("", ours(func() slog.Attr { return auditslog.Changes(oldSettings, newSettings) })(noop{})),
-		repeat("slog's JSON handler, writing both structs whole", theirs(func() slog.Attr {
+		repeat("the same, writing both structs whole", theirs(func() slog.Attr {
 			return slog.GroupAttrs("details", slog.Any("before", oldSettings), slog.Any("after", newSettings))
 		})(noop{})))
 	if err != nil {

@@ -8,7 +8,7 @@ import (
 	"math"
 	"net"
 	"net/http"
-	"net/http/httptest"
+	"net/url"
 
 	"github.com/rs/zerolog"
 	"github.com/rs/zerolog/hlog"
@@ -21,20 +21,32 @@ import (
 func init() { register(suite{name: "request", title: "Requests", order: 5, run: requestSuite}) }
 
 func requestSuite(b *bench) error {
-	if err := sameLine(served(ourChain, ourRoute), served(hlogChain, hlogRoute)); err != nil {
+	few, many := clients(32, false), clients(8192, true)
+	if err := sameLine(served(ourChain, ourRoute, few), served(hlogChain, hlogRoute, few)); err != nil {
 		return fmt.Errorf("hlog: %w", err)
 	}
-	const rival = "zerolog's hlog"
-	r, err := b.compare(101, b.size(5_000),
-		repeat("", served(ourChain, ourRoute)(noop{})), repeat(rival, served(hlogChain, hlogRoute)(noop{})),
-		repeat("", served(ourChain, silentRoute)(noop{})), repeat(rival, served(hlogChain, silentRoute)(noop{})))
-	if err != nil {
-		return err
+	for _, c := range []struct {
+		name         string
+		ours, theirs route
+		requests     []*http.Request
+		limit        float64
+	}{
+		{"a whole request: middleware, subject, workspace and one `Log`", ourRoute, hlogRoute, few, 0.7},
+		{"the same, if each user agent is new", ourRoute, hlogRoute, many, 0},
+		{"the middleware, on a request with no event", silentRoute, silentRoute, few, 0.5},
+	} {
+		r, err := b.compare(201, b.size(5_000), repeat("", served(ourChain, c.ours, c.requests)(noop{})),
+			repeat("zerolog's hlog", served(hlogChain, c.theirs, c.requests)(noop{})))
+		if err != nil {
+			return err
+		}
+		b.versus(c.name, r[0], r[1], func(ratio float64) string {
+			if c.limit == 0 {
+				return ""
+			}
+			return verdict(fmt.Sprintf("at most %g× and 6 allocations", c.limit), ratio <= c.limit && math.Round(r[0].allocs) <= 6)
+		})
 	}
-	b.versus("a whole request: middleware, subject, workspace and one `Log`", r[0], r[1], func(ratio float64) string {
-		return verdict("at most 0.7× and 6 allocations", ratio <= 0.7 && math.Round(r[0].allocs) <= 6)
-	})
-	b.versus("the middleware, on a request with no event", r[2], r[3], atMost(0.5))
 	return nil
 }
 
@@ -83,15 +95,25 @@ var browsers = []string{
 	"Mozilla/5.0 (Macintosh; Intel Mac OS X 10_15_7) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/141.0.0.0 Safari/537.36 Edg/141.0.0.0",
 }
 
-// served returns an emitter that serves one request a call, from several clients in turn. None sends a request id.
-func served(c chain, r route) emitter {
-	return func(w io.Writer) func() {
-		var requests [32]*http.Request
-		for i := range requests {
-			requests[i] = httptest.NewRequest(http.MethodPost, "/keys", nil)
-			requests[i].RemoteAddr = fmt.Sprintf("198.51.100.%d:%d", 7*i+3, 40_000+i)
-			requests[i].Header.Set("User-Agent", browsers[i%len(browsers)])
+// clients returns requests from n addresses. None has a request id.
+func clients(n int, distinctAgents bool) []*http.Request {
+	requests := make([]*http.Request, n)
+	for i := range requests {
+		agent := browsers[i%len(browsers)]
+		if distinctAgents {
+			agent += fmt.Sprint(".", i)
 		}
+		requests[i] = &http.Request{
+			Method: http.MethodPost, URL: &url.URL{Path: "/keys"}, Header: http.Header{"User-Agent": {agent}},
+			RemoteAddr: fmt.Sprintf("198.51.100.%d:%d", (7*i+3)%256, 40_000+i),
+		}
+	}
+	return requests
+}
+
+// served returns an emitter that serves one of the requests a call, in turn.
+func served(c chain, r route, requests []*http.Request) emitter {
+	return func(w io.Writer) func() {
 		handler, response, n := c(w, r(w)), &noopResponse{header: http.Header{}}, 0
 		return func() {
 			clear(response.header)
