@@ -136,8 +136,8 @@ func (h *Handler) WithAttrs(attrs []slog.Attr) slog.Handler {
 	return &c
 }
 
-// WithGroup implements [slog.Handler]. A group holds a free-form line's
-// attributes, and has no effect on a catalogue event.
+// WithGroup implements [slog.Handler]. A group holds a free-form line's attributes.
+// A catalogue event ignores the group, and the attributes that With adds inside it.
 func (h *Handler) WithGroup(name string) slog.Handler {
 	if name == "" {
 		return h

@@ -92,8 +92,8 @@ type middleware struct {
 	unreadable sync.Once
 }
 
-// An exchange is what the inner handler is given. It is apart from the request's
-// context, so that a job which keeps the context does not keep the connection's buffers.
+// An exchange is what the inner handler is given. It is allocated apart from the
+// request's context, or each job that keeps the context would keep the response's buffers.
 type exchange struct {
 	request  http.Request
 	response response

@@ -18,8 +18,8 @@ type Watch struct {
 	// context derived from Session, an earlier request, whose span it must not take.
 	Session, Request *Scope
 
-	// first has the fields at the start. Latest, once set, has the latest value of each, and its context is
-	// the last that inner code has shown. That may have a span which the middleware's lacks.
+	// first is the fields at the start. latest is nil until inner code calls With or Explain. It then has the
+	// latest value of each field, and that code's context, which may have a span that the middleware's lacks.
 	first  *Fields
 	latest atomic.Pointer[Scope]
 
@@ -57,7 +57,7 @@ func (w *Watch) update(parent, result *Scope, change func(*Fields)) {
 		if !result.HasSubject() && fields.HasSubject() || result.Impersonator == nil && fields.Impersonator != nil {
 			return
 		}
-		next := result // right if each context is made from the one before, as is usual
+		next := result // it can be reused if its parent was the latest scope, as is usual
 		if s, _ := inner.(*Scope); s != result || fields != &parent.Fields {
 			next = &Scope{Context: inner, Fields: *fields}
 			change(&next.Fields)
