@@ -6,6 +6,7 @@ import (
 	"io"
 	"runtime"
 	"sync"
+	"sync/atomic"
 
 	"auditslog.example/auditslog/internal/logline"
 )
@@ -13,11 +14,15 @@ import (
 // One gzip stream can use only one core, so the files that a question will read next are scanned early, each on
 // a goroutine of its own. What they find is held until their turn, and so comes in the usual order and place.
 
-const maxEarly = 4 // scans, besides the one whose turn it is
+const (
+	maxEarly = 3 // scans, besides the one whose turn it is
+	// maxUndelivered is how far an early scan may read past its mark. A record that is longer waits for its turn.
+	maxUndelivered = 7 * 256 << 10 // one chunk more than two cores can have in hand
+)
 
 var (
 	// earlyMemory is how many bytes of records one early scan holds before it waits for its turn.
-	earlyMemory = 2 << 20
+	earlyMemory = 1 << 20
 	// leastEarlySize is the size below which a file is not worth an early scan.
 	leastEarlySize int64 = 16 << 10
 )
@@ -126,7 +131,9 @@ func (e *earlyScan) run(ctx context.Context, scan logline.Scan, text io.Reader) 
 			return nil
 		})
 	}
+	in := &gatedReader{Reader: text, ctx: ctx, due: e.due}
 	scan.Batch = func(records []logline.Record, mark logline.Mark) error {
+		in.mark.Store(mark.Offset)
 		if e.timesOnly {
 			records = earliestAndLatest(records)
 		}
@@ -136,7 +143,29 @@ func (e *earlyScan) run(ctx context.Context, scan logline.Scan, text io.Reader) 
 		}
 		return e.pass(ctx, size, func(to *logline.Scan) error { return to.Batch(records, mark) })
 	}
-	return scan.Run(ctx, text)
+	return scan.Run(ctx, in)
+}
+
+// A gatedReader holds an early scan to maxUndelivered.
+type gatedReader struct {
+	io.Reader
+	ctx  context.Context
+	due  <-chan struct{}
+	read int64
+	mark atomic.Int64
+}
+
+func (g *gatedReader) Read(p []byte) (int, error) {
+	if g.read-g.mark.Load() >= maxUndelivered {
+		select {
+		case <-g.due:
+		case <-g.ctx.Done():
+			return 0, g.ctx.Err()
+		}
+	}
+	n, err := g.Reader.Read(p)
+	g.read += int64(n)
+	return n, err
 }
 
 // canHold reports whether a call may be held for later. Once it is false it stays so.

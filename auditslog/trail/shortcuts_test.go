@@ -90,6 +90,8 @@ func TestScanningFilesEarlyChangesNoAnswerOrWarning(t *testing.T) {
 			packed = plain
 		case 4:
 			packed = gzipOf(packed)
+		case 6:
+			packed = gzipOf(append(text([]string{line(now, strings.Repeat("x", 2*maxUndelivered))}), plain...))
 		case 5:
 			var archive bytes.Buffer
 			w := tar.NewWriter(&archive)

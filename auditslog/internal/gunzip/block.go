@@ -8,25 +8,25 @@ const (
 )
 
 // peek returns at least 57 bits of the input from pos on, which is enough for a whole match.
-func (z *Reader) peek(pos uint) uint64 {
+func (z *inflater) peek(pos uint) uint64 {
 	return binary.LittleEndian.Uint64(z.in[pos/8:pos/8+8]) >> (pos % 8)
 }
 
 // take reads n bits. Past the end of the input they are zeros, which the caller must find out from z.pos.
-func (z *Reader) take(n uint) uint {
+func (z *inflater) take(n uint) uint {
 	value := uint(z.peek(min(z.pos, z.end)) & (1<<n - 1))
 	z.pos += n
 	return value
 }
 
-func (z *Reader) blockHeader() error {
+func (z *inflater) blockHeader() error {
 	start := z.pos
 	z.lastBlock = z.take(1) == 1
-	next, valid := (*Reader).compressedBlock, true
+	next, valid := (*inflater).compressedBlock, true
 	switch z.take(2) {
 	case 0:
 		z.pos = (z.pos + 7) &^ 7
-		next, z.stored = (*Reader).storedBlock, z.take(16)
+		next, z.stored = (*inflater).storedBlock, z.take(16)
 		valid = z.stored^z.take(16) == 0xffff
 	case 1:
 		z.codes = fixedCodes()
@@ -46,17 +46,17 @@ func (z *Reader) blockHeader() error {
 	return nil
 }
 
-func (z *Reader) endBlock() {
-	z.next = (*Reader).blockHeader
+func (z *inflater) endBlock() {
+	z.next = (*inflater).blockHeader
 	if z.lastBlock {
-		z.next = (*Reader).trailer
+		z.next = (*inflater).trailer
 	}
 }
 
 var codeLengthOrder = [...]byte{16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13, 2, 14, 1, 15}
 
 // readCodes reads a block's own codes, and reports whether they are valid.
-func (z *Reader) readCodes() bool {
+func (z *inflater) readCodes() bool {
 	symbols := 257 + z.take(5)
 	total := symbols + 1 + z.take(5)
 	var ofLengths [len(codeLengthOrder)]byte
@@ -90,7 +90,7 @@ func (z *Reader) readCodes() bool {
 		z.dynamic.symbols.set(lengths[:symbols], literalsAndLengths[:]) && z.dynamic.distances.set(lengths[symbols:], distances[:])
 }
 
-func (z *Reader) storedBlock() error {
+func (z *inflater) storedBlock() error {
 	n := uint(copy(z.out[z.written:min(z.written+z.stored, outSize)], z.rest()))
 	z.written, z.pos, z.stored = z.written+n, z.pos+8*n, z.stored-n
 	if z.stored == 0 {
@@ -102,7 +102,7 @@ func (z *Reader) storedBlock() error {
 }
 
 // compressedBlock decodes until the block ends or the output is full.
-func (z *Reader) compressedBlock() error {
+func (z *inflater) compressedBlock() error {
 	for {
 		z.decodeCommon()
 		if z.written >= outSize {
@@ -115,7 +115,7 @@ func (z *Reader) compressedBlock() error {
 }
 
 // decodeOne decodes any one symbol, and reports whether it ends the block.
-func (z *Reader) decodeOne() (ended bool, err error) {
+func (z *inflater) decodeOne() (ended bool, err error) {
 	input := z.peek(z.pos)
 	e := z.codes.symbols.lookUp(input)
 	pos, length, distance := z.pos+e.bits(), e.value(input), uint(0)
@@ -144,9 +144,9 @@ func (z *Reader) decodeOne() (ended bool, err error) {
 	return e&endOfBlock != 0, nil
 }
 
-// decodeCommon is [Reader.decodeOne] in a loop without calls. It stops at the first symbol that is near the end
+// decodeCommon is [inflater.decodeOne] in a loop without calls. It stops at the first symbol that is near the end
 // of a buffer, has a long code, or is neither a literal nor a valid match from at least a piece away.
-func (z *Reader) decodeCommon() {
+func (z *inflater) decodeCommon() {
 	const mask = 1<<quickBits - 1
 	c, pos, written := z.codes, z.pos, z.written
 	for pos+64 <= z.end && written < outSize {

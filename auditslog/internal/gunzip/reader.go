@@ -1,6 +1,6 @@
 // Package gunzip reads gzip streams (RFC 1952 and 1951). Inflating is most of the work of searching a rotated
-// trail. On sealed lines this reader is several times as fast as the standard library's, and also faster than
-// klauspost/compress, which can lose the last line before a cut. Its errors are the standard library's.
+// trail. On sealed lines this reader is about three times as fast as the standard library's, and half again as
+// fast as klauspost/compress, which can also lose the last line before a cut. Its errors are the standard library's.
 package gunzip
 
 import (
@@ -11,6 +11,7 @@ import (
 	"errors"
 	"hash/crc32"
 	"io"
+	"sync"
 )
 
 const (
@@ -21,29 +22,42 @@ const (
 
 // A step reads one part of the stream, and returns errNeedInput if the input ends within it. It is then called
 // again with more input, and must have left the reader at the start of what it could not finish.
-type step func(*Reader) error
+type step func(*inflater) error
 
 var (
 	errNeedInput = errors.New("more input is needed")
-	errCorrupt   = errors.New("corrupt input") // the Reader adds the offset
+	errCorrupt   = errors.New("corrupt input") // advance adds the offset
 )
 
 // A Reader inflates the members of a gzip stream, one after another. It returns all that can be decoded before
 // it waits for more input or reports an error.
 type Reader struct {
+	z   *inflater // nil once err has been returned
+	err error
+}
+
+// An inflater is large, and a trail may have thousands of small files, so it is used again.
+type inflater struct {
+	progress
+	// Zeros follow the input, so that a step can read ahead and see afterwards whether it went too far.
+	in [inSize + 16]byte
+	// The output has room for the longest match to begin at outSize and be copied in whole pieces.
+	out     [outSize + maxMatch + piece]byte
+	dynamic codes
+}
+
+var inflaters = sync.Pool{New: func() any { return new(inflater) }}
+
+// progress is how far an inflater has come in its stream.
+type progress struct {
 	source    io.Reader
 	sourceErr error
 	next      step
 	starved   bool // next needs more input
-	err       error
 
-	// Zeros follow the input, so that a step can read ahead and see afterwards whether it went too far.
-	in       [inSize + 16]byte
 	pos, end uint  // in bits: the next to read, and the end of the input
 	dropped  int64 // bytes before in[0]
 
-	// The output has room for the longest match to begin at outSize and be copied in whole pieces.
-	out     [outSize + maxMatch + piece]byte
 	written uint
 	taken   uint // what Read has returned
 	floor   uint // where the member begins, or 0 if that is before out[0]
@@ -53,34 +67,38 @@ type Reader struct {
 	lastBlock      bool
 	stored         uint // bytes left of a block that is not compressed
 	codes          *codes
-	dynamic        codes
 }
 
 // NewReader returns a reader of source, which needs no buffer of its own.
 func NewReader(source io.Reader) *Reader {
-	return &Reader{source: source, next: (*Reader).header}
+	z := inflaters.Get().(*inflater)
+	z.progress = progress{source: source, next: (*inflater).header}
+	return &Reader{z: z}
 }
 
-func (z *Reader) Read(p []byte) (n int, err error) {
-	for {
+func (r *Reader) Read(p []byte) (n int, err error) {
+	for z := r.z; z != nil; {
 		copied := copy(p[n:], z.out[z.taken:z.written])
 		z.taken += uint(copied)
 		n += copied
 		switch {
-		case n == len(p), n > 0 && (z.starved || z.err != nil):
+		case n == len(p), n > 0 && (z.starved || r.err != nil):
 			return n, nil
-		case z.err != nil:
-			return 0, z.err
+		case r.err != nil:
+			z.source = nil
+			inflaters.Put(z)
+			r.z, z = nil, nil
 		case z.starved:
-			z.err = z.fill()
+			r.err = z.fill()
 		default:
-			z.err = z.advance()
+			r.err = z.advance()
 		}
 	}
+	return 0, r.err
 }
 
 // advance takes one step. All earlier output has been read.
-func (z *Reader) advance() error {
+func (z *inflater) advance() error {
 	if z.written >= outSize {
 		gone := z.written - history
 		copy(z.out[:], z.out[gone:z.written])
@@ -99,7 +117,7 @@ func (z *Reader) advance() error {
 	return err
 }
 
-func (z *Reader) fill() error {
+func (z *inflater) fill() error {
 	switch {
 	case errors.Is(z.sourceErr, io.EOF) && z.pos == z.end && z.betweenMembers:
 		return io.EOF
@@ -121,12 +139,12 @@ func (z *Reader) fill() error {
 }
 
 // rest returns the input from the next whole byte on.
-func (z *Reader) rest() []byte {
+func (z *inflater) rest() []byte {
 	z.pos = (z.pos + 7) &^ 7
 	return z.in[z.pos/8 : z.end/8]
 }
 
-func (z *Reader) header() error {
+func (z *inflater) header() error {
 	const hasSum, hasExtra, hasName, hasComment = 2, 4, 8, 16
 	b, n := z.rest(), 10
 	if len(b) < n {
@@ -158,11 +176,11 @@ func (z *Reader) header() error {
 		return gzip.ErrHeader
 	}
 	z.pos += 8 * uint(n)
-	z.floor, z.sum, z.size, z.betweenMembers, z.next = z.written, 0, 0, false, (*Reader).blockHeader
+	z.floor, z.sum, z.size, z.betweenMembers, z.next = z.written, 0, 0, false, (*inflater).blockHeader
 	return nil
 }
 
-func (z *Reader) trailer() error {
+func (z *inflater) trailer() error {
 	b := z.rest()
 	if len(b) < 8 {
 		return errNeedInput
@@ -171,6 +189,6 @@ func (z *Reader) trailer() error {
 		return gzip.ErrChecksum
 	}
 	z.pos += 8 * 8
-	z.betweenMembers, z.next = true, (*Reader).header
+	z.betweenMembers, z.next = true, (*inflater).header
 	return nil
 }

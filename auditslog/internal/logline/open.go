@@ -90,7 +90,7 @@ func (t *Taps) open(r io.Reader, layers int, total *expansion) (c Content, err e
 			return c, err
 		}
 		own := new(expansion)
-		r, err = decompress(bufio.NewReaderSize(&counter{t.tee(buffered, false), &own.in}, 32<<10))
+		r, err = decompress(&counter{t.tee(buffered, false), &own.in})
 		if err != nil {
 			return c, nameWindowLimit(err)
 		}
@@ -130,18 +130,20 @@ func decompressor(head []byte) func(io.Reader) (io.Reader, error) {
 		return func(r io.Reader) (io.Reader, error) { return gunzip.NewReader(r), nil }
 	case len(head) < 4:
 	case magic[:3] == "BZh" && head[3]-'1' < 9:
-		return func(r io.Reader) (io.Reader, error) { return bzip2.NewReader(r), nil }
+		return func(r io.Reader) (io.Reader, error) { return bzip2.NewReader(withBuffer(r)), nil }
 	case magic == "\x28\xb5\x2f\xfd" || head[0]&0xf0 == 0x50 && magic[1:] == "\x2a\x4d\x18": // the second is a skippable frame
 		return newZstdReader
 	case magic == "\xfd7zX":
-		return func(r io.Reader) (io.Reader, error) { return xz.NewReader(r, maxWindow) }
+		return func(r io.Reader) (io.Reader, error) { return xz.NewReader(withBuffer(r), maxWindow) }
 	}
 	return nil
 }
 
+func withBuffer(r io.Reader) io.Reader { return bufio.NewReaderSize(r, 32<<10) }
+
 // newZstdReader returns a decoder that starts no goroutine, and so needs no closing.
 func newZstdReader(r io.Reader) (io.Reader, error) {
-	return zstd.NewReader(r, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow), zstd.WithDecoderLowmem(true))
+	return zstd.NewReader(withBuffer(r), zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow), zstd.WithDecoderLowmem(true))
 }
 
 // An expansion counts the bytes that have been read, and those that were unpacked from them.
