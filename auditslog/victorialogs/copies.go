@@ -47,30 +47,19 @@ func (c copies) equal(other copies) bool {
 
 func (c copies) times() string { return anyOf(c.spans, span.String) }
 
-// findCopies looks for the slices of w that have more rows than hashes of keys or of fingerprints. Two values
-// with one hash only make a slice slower to count. The batches cannot tell in place of the keys: a front node
-// that gets no answer from one storage node gives the same rows to another.
+// findCopies says where s may have copies in w.
 func (c *Client) findCopies(ctx context.Context, s selection, w window) (found copies, err error) {
 	// Copies without a time differ in _time. And it is quicker to count a few rows by key than to look first.
 	if w.untimed || w.rows <= int64(c.opts.WindowRows/100) {
 		found.spans = []span{w.span}
 	} else {
-		keys, err := c.slicesOf(ctx, s, w, "count() rows, count_uniq_hash(key) uniqs")
+		spans, err := c.slicesWithCopies(ctx, s, w)
 		if err != nil {
 			return found, err
-		}
-		ids, err := c.slicesOf(ctx, s.and(hasID), w, "count() rows, count_uniq_hash(fingerprint) uniqs")
-		if err != nil {
-			return found, err
-		}
-		for _, slice := range slices.Concat(keys, ids) {
-			if slice.distinct != slice.rows {
-				found.spans = append(found.spans, slice.span)
-			}
 		}
 		// A query may have the conditions and the spans twice, and must leave room for the rest.
 		room := (maxQueryLength-2048)/2 - len(s.conditions)
-		found.spans = joinSpans(found.spans, min(max(room/len(w.String()+" or "), 1), maxCopySpans))
+		found.spans = joinSpans(spans, min(max(room/len(w.String()+" or "), 1), maxCopySpans))
 	}
 	if len(found.spans) > 0 {
 		found.repeats, err = c.countRepeats(ctx, s.and(found.times()), w)
@@ -78,23 +67,60 @@ func (c *Client) findCopies(ctx context.Context, s selection, w window) (found c
 	return found, err
 }
 
-// joinSpans sorts spans, of which any two are equal or apart. It joins those that touch, and then the nearest
-// until at most limit are left.
-func joinSpans(spans []span, limit int) []span {
-	slices.SortFunc(spans, func(a, b span) int { return cmp.Compare(a.first, b.first) })
-	gap := func(i int) instant { return spans[i].first - spans[i-1].last }
-	for len(spans) > 1 {
-		nearest := 1
-		for i := 2; i < len(spans); i++ {
-			if gap(i) < gap(nearest) {
-				nearest = i
+// slicesWithCopies returns the slices of w that have more rows than hashes of keys or of fingerprints. Two values
+// with one hash only make a slice slower to count. The batches cannot tell in place of the keys: a front node
+// that gets no answer from one storage node gives the same rows to another.
+func (c *Client) slicesWithCopies(ctx context.Context, s selection, w window) (found []span, err error) {
+	// A crowded slice is cut again, or one copy would slow the count of all its rows.
+	rest, most := s, int64(c.opts.WindowRows/16+1)
+	if w.rows > most && w.first < w.last {
+		all, err := c.slicesOf(ctx, s, w, "count() rows")
+		if err != nil {
+			return nil, err
+		}
+		for _, slice := range all {
+			if slice.rows > most {
+				within, err := c.slicesWithCopies(ctx, s, slice.window)
+				if err != nil {
+					return nil, err
+				}
+				found, rest = append(found, within...), rest.and("!"+slice.span.String())
 			}
 		}
-		if gap(nearest) > 1 && len(spans) <= limit {
-			break
-		}
-		spans[nearest-1].cover(spans[nearest])
-		spans = slices.Delete(spans, nearest, nearest+1)
 	}
-	return spans
+	for field, rows := range map[string]selection{"key": rest, "fingerprint": rest.and(hasID)} {
+		all, err := c.slicesOf(ctx, rows, w, fmt.Sprintf("count() rows, count_uniq_hash(%s) uniqs", field))
+		if err != nil {
+			return nil, err
+		}
+		for _, slice := range all {
+			if slice.distinct != slice.rows {
+				found = append(found, slice.span)
+			}
+		}
+	}
+	return found, nil
+}
+
+// joinSpans sorts spans, of which any two are equal or apart. It joins those that touch, and then the nearest
+// until at most limit are left.
+func joinSpans(spans []span, limit int) (joined []span) {
+	slices.SortFunc(spans, func(a, b span) int { return cmp.Compare(a.first, b.first) })
+	var gaps []instant
+	for i := 1; i < len(spans); i++ {
+		gaps = append(gaps, spans[i].first-spans[i-1].last)
+	}
+	slices.Sort(gaps)
+	widest := instant(1) // of the gaps to close
+	if len(gaps) >= limit {
+		widest = max(widest, gaps[len(gaps)-limit])
+	}
+	for _, s := range spans {
+		if last := len(joined) - 1; last >= 0 && s.first-joined[last].last <= widest {
+			joined[last].cover(s)
+		} else {
+			joined = append(joined, s)
+		}
+	}
+	return joined
 }

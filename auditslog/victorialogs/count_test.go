@@ -75,7 +75,7 @@ func (s *scene) record() func() []string {
 }
 
 func TestKeysAreCountedOnlyWhereThereAreCopies(t *testing.T) {
-	s := newScene(t, strings.Join(calls(200), ""))
+	s := newScene(t, strings.Join(calls(199), "")+eventsAt(time.Now().AddDate(-1, 0, 0), 1)) // one lies far from the rest
 	require.NoError(t, s.client.insert(t.Context(), s.sending(upTo(200)...)))
 	files, queries := s.files(), s.record()
 	s.client.opts.WindowRows = 1000 // of which these rows are not a few
@@ -94,11 +94,11 @@ func TestKeysAreCountedOnlyWhereThereAreCopies(t *testing.T) {
 	require.LessOrEqual(t, countedByKey(), int64(1), "only the latest event, which has a window of its own")
 
 	require.NoError(t, s.client.insert(t.Context(), s.sending(7, 150)))
-	require.InDelta(t, 5, countedByKey(), 1, "two events, their copies, and at most a neighbour of each")
+	require.InDelta(t, 17, countedByKey(), 13, "two events, their copies, and the few that share their slices")
 
 	scattered := slices.DeleteFunc(upTo(200), func(i int) bool { return i%4 != 0 })
 	require.NoError(t, s.client.insert(t.Context(), s.sending(scattered...)))
-	require.Less(t, countedByKey(), int64(200), "more places than a query can name")
+	require.Greater(t, countedByKey(), int64(2*len(scattered)-1), "more places than a query can name")
 }
 
 func TestASendingThatIsStoredTwiceCountsOnce(t *testing.T) {
