@@ -77,6 +77,14 @@ func pack(t testing.TB, random *rand.Rand, out *bytes.Buffer, text []byte) {
 	require.NoError(t, w.Close())
 }
 
+func gzipOf(t testing.TB, text []byte) *bytes.Buffer {
+	packed := new(bytes.Buffer)
+	w := gzip.NewWriter(packed)
+	_, err := w.Write(text)
+	require.NoError(t, errors.Join(err, w.Close()))
+	return packed
+}
+
 // ragged makes reads of random sizes.
 type ragged struct {
 	io.Reader
@@ -152,10 +160,7 @@ func FuzzAgreement(f *testing.F) {
 }
 
 func TestEachFaultHasItsError(t *testing.T) {
-	var packed bytes.Buffer
-	w := gzip.NewWriter(&packed)
-	_, err := w.Write([]byte("text"))
-	require.NoError(t, errors.Join(err, w.Close()))
+	packed := gzipOf(t, []byte("text"))
 	whole := packed.String()
 	summed := []byte(whole[:3] + "\x02" + whole[4:10])
 	summed = binary.LittleEndian.AppendUint16(summed, uint16(crc32.ChecksumIEEE(summed)))
@@ -174,22 +179,19 @@ func TestEachFaultHasItsError(t *testing.T) {
 		require.ErrorIs(t, err, want, "%.60q", input)
 	}
 	failure := errors.New("the disk failed")
-	_, err = io.ReadAll(NewReader(io.MultiReader(strings.NewReader(whole), iotest.ErrReader(failure))))
+	_, err := io.ReadAll(NewReader(io.MultiReader(strings.NewReader(whole), iotest.ErrReader(failure))))
 	require.ErrorIs(t, err, failure)
 }
 
 func TestAMatchCannotReachIntoTheMemberBefore(t *testing.T) {
 	text := sealedLines(rand.New(rand.NewPCG(1, 1)), 20)
-	var packed bytes.Buffer
-	w := gzip.NewWriter(&packed)
-	_, err := w.Write(text)
-	require.NoError(t, errors.Join(err, w.Close()))
+	packed := gzipOf(t, text)
 	packed.Write(packed.Bytes()[:10])
-	second, err := flate.NewWriterDict(&packed, flate.DefaultCompression, text)
+	second, err := flate.NewWriterDict(packed, flate.DefaultCompression, text)
 	require.NoError(t, err)
 	_, err = second.Write(text)
 	require.NoError(t, errors.Join(err, second.Close()))
-	got, err := io.ReadAll(NewReader(&packed))
+	got, err := io.ReadAll(NewReader(packed))
 	require.ErrorAs(t, err, new(flate.CorruptInputError))
 	require.Equal(t, text, got)
 }
@@ -209,10 +211,7 @@ func TestWhatHasArrivedIsReturnedWithoutWaitingForMore(t *testing.T) {
 
 func BenchmarkSealedLines(b *testing.B) {
 	text := sealedLines(rand.New(rand.NewPCG(1, 1)), 30_000)
-	var packed bytes.Buffer
-	w := gzip.NewWriter(&packed)
-	_, err := w.Write(text)
-	require.NoError(b, errors.Join(err, w.Close()))
+	packed := gzipOf(b, text)
 	for name, open := range map[string]func(io.Reader) (io.Reader, error){
 		"ours":      func(r io.Reader) (io.Reader, error) { return NewReader(r), nil },
 		"standard":  func(r io.Reader) (io.Reader, error) { return gzip.NewReader(r) },

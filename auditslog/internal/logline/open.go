@@ -74,10 +74,10 @@ func (t *Taps) open(r io.Reader, layers int, total *expansion) (c Content, err e
 			return c, err
 		}
 		head := block[:min(len(block), 4)]
-		magic, decompress := string(head), decompressor(head)
+		format, decompress := otherFormats[string(head)], decompressor(head)
 		switch {
-		case otherFormats[magic] != "":
-			return c, fmt.Errorf("this is a %s file: %w", otherFormats[magic], ErrFormat)
+		case format != "":
+			return c, fmt.Errorf("this is a %s file: %w", format, ErrFormat)
 		case !isPacked(block):
 			if encoding := charset.Detect(head); encoding != charset.UTF8 {
 				return Content{Text: t.tee(encoding.NewReader(t.tee(buffered, false)), true)}, nil
