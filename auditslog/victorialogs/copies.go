@@ -84,7 +84,7 @@ func (c *Client) slicesWithCopies(ctx context.Context, s selection, w window) (f
 				if err != nil {
 					return nil, err
 				}
-				found, rest = append(found, within...), rest.and("!"+slice.span.String())
+				found, rest = append(found, within...), rest.and("!"+slice.String())
 			}
 		}
 	}
