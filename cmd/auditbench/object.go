@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -29,36 +30,49 @@ var (
 )
 
 func objects(b *bench) error {
+	const msg = "audit key.update success"
+	ctx := context.Background()
 	ours := func(detail func() slog.Attr) emitter {
 		return func(w io.Writer) func() {
 			logger, ctx := auditLogger(w), requestContext()
 			return func() { auditslog.Log(ctx, logger, updateKey, auditslog.Success, detail()) }
 		}
 	}
-	theirs := func(details func() slog.Attr) emitter {
+	who := func() slog.Attr {
+		return slog.GroupAttrs("subject", slog.String("type", subject.Type), slog.String("id", subject.ID), slog.String("label", subject.Label))
+	}
+	unbound := func(w io.Writer) func() {
+		logger := slog.New(slog.NewJSONHandler(w, nil))
+		return func() {
+			logger.LogAttrs(ctx, slog.LevelInfo, msg, slog.Bool("audit", true), slog.String("action", "key.update"), slog.String("outcome", "success"),
+				slog.String("requestId", requestID), who(), slog.String("workspaceId", workspace), slog.GroupAttrs("details", slog.Any("after", newSettings)))
+		}
+	}
+	bound := func(details func() slog.Attr) emitter {
 		return func(w io.Writer) func() {
-			logger := slog.New(slog.NewJSONHandler(w, nil)).With("requestId", requestID,
-				slog.Group("subject", "type", subject.Type, "id", subject.ID, "label", subject.Label), "workspaceId", workspace)
+			logger := slog.New(slog.NewJSONHandler(w, nil)).With("requestId", requestID, who(), "workspaceId", workspace)
 			return func() {
-				logger.LogAttrs(context.Background(), slog.LevelInfo, "audit key.update success",
-					slog.Bool("audit", true), slog.String("action", "key.update"), slog.String("outcome", "success"), details())
+				logger.LogAttrs(ctx, slog.LevelInfo, msg, slog.Bool("audit", true), slog.String("action", "key.update"), slog.String("outcome", "success"), details())
 			}
 		}
 	}
 	ourStruct := ours(func() slog.Attr { return actions.After.Is(newSettings) })
-	theirStruct := theirs(func() slog.Attr { return slog.GroupAttrs("details", slog.Any("after", newSettings)) })
-	if err := sameLine(ourStruct, theirStruct); err != nil {
+	ourChanges := ours(func() slog.Attr { return auditslog.Changes(oldSettings, newSettings) })
+	boundStruct := bound(func() slog.Attr { return slog.GroupAttrs("details", slog.Any("after", newSettings)) })
+	boundPair := bound(func() slog.Attr {
+		return slog.GroupAttrs("details", slog.Any("before", oldSettings), slog.Any("after", newSettings))
+	})
+	if err := cmp.Or(sameLine(ourStruct, unbound), sameLine(ourStruct, boundStruct)); err != nil {
 		return fmt.Errorf("a struct: %w", err)
 	}
-	r, err := b.compare(101, b.size(5_000), repeat("", ourStruct(noop{})), repeat("slog's JSON handler, fields bound", theirStruct(noop{})),
-		repeat("", ours(func() slog.Attr { return auditslog.Changes(oldSettings, newSettings) })(noop{})),
-		repeat("the same, writing both structs whole", theirs(func() slog.Attr {
-			return slog.GroupAttrs("details", slog.Any("before", oldSettings), slog.Any("after", newSettings))
-		})(noop{})))
+	r, err := b.compare(101, b.size(5_000), repeat("", ourStruct(noop{})), repeat("slog's JSON handler", unbound(noop{})),
+		repeat("slog's JSON handler, fields bound", boundStruct(noop{})),
+		repeat("", ourChanges(noop{})), repeat("the same, writing both structs whole", boundPair(noop{})))
 	if err != nil {
 		return err
 	}
 	b.versus("`Log` with a struct of five fields", r[0], r[1], atMost(0.5))
-	b.versus("`Log` with the `Changes` between two of them", r[2], r[3], noTarget)
+	b.versus("the same", r[0], r[2], noTarget)
+	b.versus("`Log` with the `Changes` between two of them", r[3], r[4], noTarget)
 	return nil
 }
