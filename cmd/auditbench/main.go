@@ -1,5 +1,5 @@
-// Auditbench measures auditslog against its rivals and prints the tables of
-// docs/performance.md. Each comparison runs in alternating rounds of one
+// Auditbench measures auditslog against its rivals and prints the figures for
+// docs/performance.md, with their targets. Each comparison runs in alternating rounds of one
 // process, so the ratios hold up better than the times.
 //
 //	go run . [-suite emit,sink] [-quick]
