@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"hash/crc32"
+	"io"
 	"io/fs"
 	"os"
 
@@ -65,17 +66,26 @@ func (b *readState) appendedTo(f *file) bool {
 	return edgeSum(handle, b.mark.Offset) == b.edgeSum
 }
 
-// An activeReader fails once its file has been truncated, rather than pass off what replaced its content.
-type activeReader struct{ *file }
+// A listedReader reads a file as it was listed. It fails once the file has been truncated, rather than
+// pass off the rest as the whole, or what replaced the content as the content.
+type listedReader struct {
+	*file
+	in *os.File
+}
 
-func (r activeReader) ReadAt(p []byte, offset int64) (int, error) {
-	n, err := r.handle.ReadAt(p, offset)
-	var buf [edgeBytes]byte
-	got, _ := r.handle.ReadAt(buf[:len(r.opening)], 0) // a short read is a difference
-	if !bytes.Equal(buf[:got], r.opening) {
+func (r listedReader) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := r.in.ReadAt(p, offset)
+	if errors.Is(err, io.EOF) && offset+int64(n) < r.info.Size() || r.in == r.handle && !r.hasSameOpening() {
 		return 0, &fs.PathError{Op: "read", Path: r.path, Err: errMoved}
 	}
 	return n, err
+}
+
+// hasSameOpening is for an active file, whose first bytes were kept when it was listed.
+func (f *file) hasSameOpening() bool {
+	var buf [edgeBytes]byte
+	n, _ := f.handle.ReadAt(buf[:len(f.opening)], 0) // a short read is a difference
+	return bytes.Equal(buf[:n], f.opening)
 }
 
 // withoutCopy leaves out a trail's latest rotated file if it repeats the beginning of the active one, as

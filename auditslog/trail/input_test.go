@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
 
@@ -40,12 +41,21 @@ func TestCompressionsThatCannotBeReadAreNamed(t *testing.T) {
 
 func TestASearchOfAFileThatIsTruncatedIsWholeOrFails(t *testing.T) {
 	const events = 200_000 // more than a search holds in memory
-	path, found := write(t, t.TempDir(), "audit.log", series("", 0, 1, events)...), 0
-	err := searchError(t, path, func() {
-		if found == 0 {
-			require.NoError(t, os.Truncate(path, 0))
+	lines := series("", 0, 1, events)
+	for _, name := range []string{"audit.log", "audit.log.1", rotatedName(1)} {
+		for _, halves := range []int64{0, 1} {
+			dir, found := t.TempDir(), 0
+			write(t, dir, "audit.log")
+			path := write(t, dir, name, lines...)
+			err := searchError(t, filepath.Join(dir, "audit.log"), func() {
+				if found == 0 {
+					info, err := os.Stat(path)
+					require.NoError(t, err)
+					require.NoError(t, os.Truncate(path, halves*info.Size()/2))
+				}
+				found++
+			})
+			assert.True(t, err != nil || found == events, "%s, cut to %d halves: %d events and no error", name, halves, found)
 		}
-		found++
-	})
-	require.True(t, err != nil || found == events, "%d events and no error", found)
+	}
 }

@@ -248,11 +248,7 @@ func (s *snapshot) open(f *file, r *reading) (io.Reader, *os.File, error) {
 	if r.to != 0 {
 		end = r.to
 	}
-	var in io.ReaderAt = handle
-	if handle == f.handle {
-		in = activeReader{f}
-	}
-	return io.NewSectionReader(in, r.from.Offset, end-r.from.Offset), handle, nil
+	return io.NewSectionReader(listedReader{f, handle}, r.from.Offset, end-r.from.Offset), handle, nil
 }
 
 // reopen opens a file that the snapshot does not hold. Rotation may have given its name to another since.

@@ -76,7 +76,7 @@ func (s *sectionReader) wait() (ok bool) {
 
 func (s *sectionReader) readFile(f *file) bool {
 	if f.handle != nil {
-		return s.read(activeReader{f})
+		return s.read(listedReader{f, f.handle})
 	}
 	handle, err := f.reopen()
 	if err != nil {
