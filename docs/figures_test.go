@@ -80,7 +80,7 @@ var figures = map[string][]string{
 		"on SQLite after {auditslog/auditsql.lease} s",
 	},
 	"docs/web.md": {
-		"once in {auditslog/auditweb.recheck} minutes",
+		"kept for at least {auditslog/auditweb.recheck} minutes",
 		"lasts {auditslog/auditweb.sessionLifetime} hours",
 		"rotates at {sink.defaultMaxSize} MiB",
 		"{auditslog/auditweb.defaultPage} events by default, {auditslog/auditweb.maxPage} at most",
