@@ -20,7 +20,7 @@ type cleanAgent struct {
 
 var agentSeed = maphash.MakeSeed()
 
-// userAgent is text for a user agent.
+// userAgent appends agent as [fieldWriter.text] would, without searching one that is known to be clean.
 func (w *fieldWriter) userAgent(b []byte, agent string) []byte {
 	if len(agent) > min(len(cleanAgent{}.text), w.share-len(`""`)) {
 		return w.text(b, agent)

@@ -31,7 +31,7 @@ func (f *format) encoded(s *scope.Scope, scratch *scope.Encoded) *scope.Encoded 
 	return cached
 }
 
-// encodeFields sets into, and reuses its buffer.
+// encodeFields puts the JSON of s in into, whose buffer it reuses.
 func (f *format) encodeFields(into *scope.Encoded, s *scope.Fields) {
 	w := fieldWriter{format: f, share: f.share}
 	w.write(into, s)
