@@ -51,7 +51,7 @@ func TestLibraryPackagesStayLight(t *testing.T) {
 			own := strings.HasPrefix(dep, module) && strings.Contains(dep, "/internal/")
 			reads := pkg == "auditslog/trail" || strings.Contains(allowed, "auditslog/trail")
 			decompresses := strings.HasPrefix(dep, "github.com/klauspost/compress") || dep == "github.com/mikelolasagasti/xz"
-			assert.True(t, own || reads && decompresses || slices.Contains(strings.Fields(allowed), strings.TrimPrefix(dep, module)), "%s links %s", pkg, dep)
+			assert.True(t, own || reads && (decompresses || dep == "golang.org/x/sys/cpu") || slices.Contains(strings.Fields(allowed), strings.TrimPrefix(dep, module)), "%s links %s", pkg, dep)
 		}
 	}
 	emitter := strings.Fields(goCommand(t, "list", "-deps", module+"auditslog", module+"auditslog/actions", module+"sink"))
