@@ -19,12 +19,12 @@ type Subject struct {
 
 // WithRequestID returns a context whose events have this requestId.
 func WithRequestID(ctx context.Context, id string) context.Context {
-	return with(ctx, func(f *scope.Fields) { f.RequestID = id })
+	return scope.With(ctx, func(f *scope.Fields) { f.RequestID = id })
 }
 
 // WithSubject returns a context whose events have this subject.
 func WithSubject(ctx context.Context, s Subject) context.Context {
-	return with(ctx, func(f *scope.Fields) { f.SubjectType, f.SubjectID, f.SubjectLabel = s.Type, s.ID, s.Label })
+	return scope.With(ctx, func(f *scope.Fields) { f.Subject = scope.Subject(s) })
 }
 
 // WithImpersonator returns a context whose events also name who is really acting
@@ -36,33 +36,33 @@ func WithImpersonator(ctx context.Context, s Subject) context.Context {
 	if s != (Subject{}) {
 		impersonator = new(scope.Subject(s))
 	}
-	return with(ctx, func(f *scope.Fields) { f.Impersonator = impersonator })
+	return scope.With(ctx, func(f *scope.Fields) { f.Impersonator = impersonator })
 }
 
 // WithWorkspace returns a context whose events belong to this tenant. A nested
 // scope is a path: "acme/shop".
 func WithWorkspace(ctx context.Context, id string) context.Context {
-	return with(ctx, func(f *scope.Fields) { f.Workspace = id })
+	return scope.With(ctx, func(f *scope.Fields) { f.Workspace = id })
 }
 
 // WithIP returns a context whose events have this client address.
 func WithIP(ctx context.Context, ip string) context.Context {
-	return with(ctx, func(f *scope.Fields) { f.OwnClient().IP = ip })
+	return scope.With(ctx, func(f *scope.Fields) { f.OwnClient().IP = ip })
 }
 
 // WithUserAgent returns a context whose events have this userAgent.
 func WithUserAgent(ctx context.Context, agent string) context.Context {
-	return with(ctx, func(f *scope.Fields) { f.OwnClient().UserAgent = agent })
+	return scope.With(ctx, func(f *scope.Fields) { f.OwnClient().UserAgent = agent })
 }
 
 // WithDeviceID returns a context whose events have this deviceId.
 func WithDeviceID(ctx context.Context, id string) context.Context {
-	return with(ctx, func(f *scope.Fields) { f.OwnClient().DeviceID = id })
+	return scope.With(ctx, func(f *scope.Fields) { f.OwnClient().DeviceID = id })
 }
 
 // WithTraceID returns a context whose events have this traceId.
 func WithTraceID(ctx context.Context, id string) context.Context {
-	return with(ctx, func(f *scope.Fields) {
+	return scope.With(ctx, func(f *scope.Fields) {
 		client := f.OwnClient()
 		client.TraceID, client.TraceFromHeader = id, false
 	})
@@ -85,15 +85,3 @@ func Explain(ctx context.Context, details ...slog.Attr) { scope.Explain(ctx, det
 
 // RequestID returns the request id in ctx, or "", so that ordinary records can carry it too.
 func RequestID(ctx context.Context) string { return scope.Of(ctx).RequestID }
-
-func with(ctx context.Context, change func(*scope.Fields)) context.Context {
-	s := scope.With(ctx, change)
-	if f := forwardedIn(s.Context); f != nil {
-		f.derived.Store(s)
-	}
-	return s
-}
-
-func subjectOf(s *scope.Scope) Subject {
-	return Subject{Type: s.SubjectType, ID: s.SubjectID, Label: s.SubjectLabel}
-}

@@ -82,11 +82,12 @@ func (blankAction) LogValue() slog.Value { return slog.GroupValue() }
 func (d deferringHandler) enrich(ctx context.Context, ev *event) error {
 	f := newForwardedEvent(ctx, ev.kind, false, nil)
 	f.abandoned = true // so a Handler notes what the record arrives with, and writes nothing
+	f.probe(d.root)
 	for _, level := range [...]slog.Level{handlersOnly, slog.LevelInfo} {
 		r := slog.NewRecord(f.time, level, blankMessage, 0)
 		r.AddAttrs(slog.GroupAttrs("", slog.Any(actionKey, blankAction{f})))
 		// The second round is for a level filter in front of the Handler.
-		raise := level == slog.LevelInfo && !f.probe(d.root).siblings
+		raise := level == slog.LevelInfo && !f.siblings
 		if panicked, _ := f.handle(d.root, &r, raise); panicked != nil {
 			d.Report(fmt.Errorf("auditslog: %s: another handler: %w", ev.name(), panicked))
 			break
@@ -103,7 +104,7 @@ func (d deferringHandler) enrich(ctx context.Context, ev *event) error {
 			return errSeveralHandlers
 		}
 	}
-	ev.scope = f.latestScope()
+	ev.scope = f.scopeSoFar()
 	if arrived := f.arrived.Load(); arrived != nil {
 		ev.scope, ev.bound = arrived, f.bound
 	}

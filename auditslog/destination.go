@@ -42,7 +42,7 @@ var detached = newEmitter(nil, &Options{})
 
 func (r Reporter) orDetached() *emitter { return cmp.Or(r.emitter, detached) }
 
-var systemScope = &scope.Scope{Fields: scope.Fields{SubjectType: "system"}}
+var systemScope = &scope.Scope{Fields: scope.Fields{Subject: scope.Subject{Type: "system"}}}
 
 // Line returns the line of an event whose subject is the system, newline
 // included. It writes and reports nothing. It returns nil for a zero action or outcome.

@@ -169,7 +169,7 @@ func (e *emitter) optedOut(s *scope.Scope) bool {
 			e.errors.report(fmt.Errorf("auditslog: OptOut: %w", panicError(p)))
 		}
 	}()
-	return e.optOut(subjectOf(s))
+	return e.optOut(Subject(s.Subject))
 }
 
 // traced returns s with the trace id of ctx's span, or s itself if the service's callback panics.

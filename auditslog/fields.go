@@ -53,14 +53,14 @@ func (w *fieldWriter) write(into *scope.Encoded, s *scope.Fields) {
 	b := w.nullable(append(into.JSON[:0], `,"requestId":`...), s.RequestID)
 	into.WhoAt = int32(len(b))
 	if s.HasSubject() {
-		b = w.subject(append(b, `,"subject":`...), s.SubjectType, s.SubjectID, s.SubjectLabel)
+		b = w.subject(append(b, `,"subject":`...), s.Subject)
 	} else {
 		b = append(b, noSubject...)
 	}
 	b = w.optional(b, `,"workspaceId":`, s.Workspace)
 	into.TailAt = int32(len(b))
 	if by := s.Impersonator; by != nil {
-		b = w.subject(append(b, `,"impersonator":`...), by.Type, by.ID, by.Label)
+		b = w.subject(append(b, `,"impersonator":`...), *by)
 	}
 	client := s.Client()
 	b = w.optional(b, `,"ip":`, w.pseudonymIf(w.pseudonymousIPs, client.IP))
@@ -82,10 +82,10 @@ func (f *format) pseudonymIf(pseudonymous bool, value string) string {
 	return value
 }
 
-func (w *fieldWriter) subject(b []byte, typ, id, label string) []byte {
-	b = w.text(append(b, `{"type":`...), typ)
-	b = w.nullable(append(b, `,"id":`...), id)
-	b = w.nullable(append(b, `,"label":`...), w.pseudonymIf(w.pseudonymousLabels, label))
+func (w *fieldWriter) subject(b []byte, s scope.Subject) []byte {
+	b = w.text(append(b, `{"type":`...), s.Type)
+	b = w.nullable(append(b, `,"id":`...), s.ID)
+	b = w.nullable(append(b, `,"label":`...), w.pseudonymIf(w.pseudonymousLabels, s.Label))
 	return append(b, '}')
 }
 

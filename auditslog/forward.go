@@ -23,13 +23,15 @@ import (
 // what all of those Handlers would write. probe.go finds them, and shown.go
 // makes what the others see.
 type forwardedEvent struct {
-	// Context is the caller's. The event is the context that handlers are given.
-	context.Context
+	// The event is the context that handlers are given. It has the caller's fields, and a Watch
+	// of its own: what a handler does with it must not reach the Watch of the caller's request.
+	scope.Root
+	caller  *scope.Scope
 	kind    *eventKind
 	time    time.Time
 	details []slog.Attr
-	// derived is the last context that a handler made from this one with WithSubject or the like.
-	derived atomic.Pointer[scope.Scope]
+	// siblings is set if a handler beside ours may get the record, and multi if the logger's handler is a slog.MultiHandler.
+	siblings, multi bool
 	// arrived is the scope with which the record reached a Handler.
 	arrived atomic.Pointer[scope.Scope]
 
@@ -68,11 +70,8 @@ func (f *forwardedEvent) Value(key any) any {
 	if key == (forwardedKey{}) {
 		return f
 	}
-	return f.Context.Value(key)
+	return f.Scope.Value(key)
 }
-
-// String keeps the details out of a printed context.
-func (*forwardedEvent) String() string { return "auditslog.Event" }
 
 // forwardedIn returns the event that ctx was derived from, or nil.
 func forwardedIn(ctx context.Context) *forwardedEvent {
@@ -86,37 +85,38 @@ func forwardedIn(ctx context.Context) *forwardedEvent {
 // newForwardedEvent returns an event for a logger whose handler is not ours.
 func newForwardedEvent(ctx context.Context, kind *eventKind, commit bool, details []slog.Attr) *forwardedEvent {
 	f := new(forwardedEvent)
-	f.Context, f.kind, f.time, f.commit = ctx, kind, time.Now(), commit
+	f.Begin(ctx).Watch.KeepsCaller = true
+	f.caller, f.kind, f.time, f.commit = scope.Of(ctx), kind, time.Now(), commit
 	f.details, f.handlers, f.writes = append(f.detailRoom[:0], details...), f.handlerRoom[:0], f.writeRoom[:0]
 	return f
 }
 
 // forward gives the event's record to root, whatever root's level.
 func (f *forwardedEvent) forward(root slog.Handler, found layout, pc uintptr) error {
-	scope.Of(f.Context).MarkAudited()
+	f.caller.MarkAudited()
 	first := detached
 	if len(found.handlers) > 0 {
 		first = found.handlers[0].emitter
 	}
 	// No other handler may see an event that no Handler will write. But a wrapper may yet supply an
 	// impersonator, so it is sent at a level that only Handlers take, unless another takes every level.
-	level, optedOut := slog.LevelInfo, f.kind.Traffic && allOptOut(found.handlers, scope.Of(f.Context))
+	level, optedOut := slog.LevelInfo, f.kind.Traffic && allOptOut(found.handlers, f.caller)
 	if optedOut {
 		level = handlersOnly
 	}
-	if optedOut && found.siblings && f.takesEveryLevel(root) {
+	if optedOut && f.siblings && f.takesEveryLevel(root) {
 		first.counters.optedOut.Add(1)
 		return ErrOptedOut
 	}
 	if !f.kind.valid() || f.commit && f.Err() != nil {
-		return first.emit(f.Context, &event{kind: f.kind, scope: scope.Of(f.Context), commit: f.commit}, nil)
+		return first.emit(f.Context, &event{kind: f.kind, scope: f.caller, commit: f.commit}, nil)
 	}
 
 	r := slog.NewRecord(f.time, level, f.kind.msg, pc)
 	f.addAttrs(&r, root, found)
-	_, multi := root.(*slog.MultiHandler) // it checks levels in Handle
-	panicked, handleErr := f.handle(root, &r, !optedOut && (!found.siblings || multi && len(found.handlers) == 0))
-	err := f.finish(root, found.siblings, cmp.Or(panicked, handleErr))
+	onlyBranches := f.multi && len(found.handlers) == 0 // a MultiHandler checks their levels in Handle
+	panicked, handleErr := f.handle(root, &r, !optedOut && (!f.siblings || onlyBranches))
+	err := f.finish(root, cmp.Or(panicked, handleErr))
 	if panicked != nil && len(found.handlers) > 0 {
 		first.errors.report(fmt.Errorf("auditslog: %s: another handler: %w", f.kind.Name, panicked))
 	}
@@ -144,10 +144,11 @@ func (f *forwardedEvent) handle(root slog.Handler, r *slog.Record, raise bool) (
 
 // arrive writes the event for h, which has been given its record with this context and these attributes.
 func (f *forwardedEvent) arrive(ctx context.Context, h *Handler, outer, attrs []slog.Attr) error {
-	s := scope.Of(ctx)
+	fields := scope.Of(ctx).Fields
 	if forwardedIn(ctx) != f { // a handler has replaced the context
-		s = f.latestScope().FilledFrom(s)
+		fields = f.scopeSoFar().FilledFrom(fields)
 	}
+	s := f.scopeWith(fields)
 	f.writeMu.Lock()
 	defer f.writeMu.Unlock()
 	f.mu.Lock()
@@ -165,11 +166,23 @@ func (f *forwardedEvent) arrive(ctx context.Context, h *Handler, outer, attrs []
 	return f.writeLocked(h.emitter, s, bound)
 }
 
-func (f *forwardedEvent) latestScope() *scope.Scope {
-	if s := f.derived.Load(); s != nil {
-		return s
+// scopeWith returns the event's scope once handlers have given it these fields.
+// They may supply a subject or an impersonator, but not replace the caller's.
+func (f *forwardedEvent) scopeWith(fields scope.Fields) *scope.Scope {
+	fields.Subject, fields.Impersonator = cmp.Or(f.Subject, fields.Subject), cmp.Or(f.Impersonator, fields.Impersonator)
+	if fields == f.Fields {
+		return f.caller
 	}
-	return scope.Of(f.Context)
+	return &scope.Scope{Context: f.Context, Fields: fields, Watch: f.caller.Watch}
+}
+
+// scopeSoFar is for a record that lost its context on the way, or never arrived. The Watch has what
+// wrappers had set until then. If no wrapper stands before the siblings, it may be theirs, and does not count.
+func (f *forwardedEvent) scopeSoFar() *scope.Scope {
+	if f.multi && f.siblings {
+		return f.caller
+	}
+	return f.scopeWith(f.Watch.Fields())
 }
 
 // writeLocked writes the event through e, unless that has been tried.
@@ -196,13 +209,13 @@ var (
 )
 
 // finish deals with a record that has reached no Handler, and returns the event's result.
-func (f *forwardedEvent) finish(root slog.Handler, siblings bool, handleErr error) error {
+func (f *forwardedEvent) finish(root slog.Handler, handleErr error) error {
 	var handlers []*Handler
 	arrived := f.arrived.Load() != nil
 	if !arrived {
 		handlers = f.probeAll(root)
 	}
-	if (siblings || !arrived) && slices.ContainsFunc(f.details, isMutable) {
+	if (f.siblings || !arrived) && slices.ContainsFunc(f.details, isMutable) {
 		f.show(nil) // now: a queued sibling must not read the details once the caller may change them
 	}
 	f.writeMu.Lock()
@@ -210,8 +223,8 @@ func (f *forwardedEvent) finish(root slog.Handler, siblings bool, handleErr erro
 	commit := f.commit
 	switch {
 	case len(f.writes) > 0:
-	case len(handlers) == 1 || f.kind.Traffic && allOptOut(handlers, f.latestScope()):
-		_ = f.writeLocked(handlers[0].emitter, f.latestScope(), handlers[0].bound[0].attrs) // kept in f.writes
+	case len(handlers) == 1 || f.kind.Traffic && allOptOut(handlers, f.scopeSoFar()):
+		_ = f.writeLocked(handlers[0].emitter, f.scopeSoFar(), handlers[0].bound[0].attrs) // kept in f.writes
 	case len(handlers) > 1:
 		f.abandoned = commit
 		return handlers[0].emitter.fail(f.kind.Name, 1, errors.Join(fmt.Errorf(

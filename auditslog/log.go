@@ -55,7 +55,7 @@ func send(ctx context.Context, logger *slog.Logger, kind *eventKind, commit bool
 		f := newForwardedEvent(ctx, kind, commit, details)
 		found := f.probe(logger.Handler())
 		var pc [1]uintptr
-		if found.siblings || len(found.handlers) == 0 { // a Handler has no use for it, and each frame makes it slower
+		if f.siblings || len(found.handlers) == 0 { // a Handler has no use for it, and each frame makes it slower
 			runtime.Callers(3, pc[:]) // the caller of Log or Commit
 		}
 		return f.forward(logger.Handler(), found, pc[0])

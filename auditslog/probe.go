@@ -36,17 +36,18 @@ func (attrProbe) LogValue() slog.Value { return slog.GroupValue() }
 type layout struct {
 	// handlers may lack one, but only where that cannot change what other handlers may see.
 	handlers []*Handler
-	// siblings is set if another handler wants records, and leading if each Handler comes before it.
-	siblings, leading bool
+	// leading is set if every Handler comes before the first other handler that wants records.
+	leading bool
 }
 
-// probe ignores a handler's panic, which is reported if it recurs when the record is sent.
+// probe also sets f.siblings and f.multi. It ignores a handler's panic, which is reported if it recurs when the record is sent.
 func (f *forwardedEvent) probe(root slog.Handler) layout {
-	siblings := true
-	ignorePanic(func() { siblings = root.Enabled(f, highProbe) })
+	_, f.multi = root.(*slog.MultiHandler)
+	f.siblings = true
+	ignorePanic(func() { f.siblings = root.Enabled(f, highProbe) })
 	handlers := f.known()
 	leading := len(handlers)
-	if siblings {
+	if f.siblings {
 		ignorePanic(func() { root.Enabled(f, lowProbe) })
 		handlers = f.known()
 	}
@@ -59,7 +60,7 @@ func (f *forwardedEvent) probe(root slog.Handler) layout {
 	if len(handlers) == 0 || unseen > 0 || f.kind.Traffic {
 		handlers = f.probeAll(root)
 	}
-	return layout{handlers, siblings, leading == len(handlers)}
+	return layout{handlers, leading == len(handlers)}
 }
 
 // probeAll adds the Handlers that only the slower attrProbe finds, and returns all.

@@ -39,7 +39,7 @@ func (v forwardedFields) LogValue() slog.Value { return slog.GroupValue(v.event.
 
 func (f *forwardedEvent) addAttrs(r *slog.Record, root slog.Handler, found layout) {
 	var action any = forwardedAction{f}
-	if found.siblings && found.leading && len(found.handlers) == 1 {
+	if f.siblings && found.leading && len(found.handlers) == 1 {
 		action = lazyAction{forwardedAction{f}}
 	}
 	attrs := []slog.Attr{
@@ -89,7 +89,7 @@ func (f *forwardedEvent) show(emitters []*emitter) []slog.Attr {
 	}
 	ev := event{kind: f.kind, scope: arrived, time: f.time, bound: bound}
 	if arrived == nil {
-		ev.scope = f.latestScope()
+		ev.scope = f.scopeWith(f.Watch.Fields())
 	}
 	emitters = append(make([]*emitter, 0, 4), emitters...)
 	for _, h := range handlers {

@@ -12,6 +12,6 @@ package actions
 
 import "auditslog.example/auditslog"
 
-// Catalog has the built-in actions, except [RequestUnaudited]. To begin with them all, use
+// Catalog has the built-in actions, except [RequestUnaudited] and [MCPRequest]. To begin with them all, use
 // auditslog.NewCatalog(actions.Catalog.Actions()...).
 var Catalog = auditslog.NewCatalog()

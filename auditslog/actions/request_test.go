@@ -11,8 +11,11 @@ import (
 )
 
 // A service that begins with all of Catalog lists each of its actions in its docs, so one more would fail its drift test.
-func TestFallbackIsOutsideTheCatalogAndFitsIt(t *testing.T) {
-	assert.NotContains(t, actions.Catalog.Actions(), actions.RequestUnaudited)
-	assert.NotPanics(t, func() { auditslog.NewCatalog(append(actions.Catalog.Actions(), actions.RequestUnaudited)...) })
-	audittest.CheckReleased(t, auditslog.NewCatalog(actions.RequestUnaudited), "testdata/released-optional.txt")
+func TestOptionalActionsAreOutsideTheCatalogAndFitIt(t *testing.T) {
+	optional := []auditslog.AuditAction{actions.RequestUnaudited, actions.MCPRequest}
+	for _, action := range optional {
+		assert.NotContains(t, actions.Catalog.Actions(), action)
+	}
+	assert.NotPanics(t, func() { auditslog.NewCatalog(append(actions.Catalog.Actions(), optional...)...) })
+	audittest.CheckReleased(t, auditslog.NewCatalog(optional...), "testdata/released-optional.txt")
 }

@@ -15,6 +15,7 @@
 // event with the status 401 or 403, and one that ends in ResourceExhausted a
 // rate_limit.deny event, by the rules of package audithttp. Its method is the
 // gRPC method's full name. Inner code gives the cause with auditslog.Explain.
+// A message that gRPC finds too large is not counted as a rate limit.
 //
 // Set [ReplaceValue] wherever protobuf messages are logged:
 //

@@ -26,8 +26,11 @@ import (
 // Options configure the interceptors. Nil options trust no proxy.
 type Options struct {
 	// TrustedProxies are the peers whose ProxyHeader is believed. The client is
-	// the right-most address in it that is not one of theirs.
+	// the right-most address in it that is not one of theirs. Behind a trusted
+	// grpc-gateway, the user agent is the one that the gateway passes on.
 	TrustedProxies []netip.Prefix
+	// TrustUnixSocket also believes a peer that has no IP address, as on a Unix socket.
+	TrustUnixSocket bool
 	// ProxyHeader is the one metadata key that the proxies set: "x-forwarded-for"
 	// (the default), "forwarded", or another that lists addresses.
 	ProxyHeader string
@@ -70,7 +73,8 @@ type auditor struct {
 
 func newAuditor(logger *slog.Logger, opts *Options) *auditor {
 	opts = cmp.Or(opts, &Options{})
-	return &auditor{logger, inbound.NewProxies(opts.TrustedProxies, opts.ProxyHeader), coverage.NewMonitor(logger, opts.Fallback, opts.Exempt)}
+	proxies := inbound.NewProxies(opts.TrustedProxies, opts.TrustUnixSocket, opts.ProxyHeader)
+	return &auditor{logger, proxies, coverage.NewMonitor(logger, opts.Fallback, opts.Exempt)}
 }
 
 // A call is one RPC in progress.
@@ -78,6 +82,8 @@ type call struct {
 	*auditor
 	scope  *scope.Scope
 	method string
+	// parent is the Watch of the request that made this call within the process, if there is one.
+	parent *scope.Watch
 	// id is the request id as metadata, or nil if an outer middleware sends it.
 	id        metadata.MD
 	setHeader sync.Once
@@ -85,16 +91,23 @@ type call struct {
 
 func (a *auditor) begin(ctx context.Context, method string) *call {
 	c := &call{auditor: a, method: method}
-	if scope.Of(ctx).Watch != nil { // behind audithttp, or applied twice
+	outer := scope.Of(ctx).Watch
+	if outer != nil && strings.HasSuffix(outer.Path, method) { // behind audithttp, or applied twice
 		c.scope = scope.Derive(ctx)
 		return c
 	}
 	header := func(name string) []string { return metadata.ValueFromIncomingContext(ctx, strings.ToLower(name)) }
-	ip := ""
+	addr := ""
 	if p, ok := peer.FromContext(ctx); ok && p.Addr != nil {
-		ip = a.proxies.ClientIP(p.Addr.String(), header)
+		addr = p.Addr.String()
 	}
-	c.scope = inbound.Begin(ctx, ip, header)
+	c.parent, c.scope = outer, a.proxies.Begin(ctx, new(scope.Root), addr, header)
+	c.scope.Watch.Path = method
+	if agent := header("grpcgateway-user-agent"); len(agent) > 0 {
+		if _, forwarded := a.proxies.ClientIP(addr, header); forwarded {
+			c.scope.OwnClient().UserAgent = agent[0]
+		}
+	}
 	c.id = metadata.Pairs(inbound.RequestIDHeader, c.scope.RequestID)
 	return c
 }
@@ -107,7 +120,9 @@ func (c *call) addHeader() {
 
 func (c *call) end(err error) {
 	_ = grpc.SetTrailer(c.scope, c.id) // fails only if the client has gone
-	if code := inbound.RPCStatus(int(status.Code(err))); code != http.StatusOK {
+	defer c.tellParent()
+	st := status.Convert(err)
+	if code := inbound.RPCStatus(int(st.Code()), st.Message()); code != http.StatusOK {
 		if inbound.IsRefusal(code) {
 			inbound.AuditRefusal(c.scope, c.logger, code, actions.Method.Is(c.method))
 		}
@@ -116,6 +131,19 @@ func (c *call) end(err error) {
 	c.addHeader()
 	if c.monitor.Wants(c.scope) && !changesNothing(c.method) {
 		c.monitor.Succeeded(c.scope, coverage.Call{Method: c.method})
+	}
+}
+
+// tellParent lets the call's events count for its parent, which may only be passing the call on.
+func (c *call) tellParent() {
+	if c.parent == nil {
+		return
+	}
+	if c.scope.Watch.Audited.Load() {
+		c.parent.Audited.Store(true)
+	}
+	if c.scope.Watch.Refused.Load() {
+		c.parent.Refused.Store(true)
 	}
 }
 

@@ -185,7 +185,7 @@ func TestOnlyARefusalGetsAnEvent(t *testing.T) {
 		assert.Equal(t, []string{
 			`PermissionDenied auth.api_denied denied [u-7 "support-3"] ` + details + `"status":403,"reason":"why"}`,
 			`ResourceExhausted rate_limit.deny denied [u-7 "support-3"] ` + details + `"reason":"why"}`,
-			`Unauthenticated auth.api_denied denied [ "support-3"] ` + details + `"status":401,"reason":"why"}`,
+			`Unauthenticated auth.api_denied denied [ ] ` + details + `"status":401,"reason":"why"}`,
 		}, got)
 	})
 }

@@ -157,7 +157,7 @@ func TestRefusalsCarryWhatInnerCodeLearned(t *testing.T) {
 		rec, mux := audittest.NewRecorder(t, nil), http.NewServeMux()
 		mux.HandleFunc("GET /reset/{code}", func(w http.ResponseWriter, r *http.Request) {
 			audithttp.Explain(r, actions.Reason.Is("why"), actions.RequiredScope.Is("admin"))
-			auditslog.WithWorkspace(auditslog.WithSubject(r.Context(), auditslog.Subject{}), "acme/for-a-side-effect")
+			auditslog.WithWorkspace(auditslog.WithSubject(auditslog.Detach(r.Context()), auditslog.Subject{}), "acme/for-a-side-effect")
 			w.WriteHeader(status)
 		})
 		audit := audithttp.Middleware(rec.Logger(), nil)

@@ -11,7 +11,8 @@ import (
 // A response notes the final status that goes to the client.
 type response struct {
 	http.ResponseWriter
-	status int
+	request *request
+	status  int
 	// rpc is nil unless the status is 200 and the true one comes later.
 	rpc *rpcResponse
 	// onStatus, if set, is called once there is a status.
@@ -48,6 +49,17 @@ func isEchos(w http.ResponseWriter) bool {
 	wrapper, ok := w.(interface{ Unwrap() http.ResponseWriter })
 	return isFrom(reflect.TypeOf(w), "github.com/labstack/echo") || ok && isEchos(wrapper.Unwrap())
 }
+
+// answers reports whether w is the response to req, or unwraps to it.
+func answers(w http.ResponseWriter, req *request) bool {
+	if ours, ok := w.(interface{ answering() *request }); ok {
+		return ours.answering() == req
+	}
+	wrapper, ok := w.(interface{ Unwrap() http.ResponseWriter })
+	return ok && answers(wrapper.Unwrap(), req)
+}
+
+func (r *response) answering() *request { return r.request }
 
 // trueStatus returns the status, or the one that an RPC's stands for.
 func (r *response) trueStatus() (int, error) {
@@ -117,6 +129,7 @@ func (f flushingHijacker) Flush() { _ = f.FlushError() }
 func (h hijacker) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	conn, rw, err := h.ResponseWriter.(http.Hijacker).Hijack()
 	if err == nil {
+		h.request.root.Watch.Hijacked.Store(true)
 		h.setStatus(http.StatusSwitchingProtocols)
 	}
 	return conn, rw, err

@@ -92,10 +92,12 @@ func (r *rpcResponse) scan(b []byte) {
 
 // status returns the HTTP status that stands for the call's, or 0 if the call ended without one.
 func (r *rpcResponse) status(header http.Header) (int, error) {
+	trailers := http.Header{}
 	for name, values := range header {
-		if len(values) > 0 && strings.EqualFold(strings.TrimPrefix(name, http.TrailerPrefix), "Grpc-Status") {
-			return grpcStatus(values[0])
-		}
+		trailers[http.CanonicalHeaderKey(strings.TrimPrefix(name, http.TrailerPrefix))] = values
+	}
+	if len(trailers["Grpc-Status"]) > 0 {
+		return grpcStatus(trailers)
 	}
 	if r.opaque {
 		return 0, errors.New("its body is in base64, or has a Content-Encoding")
@@ -111,11 +113,10 @@ func (r *rpcResponse) status(header http.Header) (int, error) {
 		return connectStatus(frame)
 	}
 	for line := range strings.Lines(string(frame)) {
-		if name, value, _ := strings.Cut(line, ":"); strings.EqualFold(name, "Grpc-Status") {
-			return grpcStatus(value)
-		}
+		name, value, _ := strings.Cut(line, ":")
+		trailers.Add(name, value)
 	}
-	return 0, errors.New("its trailers have no grpc-status")
+	return grpcStatus(trailers)
 }
 
 func (r *rpcResponse) lastFrame() ([]byte, error) {
@@ -135,28 +136,32 @@ func (r *rpcResponse) lastFrame() ([]byte, error) {
 	return frame, nil
 }
 
-func grpcStatus(text string) (int, error) {
-	code, err := strconv.Atoi(strings.TrimSpace(text))
+func grpcStatus(trailers http.Header) (int, error) {
+	if trailers["Grpc-Status"] == nil {
+		return 0, errors.New("its trailers have no grpc-status")
+	}
+	code, err := strconv.Atoi(strings.TrimSpace(trailers.Get("Grpc-Status")))
 	if err != nil {
 		return 0, errors.New("its grpc-status is not a number")
 	}
-	return inbound.RPCStatus(code), nil
+	return inbound.RPCStatus(code, trailers.Get("Grpc-Message")), nil
 }
 
+// connectRefusals has the gRPC code for each of Connect's names that may be a refusal.
+var connectRefusals = map[string]int{"permission_denied": 7, "resource_exhausted": 8, "unauthenticated": 16}
+
 func connectStatus(frame []byte) (int, error) {
-	var end struct{ Error *struct{ Code string } }
+	var end struct {
+		Error *struct{ Code, Message string }
+	}
 	if json.Unmarshal(frame, &end) != nil {
 		return 0, errors.New("its last frame is not Connect's JSON")
 	}
-	switch {
-	case end.Error == nil:
+	if end.Error == nil {
 		return http.StatusOK, nil
-	case end.Error.Code == "unauthenticated":
-		return http.StatusUnauthorized, nil
-	case end.Error.Code == "permission_denied":
-		return http.StatusForbidden, nil
-	case end.Error.Code == "resource_exhausted":
-		return http.StatusTooManyRequests, nil
+	}
+	if code, ok := connectRefusals[end.Error.Code]; ok {
+		return inbound.RPCStatus(code, end.Error.Message), nil
 	}
 	return http.StatusInternalServerError, nil
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/modelcontextprotocol/go-sdk/jsonrpc"
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
+	"auditslog.example/auditslog"
 	"auditslog.example/auditslog/actions"
 	"auditslog.example/auditslog/audittool"
 	"auditslog.example/auditslog/internal/inbound"
@@ -30,6 +31,8 @@ import (
 type Options struct {
 	// ServerID, if set, is each event's mcpServerId.
 	ServerID string
+	// Reads writes [actions.MCPRequest] for each resources/read and prompts/get, and not only for those that are refused.
+	Reads bool
 }
 
 // handledKey is the context key of the request that a Middleware is handling.
@@ -43,15 +46,19 @@ type handledKey struct{}
 // [audittool.Deny] to refuse a call. The further error codes are "unknown_tool",
 // "invalid_arguments", and "input_required" for a call that the client must repeat with more input.
 //
+// Any other request that is refused with audittool.Deny, such as a resources/read,
+// becomes one [actions.MCPRequest], unless its handler has audited the refusal.
+//
 // Every handler's context gets the fields of its own request, in place of those
 // of the request that opened the session. If nothing has set a subject, it is the
 // UserID of the request's bearer token, with the type "oauth".
+//
+// The event names who called: the subject and impersonator that the call arrived
+// with. If it had no subject, the first one that inner code sets counts.
+// Nothing that is set under another subject changes the event.
 func Middleware(logger *slog.Logger, opts *Options) mcp.Middleware {
 	inbound.EnableLinks()
-	details := []slog.Attr{actions.Source.Is("mcp")}
-	if opts != nil && opts.ServerID != "" {
-		details = append(details, actions.MCPServerID.Is(opts.ServerID))
-	}
+	o := *cmp.Or(opts, &Options{})
 	warn := sync.OnceFunc(func() {
 		cmp.Or(logger, slog.Default()).Warn("auditmcp: a call has no subject, though its session began with one: " +
 			"put audithttp.Middleware in front of the authentication, so that each call can find its own")
@@ -62,28 +69,59 @@ func Middleware(logger *slog.Logger, opts *Options) mcp.Middleware {
 				return next(ctx, method, req)
 			}
 			s, httpRequest := begin(context.WithValue(ctx, handledKey{}, req), req.GetExtra())
-			call, ok := req.(*mcp.CallToolRequest)
-			if !ok || call.Params == nil {
-				return next(s, method, req)
-			}
-			if httpRequest == nil && !s.HasSubject() && scope.Of(ctx).HasSubject() {
-				warn()
-			} else if httpRequest != nil {
-				httpRequest.MarkAudited()
-			}
-
+			described, always := o.describe(method, req)
 			var result mcp.Result
 			var err error
-			event := scope.Derive(s) // not in use until the tool has ended
-			described := audittool.Call{Action: actions.MCPInvoke, Name: call.Params.Name, Input: call.Params.Arguments, Details: details}
-			_, _ = audittool.Run(event, logger, described, func(context.Context, *audittool.Call) (struct{}, error) {
-				defer func() { event.Fields = s.Watch.Fields() }()
+			if !always {
 				result, err = next(s, method, req)
-				return struct{}{}, failure(result, err)
+				if !errors.Is(err, audittool.ErrDenied) || s.Watch.Refused.Load() {
+					return result, err
+				}
+			}
+			if httpRequest != nil {
+				httpRequest.MarkAudited()
+			} else if !s.HasSubject() && scope.Of(ctx).HasSubject() {
+				warn()
+			}
+
+			event := scope.Derive(s) // not in use until the handler has returned
+			_, _ = audittool.Run(event, logger, described, func(context.Context, *audittool.Call) (struct{}, error) {
+				defer func() { event.Fields = callerOf(s) }()
+				if always {
+					result, err = next(s, method, req)
+				}
+				if described.Action == actions.MCPInvoke {
+					return struct{}{}, failure(result, err)
+				}
+				return struct{}{}, err
 			})
 			return result, err
 		}
 	}
+}
+
+// describe returns the event for a request, and whether that is written even if the request is not refused.
+func (o Options) describe(method string, req mcp.Request) (call audittool.Call, always bool) {
+	call = audittool.Call{Action: actions.MCPRequest, Details: []slog.Attr{actions.Method.Is(method)}}
+	switch params := req.GetParams().(type) {
+	case *mcp.CallToolParamsRaw:
+		if params != nil {
+			call = audittool.Call{Action: actions.MCPInvoke, Name: params.Name, Input: params.Arguments, Details: []slog.Attr{actions.Source.Is("mcp")}}
+			always = true
+		}
+	case *mcp.ReadResourceParams:
+		if params != nil {
+			call.Details, always = append(call.Details, auditslog.Target(params.URI)), o.Reads
+		}
+	case *mcp.GetPromptParams:
+		if params != nil {
+			call.Details, always = append(call.Details, auditslog.Target(params.Name)), o.Reads
+		}
+	}
+	if o.ServerID != "" {
+		call.Details = append(call.Details, actions.MCPServerID.Is(o.ServerID))
+	}
+	return call, always
 }
 
 // An errorCode is an error that gives the event that code.
@@ -92,8 +130,11 @@ type errorCode string
 func (c errorCode) Error() string     { return string(c) }
 func (c errorCode) ErrorCode() string { return string(c) }
 
-// failure returns why a call did not succeed, or nil. The SDK's own errors differ only in their text.
+// failure returns why a tool call did not succeed, or nil. The SDK's own errors differ only in their text.
 func failure(result mcp.Result, err error) error {
+	if errors.Is(err, audittool.ErrDenied) { // whatever the client is told beside it
+		return err
+	}
 	if wire, ok := errors.AsType[*jsonrpc.Error](err); ok && wire != nil && wire.Code == jsonrpc.CodeInvalidParams {
 		if strings.HasPrefix(wire.Message, "unknown tool") {
 			return errorCode("unknown_tool")

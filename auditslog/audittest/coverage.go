@@ -1,6 +1,7 @@
 package audittest
 
 import (
+	"fmt"
 	"slices"
 	"sync"
 	"testing"
@@ -30,9 +31,15 @@ func (r *Recorder) CheckRoutes(exempt ...string) {
 	})
 	failed := map[string]bool{}
 	r.unaudited.subscribe(r.t, func(c coverage.Call) {
-		if route := c.String(); !failed[route] && !coverage.Routes(exempt).Match(c) {
+		route := c.String()
+		advice := fmt.Sprintf("exempt the route with CheckRoutes(%q)", route)
+		if coverage.IsSubtree(route) { // exempting that could exempt a whole API
+			route = fmt.Sprintf("%s %s, which is under %q,", c.Method, c.Path, route)
+			advice = "let the middleware find its own route: see audithttp.NestedMuxRoute and SetRoute"
+		}
+		if !failed[route] && !coverage.Routes(exempt).Match(c) {
 			failed[route] = true
-			r.t.Errorf("audittest: %s succeeded without an audit event: log one with the request's context, or exempt the route with CheckRoutes(%q)", route, route)
+			r.t.Errorf("audittest: %s succeeded without an audit event: log one with the request's context, or %s", route, advice)
 		}
 	})
 }

@@ -116,7 +116,7 @@ func (h *Handler) forbid(x *exchange, n need, why string) error {
 // actAs makes the grant the subject and workspace of the request's events, whatever its context said.
 func (x *exchange) actAs(g Grant) {
 	ctx := scope.Derive(x.r.Context())
-	ctx.SubjectType, ctx.SubjectID, ctx.SubjectLabel, ctx.Workspace = g.Subject.Type, g.Subject.ID, g.Subject.Label, g.tenant()
+	ctx.Subject, ctx.Workspace = scope.Subject(g.Subject), g.tenant()
 	x.grant, x.r = g, x.r.WithContext(ctx)
 }
 

@@ -164,7 +164,7 @@ func (s *service) setPolicy(w http.ResponseWriter, r *http.Request, c caller) {
 		if strings.HasPrefix(child, c.workspace+"/") && was.MaxToolCalls > next.MaxToolCalls {
 			s.policies[child] = next
 			// Nobody asked for this, so it has no subject. The request id ties it to its cause.
-			auditslog.Log(caller{workspace: child}.in(r.Context()), s.log, actions.PolicyClamp, auditslog.Success, auditslog.Changes(was, next))
+			auditslog.Log(caller{workspace: child}.in(auditslog.Detach(r.Context())), s.log, actions.PolicyClamp, auditslog.Success, auditslog.Changes(was, next))
 		}
 	}
 }

@@ -45,9 +45,12 @@ func (m *Monitor) Wants(ctx context.Context) bool {
 	return (m.fallback || len(m.listeners) > 0) && watch != nil && !watch.Audited.Load()
 }
 
+// Exempts reports whether c's route needs no event.
+func (m *Monitor) Exempts(c Call) bool { return m.exempt.Match(c) }
+
 // Succeeded is called when c's handler has returned. Ctx must have the [scope.Watch] that the handler had.
 func (m *Monitor) Succeeded(ctx context.Context, c Call) {
-	if !m.Wants(ctx) || m.exempt.Match(c) {
+	if !m.Wants(ctx) || m.Exempts(c) {
 		return
 	}
 	for _, l := range m.listeners {

@@ -34,6 +34,18 @@ func (c Call) String() string {
 	return strings.TrimSpace(c.Method + " " + cmp.Or(pattern, c.Path))
 }
 
+// IsSubtree reports whether a pattern may stand for all the paths below it, as "/v1/", "/v1/*" and "/v1/{rest...}" do.
+func IsSubtree(pattern string) bool {
+	slash := strings.LastIndexByte(pattern, '/')
+	last := pattern[slash+1:]
+	return slash >= 0 && (last == "" || isRest(last))
+}
+
+// isRest reports whether a pattern's segment matches all that follows.
+func isRest(segment string) bool {
+	return strings.HasPrefix(segment, "*") || strings.HasSuffix(segment, "...}")
+}
+
 func splitRoute(route string) (method, pattern string) {
 	if words := strings.Fields(route); len(words) == 2 {
 		return words[0], words[1]
@@ -50,7 +62,7 @@ func matchPath(pattern, path string) bool {
 		switch {
 		case i == len(segments):
 			return false
-		case strings.HasPrefix(want, "*") || strings.HasSuffix(want, "...}"):
+		case isRest(want):
 			return true
 		case want != segments[i] && !strings.HasPrefix(want, "{") && !strings.HasPrefix(want, ":"):
 			return false

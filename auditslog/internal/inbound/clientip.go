@@ -11,12 +11,14 @@ import (
 // Proxies are the peers whose word about a client's address is believed.
 type Proxies struct {
 	trusted []netip.Prefix
-	header  string
+	// unix is set if a peer that has no IP address is one of them.
+	unix   bool
+	header string
 }
 
 // NewProxies returns Proxies that report in this header, or in X-Forwarded-For if it is "".
-func NewProxies(trusted []netip.Prefix, header string) Proxies {
-	p := Proxies{header: http.CanonicalHeaderKey(cmp.Or(header, "X-Forwarded-For"))}
+func NewProxies(trusted []netip.Prefix, unix bool, header string) Proxies {
+	p := Proxies{unix: unix, header: http.CanonicalHeaderKey(cmp.Or(header, "X-Forwarded-For"))}
 	for _, prefix := range trusted {
 		if mappedBits := 128 - 32; prefix.Addr().Is4In6() && prefix.Bits() >= mappedBits {
 			prefix = netip.PrefixFrom(prefix.Addr().Unmap(), prefix.Bits()-mappedBits)
@@ -27,19 +29,20 @@ func NewProxies(trusted []netip.Prefix, header string) Proxies {
 }
 
 func (p Proxies) trusts(addr netip.Addr) bool {
+	if !addr.IsValid() {
+		return p.unix
+	}
 	return slices.ContainsFunc(p.trusted, func(prefix netip.Prefix) bool { return prefix.Contains(addr) })
 }
 
 // ClientIP returns the right-most address that is not a trusted proxy's. It
 // parses from the right, so the client's text cannot change how the proxies' is
 // read. At a hop such as "unknown", it returns the proxy that reported the hop.
-func (p Proxies) ClientIP(peer string, header Header) string {
-	client, ok := parseAddr(peer)
-	if !ok {
-		return ""
-	}
-	if len(p.trusted) == 0 {
-		return client.String()
+// Forwarded is false if the result is the peer's own address, or "" as it has none.
+func (p Proxies) ClientIP(peer string, header Header) (ip string, forwarded bool) {
+	client := parseAddr(peer)
+	if !p.trusts(client.Addr) {
+		return client.text, false
 	}
 	for _, line := range slices.Backward(header(p.header)) {
 		for line != "" && p.trusts(client.Addr) {
@@ -51,14 +54,14 @@ func (p Proxies) ClientIP(peer string, header Header) string {
 			if p.header == "Forwarded" {
 				hop = forwardedFor(hop)
 			}
-			addr, ok := parseAddr(hop)
-			if !ok {
-				return client.String()
+			addr := parseAddr(hop)
+			if !addr.IsValid() {
+				return client.text, forwarded
 			}
-			client = addr
+			client, forwarded = addr, true
 		}
 	}
-	return client.String()
+	return client.text, forwarded
 }
 
 // cutLast splits s at its last separator outside quotes.
@@ -86,29 +89,26 @@ func forwardedFor(element string) string {
 	return ""
 }
 
-// An address keeps its text if that is IPv4's, which has only one spelling.
+// An address is an IP address with its usual spelling. Both are zero if there is none.
 type address struct {
 	netip.Addr
 	text string
 }
 
-func (a address) String() string {
-	if a.text != "" {
-		return a.text
-	}
-	return a.Addr.String()
-}
-
 // parseAddr reads an address with or without brackets, port and zone.
-func parseAddr(s string) (address, bool) {
+func parseAddr(s string) address {
 	if inside, ok := strings.CutPrefix(s, "["); ok {
 		s, _, _ = strings.Cut(inside, "]")
 	} else if colon := strings.IndexByte(s, ':'); colon >= 0 && strings.IndexByte(s[colon+1:], ':') < 0 {
 		s = s[:colon]
 	}
 	addr, err := netip.ParseAddr(s)
-	if addr.Is4() {
-		return address{addr, s}, true
+	if err != nil {
+		return address{}
 	}
-	return address{Addr: addr.Unmap().WithZone("")}, err == nil
+	if !addr.Is4() { // IPv4 has only one spelling
+		addr = addr.Unmap().WithZone("")
+		s = addr.String()
+	}
+	return address{addr, s}
 }

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net/http"
 	"slices"
+	"strings"
 
 	"auditslog.example/auditslog"
 	"auditslog.example/auditslog/actions"
@@ -24,25 +25,42 @@ func (h Header) first(name string) string {
 	return ""
 }
 
-// Begin returns the context for a request's handler, with a new [scope.Watch].
-// A request id that ctx already has is kept.
-func Begin(ctx context.Context, ip string, header Header) *scope.Scope {
-	return BeginIn(ctx, new(scope.Root), ip, header)
+// Begin returns the context for a request's handler, which it puts in root. It has a new [scope.Watch].
+// What the request does not say about itself stays as ctx has it, and so does a request id that outer code set.
+//
+// If ctx is another request's, this one is a sub-request, such as an item of a batch. It is from the
+// same client, unless it has a peer of its own or a trusted proxy says otherwise.
+func (p Proxies) Begin(ctx context.Context, root *scope.Root, peer string, header Header) *scope.Scope {
+	outer := scope.Of(ctx).Watch
+	s := root.Begin(ctx)
+	s.Watch.Peer = peer
+	client, id := root.OwnClient(), header.first(RequestIDHeader)
+	ip, forwarded := p.ClientIP(peer, header)
+	switch {
+	case outer == nil:
+		id = cmp.Or(s.RequestID, id)
+	case outer.Hijacked.Load() && peer != "": // it only shares the connection, as after an upgrade to h2c
+		*client = scope.Client{}
+	case peer == "", peer == outer.Peer && !forwarded:
+		ip = ""
+		fallthrough
+	default:
+		id = cmp.Or(id, s.RequestID)
+	}
+	s.RequestID = requestID(id)
+	client.IP, client.UserAgent = cmp.Or(ip, client.IP), cmp.Or(header.first("User-Agent"), client.UserAgent)
+	if trace := traceID(header("Traceparent")); trace != "" {
+		client.TraceID, client.TraceFromHeader = trace, true
+	}
+	return s
 }
 
-// BeginIn is [Begin] for a caller that has room for the result.
-func BeginIn(ctx context.Context, root *scope.Root, ip string, header Header) *scope.Scope {
-	return root.Begin(ctx, func(f *scope.Fields, client *scope.Client) {
-		f.RequestID = requestID(cmp.Or(f.RequestID, header.first(RequestIDHeader)))
-		client.IP, client.UserAgent = ip, header.first("User-Agent")
-		if id := traceID(header("Traceparent")); id != "" {
-			client.TraceID, client.TraceFromHeader = id, true
-		}
-	})
-}
+// tooLarge are parts of the messages with which grpc-go and connect-go refuse a
+// message for its size. They give that the same code as a rate limit.
+var tooLarge = []string{"larger than max", "larger than configured max", "message too large", "MaxBytes"}
 
-// RPCStatus returns the HTTP status that stands for a gRPC status code. Failures other than refusals are all 500.
-func RPCStatus(code int) int {
+// RPCStatus returns the HTTP status that stands for a gRPC status. Failures other than refusals are all 500.
+func RPCStatus(code int, message string) int {
 	const ok, permissionDenied, resourceExhausted, unauthenticated = 0, 7, 8, 16
 	switch code {
 	case ok:
@@ -52,7 +70,9 @@ func RPCStatus(code int) int {
 	case permissionDenied:
 		return http.StatusForbidden
 	case resourceExhausted:
-		return http.StatusTooManyRequests
+		if !slices.ContainsFunc(tooLarge, func(part string) bool { return strings.Contains(message, part) }) {
+			return http.StatusTooManyRequests
+		}
 	}
 	return http.StatusInternalServerError
 }
@@ -78,7 +98,7 @@ func AuditRefusal(s *scope.Scope, logger *slog.Logger, status int, details ...sl
 		return
 	}
 	if status == http.StatusUnauthorized { // whoever the request claimed to be, it did not prove it
-		ctx.SubjectType, ctx.SubjectID, ctx.SubjectLabel = "", "", ""
+		ctx.Subject, ctx.Impersonator = scope.Subject{}, nil
 	}
 	auditslog.Log(ctx, logger, actions.AuthAPIDenied, auditslog.Denied, append(details, actions.Status.Is(int64(status)))...)
 }

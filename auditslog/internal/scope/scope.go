@@ -11,9 +11,9 @@ import (
 
 // Fields are what a context knows about the request. An empty one is unknown.
 type Fields struct {
-	RequestID                            string
-	SubjectType, SubjectID, SubjectLabel string
-	Workspace                            string
+	RequestID string
+	Subject   Subject
+	Workspace string
 	// Impersonator is nil unless somebody acts for the subject. What it points to never changes.
 	Impersonator *Subject
 	// client is held apart, and never changed, to keep each derived context small.
@@ -45,9 +45,7 @@ func (f *Fields) OwnClient() *Client {
 }
 
 // HasSubject reports whether anybody is known.
-func (f *Fields) HasSubject() bool {
-	return f.SubjectType != "" || f.SubjectID != "" || f.SubjectLabel != ""
-}
+func (f *Fields) HasSubject() bool { return f.Subject != Subject{} }
 
 // Encoded is the JSON of some Fields, as one handler writes it.
 type Encoded struct {
@@ -162,22 +160,14 @@ func (s *Scope) MarkAudited() {
 	}
 }
 
-// FilledFrom returns s with the fields that it lacks taken from other.
-func (s *Scope) FilledFrom(other *Scope) *Scope {
-	if other == None || other == s {
-		return s
-	}
-	filled := Derive(s)
-	if !s.HasSubject() {
-		filled.SubjectType, filled.SubjectID, filled.SubjectLabel = other.SubjectType, other.SubjectID, other.SubjectLabel
-	}
-	filled.RequestID, filled.Workspace = cmp.Or(s.RequestID, other.RequestID), cmp.Or(s.Workspace, other.Workspace)
-	filled.Impersonator = cmp.Or(s.Impersonator, other.Impersonator)
-	own, theirs := s.Client(), other.Client()
+// FilledFrom returns f with the fields that it lacks taken from other.
+func (f Fields) FilledFrom(other Fields) Fields {
+	f.RequestID, f.Workspace = cmp.Or(f.RequestID, other.RequestID), cmp.Or(f.Workspace, other.Workspace)
+	f.Subject, f.Impersonator = cmp.Or(f.Subject, other.Subject), cmp.Or(f.Impersonator, other.Impersonator)
+	own, theirs := f.OwnClient(), other.Client()
 	own.IP, own.UserAgent, own.DeviceID = cmp.Or(own.IP, theirs.IP), cmp.Or(own.UserAgent, theirs.UserAgent), cmp.Or(own.DeviceID, theirs.DeviceID)
 	if own.TraceID == "" {
 		own.TraceID, own.TraceFromHeader = theirs.TraceID, theirs.TraceFromHeader
 	}
-	filled.client = &own
-	return filled
+	return f
 }

@@ -27,9 +27,7 @@ func (s *Scope) activeTrace(ctx context.Context, active func(context.Context) st
 		return id
 	}
 	if id == "" { // a tracer further in than the middleware
-		if inner := w.latest.Load(); inner != nil {
-			id = active(inner)
-		}
+		id = active(w.latest.Load())
 	}
 	if w.Session != nil && id == active(w.Session) {
 		return w.Request.activeTrace(w.Request, active)

@@ -8,59 +8,76 @@ import (
 	"sync/atomic"
 )
 
-// A Watch lets a middleware learn what inner code does with contexts derived from the request's.
+// A Watch lets the code that made a context learn what is done with the contexts derived from it.
+//
+// Values in a context only travel inwards. But a middleware writes its event after the
+// handler has returned, and must name the subject that the handler found. So each Scope of
+// a request points to one Watch, and [With] repeats each change there. The Watch then has
+// the last value of each field, on whichever branch that was set. A detached context has no Watch.
 type Watch struct {
 	// Refused is set once the request's refusal has been audited.
 	Refused atomic.Bool
 	// Audited is set once the request has any event, even one that was left out or could not be written.
 	Audited atomic.Bool
+	// Hijacked is set once the request's connection has been taken over. It may then carry other requests.
+	Hijacked atomic.Bool
+
+	// KeepsCaller makes the first subject final. What is set under another subject is then ignored.
+	KeepsCaller bool
+	// Peer and Path are the request's, as it arrived.
+	Peer, Path string
+	// Owner is the middleware's own record of the request.
+	Owner any
 	// Session and Request are set if the call came with Request, but was handed a
 	// context derived from Session, an earlier request, whose span it must not take.
 	Session, Request *Scope
 
-	// first is the fields at the start. latest is nil until inner code calls With or Explain. It then has the
-	// latest value of each field, and that code's context, which may have a span that the middleware's lacks.
-	first  *Fields
+	// latest has the last value of each field. Its context is the last one that was
+	// given to With, which may have a span that the middleware's context lacks.
 	latest atomic.Pointer[Scope]
 
 	mu          sync.Mutex
 	explanation []slog.Attr
 }
 
-// NewWatch returns a Watch that begins with these fields.
-func NewWatch(f Fields) *Watch { return &Watch{first: &f} }
-
 // A Root holds a request's first Scope and what that points to, so that one allocation serves for all.
 type Root struct {
-	scope  Scope
+	Scope
 	client Client
 	watch  Watch
 }
 
-// Begin returns a child of ctx with a new Watch. Both begin with ctx's fields as fill leaves them.
-func (r *Root) Begin(ctx context.Context, fill func(*Fields, *Client)) *Scope {
-	s := &r.scope
-	s.derive(ctx)
-	r.client = s.Client()
-	s.client, s.Watch = &r.client, &r.watch
-	fill(&s.Fields, s.client)
-	r.watch.first = &s.Fields
-	return s
+// Begin returns a child of ctx with the same fields and a new Watch, for the caller to change before its first use.
+func (r *Root) Begin(ctx context.Context) *Scope {
+	r.derive(ctx)
+	r.Watch = &r.watch
+	r.watch.latest.Store(&r.Scope)
+	return &r.Scope
 }
 
-// update applies change, which made result from parent, to the watched fields. It ignores
-// a context that has dropped a known subject or impersonator: that is for a side job.
+// OwnClient is [Fields.OwnClient] without an allocation.
+func (r *Root) OwnClient() *Client {
+	r.client = r.Client()
+	r.Fields.client = &r.client
+	return &r.client
+}
+
+// update applies change, which made result from parent, to the watched fields.
 func (w *Watch) update(parent, result *Scope, change func(*Fields)) {
 	inner := Lasting(result)
 	for {
-		latest, fields := w.load()
-		if !result.HasSubject() && fields.HasSubject() || result.Impersonator == nil && fields.Impersonator != nil {
+		latest := w.latest.Load()
+		keepCaller := w.KeepsCaller && latest.HasSubject()
+		if keepCaller && result.HasSubject() && result.Subject != latest.Subject {
 			return
 		}
 		next := result // it can be reused if its parent was the latest scope, as is usual
-		if s, _ := inner.(*Scope); s != result || fields != &parent.Fields {
-			next = &Scope{Context: inner, Fields: *fields}
+		if keepCaller || latest != parent || inner != context.Context(result) {
+			next = &Scope{Context: inner, Fields: latest.Fields}
 			change(&next.Fields)
+		}
+		if keepCaller {
+			next.Subject = latest.Subject
 		}
 		if w.latest.CompareAndSwap(latest, next) {
 			return
@@ -68,31 +85,14 @@ func (w *Watch) update(parent, result *Scope, change func(*Fields)) {
 	}
 }
 
-func (w *Watch) load() (latest *Scope, fields *Fields) {
-	latest = w.latest.Load()
-	if latest == nil {
-		return nil, w.first
-	}
-	return latest, &latest.Fields
-}
-
-// Fields returns the latest value of each field.
-func (w *Watch) Fields() Fields {
-	_, fields := w.load()
-	return *fields
-}
+// Fields returns the last value of each field.
+func (w *Watch) Fields() Fields { return w.latest.Load().Fields }
 
 // Explain keeps details for the refusal of ctx's request, if a middleware is watching it.
 func Explain(ctx context.Context, details ...slog.Attr) {
-	w := Of(ctx).Watch
+	w := With(ctx, func(*Fields) {}).Watch // With shows the Watch the span in ctx
 	if w == nil {
 		return
-	}
-	for inner := Lasting(ctx); ; {
-		latest, fields := w.load()
-		if w.latest.CompareAndSwap(latest, &Scope{Context: inner, Fields: *fields}) {
-			break
-		}
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
