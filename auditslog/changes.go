@@ -10,9 +10,12 @@ import (
 
 // Changes returns the details "before" and "after", with only the members that
 // differ between two structs or maps, at any depth. A list is kept whole if any
-// of it differs. A secret that changed appears on both sides, redacted. For
-// something created or deleted, pass nil as the other side. Unlike [Log], it
-// reads both values in full.
+// of it differs. For something created or deleted, pass nil as the other side.
+//
+// It reads both values at once and in full, so they may be changed afterwards.
+// A nil slice or map equals an empty one, and times are compared as instants.
+// A secret that changed appears on both sides, redacted. So does a field
+// tagged json:"-". A change to a private field is not shown.
 func Changes(before, after any) slog.Attr {
 	was, is := encode.Diff(before, after)
 	return slog.GroupAttrs("", slog.Any("before", was), slog.Any("after", is))

@@ -168,6 +168,39 @@ func (f *field) accept(v slog.Value) (slog.Value, bool) {
 	return v, ok
 }
 
+func isMutable(a slog.Attr) bool {
+	kind := a.Value.Kind()
+	return kind == slog.KindAny || kind == slog.KindLogValuer || kind == slog.KindGroup
+}
+
+// snapshot returns details from which these handlers write the same line, whatever the caller does with its values later.
+func (a *action) snapshot(details []slog.Attr, handlers []*Handler) (kept []slog.Attr) {
+	limit := encode.DefaultLine
+	for _, h := range handlers {
+		limit = max(limit, h.emitter.format.maxLine)
+	}
+	l := line{Encoder: encode.Encoder{Config: detached.format.Config}}
+	l.match(a, nil, details)
+	for n, d := range l.values {
+		switch f := &a.fields[n]; {
+		case !d.set:
+		case f.typ == objectType:
+			kept = append(kept, slog.Any(f.name, encode.Take(d.value.Any(), limit)))
+		case f.typ == stringsType:
+			kept = append(kept, slog.Any(f.name, slices.Clone(d.value.Any().([]string))))
+		default:
+			kept = append(kept, slog.Attr{Key: f.name, Value: d.value})
+		}
+	}
+	for _, id := range l.targets.ids {
+		kept = append(kept, Target(id))
+	}
+	for _, name := range l.dropped {
+		kept = append(kept, slog.Any(name, struct{}{})) // no key takes this, so it is dropped again
+	}
+	return kept
+}
+
 // writeDetails appends the details field, unless it would be empty.
 func (l *line) writeDetails(a *action) {
 	if l.guarded {

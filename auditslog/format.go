@@ -10,8 +10,7 @@ import (
 )
 
 const (
-	minLine  = 2 << 10
-	maxDepth = 64
+	minLine = 2 << 10
 	// sealRoom is kept free in every line, as a handler cannot know whether its lines will be sealed.
 	sealRoom = 160
 	// envelopeRoom bounds the envelope's keys, numbers and catalogue names, and sealRoom.
@@ -75,7 +74,7 @@ func newFormat(opts *Options) *format {
 		f.String = encode.Bytes(min(opts.MaxString, f.maxLine))
 	}
 	if opts.MaxDepth > 0 {
-		f.Depth = min(opts.MaxDepth, maxDepth)
+		f.Depth = min(opts.MaxDepth, encode.MaxDepth)
 	}
 	if len(opts.PseudonymKey) > 0 {
 		key := []byte(string(opts.PseudonymKey))

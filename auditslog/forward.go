@@ -109,10 +109,13 @@ func (f *forwardedEvent) forward(root slog.Handler, found layout, pc uintptr) er
 		return ErrOptedOut
 	}
 	if !f.kind.valid() || f.commit && f.Err() != nil {
-		return first.emit(f.Context, &event{kind: f.kind, scope: f.caller, commit: f.commit}, nil)
+		return first.emit(&f.Scope, &event{kind: f.kind, scope: f.caller, commit: f.commit}, nil)
 	}
 
 	r := slog.NewRecord(f.time, level, f.kind.msg, pc)
+	if slices.ContainsFunc(f.details, isMutable) { // a handler may queue the record
+		f.details = f.kind.snapshot(f.details, found.handlers)
+	}
 	f.addAttrs(&r, root, found)
 	onlyBranches := f.multi && len(found.handlers) == 0 // a MultiHandler checks their levels in Handle
 	panicked, handleErr := f.handle(root, &r, !optedOut && (!f.siblings || onlyBranches))
@@ -197,7 +200,7 @@ func (f *forwardedEvent) writeLocked(e *emitter, s *scope.Scope, bound []slog.At
 	}
 	var ev event
 	ev.kind, ev.scope, ev.time, ev.bound, ev.commit = f.kind, s, f.time, bound, f.commit
-	err := e.emit(f.Context, &ev, f.details) // only the caller's context may cancel a Commit
+	err := e.emit(&f.Scope, &ev, f.details) // only the caller's context may cancel a Commit
 	f.writes = append(f.writes, write{e, err})
 	return err
 }
@@ -211,12 +214,8 @@ var (
 // finish deals with a record that has reached no Handler, and returns the event's result.
 func (f *forwardedEvent) finish(root slog.Handler, handleErr error) error {
 	var handlers []*Handler
-	arrived := f.arrived.Load() != nil
-	if !arrived {
+	if f.arrived.Load() == nil {
 		handlers = f.probeAll(root)
-	}
-	if (f.siblings || !arrived) && slices.ContainsFunc(f.details, isMutable) {
-		f.show(nil) // now: a queued sibling must not read the details once the caller may change them
 	}
 	f.writeMu.Lock()
 	defer f.writeMu.Unlock()
@@ -239,11 +238,6 @@ func (f *forwardedEvent) finish(root slog.Handler, handleErr error) error {
 	// A queued copy may yet reach a further Handler, when the caller's context has ended.
 	f.commit, f.abandoned = false, commit && errors.Is(err, ErrNotWritten)
 	return err
-}
-
-func isMutable(a slog.Attr) bool {
-	kind := a.Value.Kind()
-	return kind == slog.KindAny || kind == slog.KindLogValuer || kind == slog.KindGroup
 }
 
 // joinWrites returns the errors of all writes. It is [ErrNotWritten] only if each of them is.

@@ -96,7 +96,7 @@ func (f *forwardedEvent) show(emitters []*emitter) []slog.Attr {
 		emitters = append(emitters, h.emitter)
 	}
 	if i := slices.IndexFunc(emitters, func(e *emitter) bool { return e.traceID != nil }); i >= 0 {
-		ev.scope = emitters[i].traced(f.Context, ev.scope)
+		ev.scope = emitters[i].traced(&f.Scope, ev.scope)
 	}
 	fields := sharedFields(emitters, &ev, f.details, arrived != nil)
 

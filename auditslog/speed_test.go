@@ -73,3 +73,16 @@ func TestAStructIsNotKeptPastTheNextEvent(t *testing.T) {
 	}
 	assert.Nil(t, kept.Value())
 }
+
+func BenchmarkChanges(b *testing.B) {
+	type settings struct {
+		Name, Owner, Region string
+		RateLimit           int
+		Enabled             bool
+	}
+	before, after := settings{"nightly", "dana@example.com", "eu-west-1", 600, true}, settings{"nightly", "dana@example.com", "eu-west-2", 1200, true}
+	logger, ctx := slog.New(auditslog.NewHandler(nil, io.Discard, nil)), requestContext()
+	for b.Loop() {
+		auditslog.Log(ctx, logger, actions.SettingsUpdate, auditslog.Success, auditslog.Changes(before, after))
+	}
+}

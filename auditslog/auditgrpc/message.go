@@ -13,6 +13,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoregistry"
 	"google.golang.org/protobuf/types/descriptorpb"
 
+	"auditslog.example/auditslog/internal/encode"
 	"auditslog.example/auditslog/internal/redact"
 )
 
@@ -31,13 +32,28 @@ func ReplaceValue(v any) (any, bool) {
 		p.Elem().Set(reflect.ValueOf(v))
 		v = p.Interface()
 	}
-	m, ok := v.(proto.Message)
-	_, logs := v.(slog.LogValuer)
-	// A struct that embeds a message has the message's methods, and fields of its own.
-	if !ok || logs || reflect.TypeOf(m.ProtoReflect().Interface()) != reflect.TypeOf(v) {
+	m, ok := asMessage(v)
+	if _, logs := v.(slog.LogValuer); !ok || logs {
 		return nil, false
 	}
 	return render(m.ProtoReflect()), true
+}
+
+// asMessage is false for a struct that embeds a message. That has the message's methods, and fields of its own.
+func asMessage(v any) (proto.Message, bool) {
+	m, ok := v.(proto.Message)
+	return m, ok && reflect.TypeOf(m.ProtoReflect().Interface()) == reflect.TypeOf(v)
+}
+
+// With this, auditslog.Changes can keep a message as it was until ReplaceValue sees it.
+func init() {
+	encode.CloneMessage = func(v any) any {
+		defer func() { _ = recover() }() // a struct may embed a nil proto.Message
+		if m, ok := asMessage(v); ok {
+			return proto.Clone(m)
+		}
+		return nil
+	}
 }
 
 // render returns one level of m. The handler offers the messages inside it in turn, as far as its limits allow.

@@ -116,6 +116,20 @@ func TestChangesOfMessages(t *testing.T) {
 	}
 }
 
+func TestChangesKeepsAMessageAsItWas(t *testing.T) {
+	for _, form := range []func(proto.Message) proto.Message{proto.Clone, dynamic} {
+		stored, updated := account(testpb.Role_VIEWER, ""), account(testpb.Role_ADMIN, "")
+		updated.GetOwner().Name = "cy"
+		before, after := form(stored), form(updated)
+		changes := auditslog.Changes(before, after)
+		proto.Merge(before, after)
+		got, errs := logged(t, auditgrpc.ReplaceValue, changes)
+		assert.Equal(t, `{"before":{"role":"VIEWER","owner":{"name":"bo"}},"after":{"role":"ADMIN","owner":{"name":"cy"}}}`, got)
+		assert.Empty(t, errs)
+	}
+	assert.NotPanics(t, func() { auditslog.Changes(nil, &struct{ proto.Message }{}) })
+}
+
 func TestWithoutReplaceValueAnyIsHidden(t *testing.T) {
 	got, errs := logged(t, nil, actions.After.Is(&testpb.User{Name: "al", Extra: packed(t, &testpb.User{Password: "hunter2"})}))
 	assert.Equal(t, `{"after":{"name":"al","extra":{"type_url":"type.googleapis.com/auditgrpc.test.User","value":"[redacted]"},"Login":null}}`, got)

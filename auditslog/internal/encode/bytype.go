@@ -50,17 +50,28 @@ func isTextOrBytes(t reflect.Type) bool {
 // maskSigns are what a String method writes in place of a secret.
 var maskSigns = strings.Fields("*** xxx • … redact hidden mask secret sensitive private censor omit filter")
 
+func hasMaskSign(s string) bool {
+	s = strings.ToLower(s)
+	return slices.ContainsFunc(maskSigns, func(sign string) bool { return strings.Contains(s, sign) })
+}
+
+// mayBeMask reports whether a type may marshal different values as v. Times, amounts and ids have
+// digits, and are taken at their word: their Go values can differ where they do not.
+func mayBeMask(v view) bool {
+	return v.kind != literal && (!strings.ContainsAny(v.text, "0123456789") || hasMaskSign(v.text))
+}
+
 // maskedString returns what the String method of v, a string or bytes, gives, if that hides v.
 // For a plain string any result without the value counts, except an enum's label. Other
 // types have a String that differs from their JSON for other reasons, so theirs must look like a mask.
 func maskedString(v reflect.Value, info *typeInfo) (string, bool) {
 	v = reflect.Indirect(v)
 	shown := addressOf(v).(fmt.Stringer).String()
-	lower, isString := strings.ToLower(shown), v.Kind() == reflect.String
+	isString := v.Kind() == reflect.String
 	switch {
-	case isString && strings.Contains(lower, strings.ToLower(v.String())):
+	case isString && strings.Contains(strings.ToLower(shown), strings.ToLower(v.String())):
 		return "", false
-	case slices.ContainsFunc(maskSigns, func(sign string) bool { return strings.Contains(lower, sign) }):
+	case hasMaskSign(shown):
 		return shown, true
 	}
 	return shown, isString && info.method == noMethod && (!redact.IsWords(v.String()) || !redact.IsWords(shown))

@@ -1,173 +1,170 @@
 package encode
 
 import (
-	"cmp"
 	"log/slog"
 	"reflect"
-	"slices"
-
-	"auditslog.example/auditslog/internal/redact"
+	"time"
 )
 
-// A Difference is one side of what [Diff] found. It holds secrets as they are,
-// and is redacted when it is written.
-type Difference struct {
-	of   *comparison
-	side int
-}
-
-// A comparison has the value before, then the value after.
-type comparison struct {
-	values [2]any
-	shown  [2]view
-	// offered are the values that a [Config.Replace] would have been offered.
-	offered []reflect.Value
-	fault   error
-}
-
-// shownBy returns the side as e is to write it. Diff compares at once, as the
-// values may change later, but cannot know e's Replace. If that takes any of
-// the values, they are compared again.
-func (d Difference) shownBy(e *Encoder) view {
-	if e.Replace != nil && slices.ContainsFunc(d.of.offered, func(v reflect.Value) bool { _, ok := e.replace(v); return ok }) {
-		d.of = compare(e.Config, d.of.values)
+// differ reports whether two trees differ, and marks the members that do not, so that they are
+// not written. It does not remove them, as they may show that another member is a secret.
+// Inside a list, which is written whole, it marks none.
+func (w *walker) differ(a, b *node, inList bool) bool {
+	differs := false
+	switch {
+	case a.empty && b.empty:
+		return false
+	case a.cut || b.cut:
+		return !pairs{}.equal(a.source, b.source)
+	case a.kind != b.kind:
+		return true
+	case a.kind == object:
+		differs = w.membersDiffer(a.members, b.members, inList)
+	case a.kind == list:
+		differs = a.data.Len() != b.data.Len()
+		for i := range min(a.data.Len(), b.data.Len()) {
+			differs = w.differ(nodeIn(a.data.Index(i)), nodeIn(b.data.Index(i)), true) || differs
+		}
+	default:
+		differs = a.text != b.text && !sameInstant(a, b)
 	}
-	e.Fault = cmp.Or(e.Fault, d.of.fault)
-	return d.of.shown[d.side]
+	// Two different secrets have the same mask.
+	masked := a.masked || b.masked
+	return differs || masked && !pairs{}.equal(a.source, b.source)
 }
 
-var defaultConfig = NewConfig(redact.Default)
+func nodeIn(v reflect.Value) *node { return v.Interface().(*node) }
 
-// MarshalJSON gives other handlers the redacted form.
-func (d Difference) MarshalJSON() ([]byte, error) {
-	e := Encoder{Config: defaultConfig, End: DefaultLine}
-	e.Object(slog.AnyValue(d), redact.Member{}, Bounds{String: e.String})
-	return e.Buf, nil
+func (w *walker) membersDiffer(before, after []member, inList bool) (differs bool) {
+	mark := func(m *member, changed bool) {
+		m.omit = !changed && (!inList || m.isIgnored())
+		differs = differs || changed
+	}
+	// A struct may leave out a nil slice, and write an empty one.
+	markAlone := func(m *member) { mark(m, m.field == nil || !nodeIn(m.value).empty) }
+
+	// Most pairs have the same names in the same order, and need no map.
+	for len(before) > 0 && len(after) > 0 && before[0].Name == after[0].Name {
+		changed := w.memberDiffers(&before[0], &after[0], inList)
+		mark(&before[0], changed)
+		mark(&after[0], changed)
+		before, after = before[1:], after[1:]
+	}
+	unpaired := map[string]*member{}
+	for i := range after {
+		unpaired[after[i].Name] = &after[i]
+	}
+	for i := range before {
+		was := &before[i]
+		if is := unpaired[was.Name]; is != nil {
+			delete(unpaired, was.Name)
+			changed := w.memberDiffers(was, is, inList)
+			mark(was, changed)
+			mark(is, changed)
+		} else {
+			markAlone(was)
+		}
+	}
+	for _, is := range unpaired {
+		markAlone(is)
+	}
+	return differs
 }
 
-// MarshalText does the same for text handlers.
-func (d Difference) MarshalText() ([]byte, error) { return d.MarshalJSON() }
-
-// String does the same for handlers that print.
-func (d Difference) String() string {
-	b, _ := d.MarshalJSON()
-	return string(b)
+func (w *walker) memberDiffers(was, is *member, inList bool) bool {
+	a, b := nodeIn(was.value), nodeIn(is.value)
+	if was.isIgnored() || is.isIgnored() {
+		return !pairs{}.equal(a.source, b.source)
+	}
+	return w.differ(a, b, inList)
 }
 
-const (
-	// diffLimit is the Encoder's End during a comparison. It allows maps of
-	// 800,000 entries, and stops the walk of an endless value.
-	diffLimit = 4 << 20
-	// Below this depth, values are compared as Go values.
-	diffDepth = 32
-)
-
-// A differ compares values as they would be written.
-type differ struct {
-	Encoder
-	// open has the pairs of pointers that are being compared, to see a cycle.
-	open map[[2]reference]bool
+// sameInstant reports whether two values write one time, in different zones.
+func sameInstant(a, b *node) bool {
+	if a.isString || b.isString || a.kind != text {
+		return false
+	}
+	x, errX := time.Parse(time.RFC3339, a.text)
+	y, errY := time.Parse(time.RFC3339, b.text)
+	return errX == nil && errY == nil && x.Equal(y)
 }
 
+// A reference is what a pointer, map or slice refers to. It is zero for other values.
 type reference struct {
 	address uintptr
+	length  int
 	typ     reflect.Type
 }
 
 func referenceOf(v reflect.Value) reference {
-	if v.Kind() == reflect.Interface {
-		v = v.Elem()
-	}
-	if v.Kind() == reflect.Pointer || v.Kind() == reflect.Map {
-		return reference{v.Pointer(), v.Type()}
+	switch v.Kind() {
+	case reflect.Interface:
+		return referenceOf(v.Elem())
+	case reflect.Pointer, reflect.Map:
+		return reference{v.Pointer(), 0, v.Type()}
+	case reflect.Slice:
+		return reference{v.Pointer(), v.Len(), v.Type()}
 	}
 	return reference{}
 }
 
-// Diff returns the members of before and after that differ, at any depth.
-// Lists are kept whole. What is too large to compare counts as changed.
-func Diff(before, after any) (Difference, Difference) {
-	c := compare(defaultConfig, [2]any{before, after})
-	return Difference{c, 0}, Difference{c, 1}
-}
+// pairs has the references that are being compared, or were found equal.
+type pairs map[[2]reference]bool
 
-func compare(config *Config, values [2]any) *comparison {
-	c := &comparison{values: values, shown: [2]view{{kind: object}, {kind: object}}}
-	e := differ{Encoder{Config: config, End: diffLimit, offered: &c.offered}, map[[2]reference]bool{}}
-	if b, a, differs := e.diff(reflect.ValueOf(values[0]), reflect.ValueOf(values[1]), 0); differs {
-		c.shown, c.fault = [2]view{b, a}, e.Fault
+// equal compares values that are not written, private fields included. Unlike reflect.DeepEqual,
+// it takes a pointer for its value, nil for empty and a time for its instant, and ignores functions.
+func (seen pairs) equal(a, b reflect.Value) bool {
+	a, b = contentOf(a), contentOf(b)
+	if pair := [2]reference{referenceOf(a), referenceOf(b)}; pair[0].address != 0 || pair[1].address != 0 {
+		if pair[0] == pair[1] || seen[pair] {
+			return true
+		}
+		seen[pair] = true
 	}
-	return c
-}
-
-func (e *differ) diff(before, after reflect.Value, depth int) (b, a view, differs bool) {
-	pair := [2]reference{referenceOf(before), referenceOf(after)}
-	mayCycle := pair[0].address != 0 && pair[1].address != 0
-	if mayCycle && e.open[pair] || sameValue(before, after) {
-		return b, a, false
-	}
-	if mayCycle {
-		e.open[pair] = true
-		defer delete(e.open, pair)
-	}
-	b, a = e.look(before), e.look(after)
 	switch {
-	case b.kind != a.kind || e.exhausted() || depth >= diffDepth || b.cut || a.cut:
-		return b, a, true
-	case b.kind == object:
-		b, a = e.diffMembers(b, a, depth)
-		differs = len(b.members)+len(a.members) > 0
-	case b.kind == list:
-		differs = b.items.Len() != a.items.Len()
-		for i := 0; !differs && i < b.items.Len(); i++ {
-			_, _, differs = e.diff(b.items.Index(i), a.items.Index(i), depth+1)
-		}
-	default:
-		differs = b.text != a.text
+	case a.Kind() == reflect.Pointer || b.Kind() == reflect.Pointer:
+		return seen.equal(reflect.Indirect(a), reflect.Indirect(b))
+	case !a.IsValid() || !b.IsValid() || a.Type() != b.Type():
+		return a == b
 	}
-	// Two different secrets have the same mask.
-	return b, a, differs || b.masked || a.masked
+	switch a.Kind() {
+	case reflect.Struct:
+		for i := range a.NumField() {
+			if !seen.equal(a.Field(i), b.Field(i)) {
+				return false
+			}
+		}
+		return true
+	case reflect.Slice, reflect.Array, reflect.Map:
+		same := a.Len() == b.Len()
+		for key, item := range a.Seq2() {
+			if !same {
+				break
+			}
+			if a.Kind() == reflect.Map {
+				same = seen.equal(item, b.MapIndex(key))
+			} else {
+				same = seen.equal(item, b.Index(int(key.Int())))
+			}
+		}
+		return same
+	}
+	return a.Kind() == reflect.Func || a.Equal(b)
 }
 
-func (e *differ) diffMembers(before, after view, depth int) (b, a view) {
-	b, a = before, after
-	whole := [2][]member{before.members, after.members}
-	b.members, b.whole, a.members, a.whole = nil, &whole[0], nil, &whole[1]
-	same := make([]bool, len(after.members))
-	var place map[string]int // made only if the two differ in their names
-	for i, m := range before.members {
-		found := i < len(after.members) && after.members[i].Name == m.Name && !after.repeatsName
-		if !found {
-			if place == nil {
-				place = placesOf(after.members)
-			}
-			i, found = place[m.Name]
-		}
-		if found {
-			was, is, differs := e.diff(m.value, after.members[i].value, depth+1)
-			if !differs {
-				same[i] = true
-				continue
-			}
-			if was.kind == object && is.kind == object {
-				m.value = reflect.ValueOf(was)
-				after.members[i].value = reflect.ValueOf(is)
-			}
-		}
-		b.members = append(b.members, m)
+// contentOf returns what an interface or a slog.Value holds, and a time in UTC.
+func contentOf(v reflect.Value) reflect.Value {
+	if v.Kind() == reflect.Interface {
+		v = v.Elem()
 	}
-	for i, m := range after.members {
-		if !same[i] {
-			a.members = append(a.members, m)
-		}
+	if v.Kind() != reflect.Struct || !v.CanInterface() {
+		return v
 	}
-	return b, a
-}
-
-func placesOf(members []member) map[string]int {
-	place := make(map[string]int, len(members))
-	for i, m := range members {
-		place[m.Name] = i
+	if value, ok := reflect.TypeAssert[slog.Value](v); ok {
+		return contentOf(reflect.ValueOf(value.Any()))
 	}
-	return place
+	if t, ok := reflect.TypeAssert[time.Time](v); ok {
+		return reflect.ValueOf(t.UTC())
+	}
+	return v
 }

@@ -3,7 +3,6 @@ package encode
 
 import (
 	"math"
-	"reflect"
 	"strconv"
 
 	"auditslog.example/auditslog/internal/redact"
@@ -15,6 +14,9 @@ const (
 	DefaultString = 1 << 10
 	DefaultDepth  = 8
 )
+
+// MaxDepth is the most that [Config.Depth] may be.
+const MaxDepth = 64
 
 // Config holds what does not change from line to line.
 type Config struct {
@@ -66,8 +68,10 @@ type Encoder struct {
 	full bool
 	// work counts the input read, which may be far more than the output.
 	work int
-	// offered, if set, collects the values that are offered to Replace, even if that is nil.
-	offered *[]reflect.Value
+	// replaced is set once Replace has taken a value.
+	replaced bool
+	// withIgnored gives a struct's view the fields tagged json:"-" too, so that a change to one can be seen.
+	withIgnored bool
 	// members is the block that roomFor takes from.
 	members []member
 }

@@ -2,15 +2,14 @@ package encode
 
 import (
 	"bytes"
+	"cmp"
 	"encoding"
 	"encoding/json"
 	"fmt"
 	"log/slog"
 	"net/url"
 	"reflect"
-	"slices"
 	"sync"
-	"time"
 
 	"auditslog.example/auditslog/internal/redact"
 )
@@ -31,8 +30,8 @@ type typeInfo struct {
 	method method
 	// onPointer is set if only a pointer to the type has the method.
 	onPointer bool
-	// mayMask is set if marshalling could give different values the same mask.
-	mayMask bool
+	// hasLock is set if values of the type must not be copied.
+	hasLock bool
 	// secret is set if the type alone shows that a value is a secret.
 	secret bool
 	// stringer is set for text or bytes whose String method may be a mask.
@@ -41,7 +40,7 @@ type typeInfo struct {
 	defined bool
 	// message and opaque are set for a protobuf message, and for one whose fields cannot be read.
 	message, opaque bool
-	layout          func() structLayout
+	layout          func() *structLayout
 }
 
 var (
@@ -51,8 +50,9 @@ var (
 	knownTypes = map[reflect.Type]bool{
 		reflect.TypeFor[masked]():          true,
 		pseudonymousType:                   true,
-		reflect.TypeFor[view]():            true,
-		reflect.TypeFor[Difference]():      true,
+		reflect.TypeFor[node]():            true,
+		reflect.TypeFor[*node]():           true,
+		reflect.TypeFor[Snapshot]():        true,
 		reflect.TypeFor[slog.Attr]():       true,
 		reflect.TypeFor[[]slog.Attr]():     true,
 		reflect.TypeFor[json.Number]():     true,
@@ -73,7 +73,11 @@ func infoOf(t reflect.Type) *typeInfo {
 	if info, ok := typeInfos.Load(t); ok {
 		return info.(*typeInfo)
 	}
-	info := &typeInfo{layout: sync.OnceValue(func() structLayout { return layoutOf(t) })}
+	target := t
+	if t.Kind() == reflect.Pointer {
+		target = t.Elem()
+	}
+	info := &typeInfo{hasLock: hasLock(t), layout: sync.OnceValue(func() *structLayout { return layoutOf(target) })}
 	if knownTypes[t] {
 		info.method = knownType
 	}
@@ -82,10 +86,6 @@ func infoOf(t reflect.Type) *typeInfo {
 		if direct := t.Implements(methodTypes[m]); direct || reflect.PointerTo(t).Implements(methodTypes[m]) {
 			info.method, info.onPointer = m, !direct
 		}
-	}
-	target := t
-	if t.Kind() == reflect.Pointer {
-		target = t.Elem()
 	}
 	if !knownTypes[target] && target != slogValueType {
 		info.defined, info.message = target.PkgPath() != "", isMessage(target)
@@ -96,8 +96,6 @@ func infoOf(t reflect.Type) *typeInfo {
 			info.stringer, info.opaque = masks, info.method == noMethod && isOpaqueMessage(t)
 		}
 	}
-	isTime := t == reflect.TypeFor[time.Time]() || t == reflect.TypeFor[*time.Time]()
-	info.mayMask = info.method >= jsonMethod && !isTime
 	typeInfos.Store(t, info)
 	return info
 }
@@ -144,18 +142,23 @@ func (e *Encoder) lookThroughMethod(v reflect.Value, info *typeInfo) view {
 
 func (e *Encoder) lookAtKnown(v any) view {
 	switch v := v.(type) {
-	case view:
-		v.members = slices.Clone(v.members) // classify changes them, and handlers may share a Difference
-		return v
-	case Difference:
-		return e.lookAtKnown(v.shownBy(e))
+	case *node:
+		e.Fault = cmp.Or(e.Fault, v.fault)
+		if v.kind == text && v.data.IsValid() {
+			return e.look(v.data)
+		}
+		shown := v.view
+		shown.members = append(e.roomFor(len(v.members)), v.members...) // classify changes them, and handlers may share a Snapshot
+		return shown
+	case Snapshot:
+		return e.lookAtKnown(v.tree(e))
 	case Pseudonymous:
-		return view{kind: text, text: e.Pseudonym(string(v)), masked: true, pseudonym: true}
+		return view{kind: text, text: e.Pseudonym(string(v)), data: reflect.ValueOf(v), masked: true, pseudonym: true}
 	case masked:
 		if p, ok := v().(Pseudonymous); ok {
 			return e.lookAtKnown(p)
 		}
-		return view{kind: list, items: reflect.ValueOf([]string{redact.Mask})}
+		return view{kind: list, data: reflect.ValueOf([]string{redact.Mask})}
 	case slog.Attr:
 		return e.lookAtAttrs([]slog.Attr{v})
 	case []slog.Attr:
@@ -218,15 +221,15 @@ func parseJSON(dec *json.Decoder, depth int) (view, bool) {
 
 func parseContainer(dec *json.Decoder, isObject bool, depth int) (view, bool) {
 	var members []member
-	var items []view
+	var items []*node
 	ok := true
 	for ok && dec.More() {
-		var item view
+		item := new(node)
 		if !isObject {
-			item, ok = parseJSON(dec, depth-1)
+			item.view, ok = parseJSON(dec, depth-1)
 			items = append(items, item)
 		} else if name, err := dec.Token(); err == nil {
-			item, ok = parseJSON(dec, depth-1)
+			item.view, ok = parseJSON(dec, depth-1)
 			members = append(members, newMember(name.(string), reflect.ValueOf(item)))
 		} else {
 			ok = false
@@ -239,5 +242,5 @@ func parseContainer(dec *json.Decoder, isObject bool, depth int) (view, bool) {
 	if isObject {
 		return view{kind: object, members: lastOfEachName(members), cut: !ok}, ok
 	}
-	return view{kind: list, items: reflect.ValueOf(items), cut: !ok}, ok
+	return view{kind: list, data: reflect.ValueOf(items), cut: !ok}, ok
 }

@@ -43,18 +43,11 @@ func (e *Encoder) classifyName(m *member, query bool) {
 
 func (e *Encoder) relate(o *view) {
 	members := o.members
-	if o.whole != nil {
-		members = slices.Concat(o.members, *o.whole)
-		for i := len(o.members); i < len(members); i++ {
-			e.classifyName(&members[i], o.query)
-		}
-	}
 	e.Rules.Relate(redact.Object{
 		Len:    len(members),
 		Member: func(i int) *redact.Member { return &members[i].Member },
 		Text:   func(i int) string { return e.textOf(members[i].value) },
 	})
-	copy(o.members, members)
 }
 
 // TextOf returns v as [redact.Object] needs it.
@@ -69,8 +62,8 @@ func (e *Encoder) textOf(v reflect.Value) string {
 	const maxItems, maxItem = 16, 256
 	shown := e.look(v)
 	var parts []string
-	for i := 0; shown.kind == list && i < min(shown.items.Len(), maxItems); i++ {
-		item := e.look(shown.items.Index(i)).text
+	for i := 0; shown.kind == list && i < min(shown.data.Len(), maxItems); i++ {
+		item := e.look(shown.data.Index(i)).text
 		parts = append(parts, item[:min(len(item), maxItem)])
 	}
 	for _, m := range shown.members {
@@ -92,9 +85,12 @@ func (e *Encoder) hides(v view, m redact.Member, depth int) bool {
 	case !m.Class.HidesContainer():
 		return false
 	case v.kind == list:
-		return v.items.Len() > 0 && (depth >= e.Depth || e.hides(e.look(v.items.Index(0)), m, depth+1))
+		return v.data.Len() > 0 && (depth >= e.Depth || e.hides(e.look(v.data.Index(0)), m, depth+1))
 	}
 	return len(v.members) > 0 && !slices.ContainsFunc(v.members, func(inner member) bool {
+		if inner.secret {
+			return false
+		}
 		return m.Class.Describes(inner.Name) || redact.IsSwitch(m.Name, inner.Name) && !e.exhausted() && e.look(inner.value).isBool()
 	})
 }

@@ -16,6 +16,8 @@ type structField struct {
 	omitEmpty, omitZero bool
 	quoted              bool
 	goName              string
+	// ignored is set for a field tagged json:"-".
+	ignored bool
 	// class is what the struct makes of the field, and builtinClass what the built-in rules make of its names.
 	class, builtinClass redact.Class
 }
@@ -25,11 +27,18 @@ type structLayout struct {
 	fields []structField
 	// embedded are the structs whose fields are promoted, outermost first.
 	embedded []structField
+	// ignored are the fields tagged json:"-".
+	ignored []structField
+	// secrets has the JSON and Go names of the fields tagged audit:"secret".
+	secrets []string
 }
 
-// layoutOf lists the fields that encoding/json would write, in its order.
-func layoutOf(t reflect.Type) (l structLayout) {
-	l.collect(t, nil, []reflect.Type{t})
+// layoutOf lists the fields that encoding/json would write, in its order. Other types than structs have none.
+func layoutOf(t reflect.Type) *structLayout {
+	l := new(structLayout)
+	if t.Kind() == reflect.Struct {
+		l.collect(t, nil, []reflect.Type{t})
+	}
 	all := l.fields
 	l.fields = slices.DeleteFunc(slices.Clone(all), func(f structField) bool {
 		return slices.ContainsFunc(all, func(rival structField) bool {
@@ -53,9 +62,17 @@ func (l *structLayout) collect(t reflect.Type, path []int, enclosing []reflect.T
 		}
 		embedded := f.Anonymous && inner.Kind() == reflect.Struct
 		index := append(slices.Clip(path), i)
+		secret := slices.Contains(strings.Split(f.Tag.Get("audit"), ","), "secret")
+		if secret {
+			l.secrets = append(l.secrets, f.Name, cmp.Or(name, f.Name))
+		}
 		switch {
-		case tag == "-" || !f.IsExported() && !embedded:
-		case embedded && name == "" && infoOf(inner).promotesFields():
+		case !f.IsExported() && !embedded:
+		case tag == "-":
+			if !isMessage(t) { // there, they are caches
+				l.ignored = append(l.ignored, structField{name: f.Name, index: index, ignored: true})
+			}
+		case embedded && name == "" && !secret && infoOf(inner).promotesFields():
 			if !slices.Contains(enclosing, inner) {
 				l.embedded = append(l.embedded, structField{name: f.Name, index: index, builtinClass: redact.Default.Name(f.Name)})
 				l.collect(inner, index, append(slices.Clip(enclosing), inner))
@@ -83,9 +100,12 @@ func (info *typeInfo) promotesFields() bool {
 }
 
 func (e *Encoder) lookAtStruct(v reflect.Value, info *typeInfo) view {
-	fields, replaced := e.fieldsOf(v, info.layout())
+	fields, repeatsName := e.fieldsOf(v, info.layout())
+	if ignored := info.layout().ignored; e.withIgnored && len(ignored) > 0 {
+		fields, repeatsName = slices.Concat(fields, ignored), true
+	}
 	e.work += len(fields)
-	o := view{kind: object, members: e.roomFor(len(fields)), repeatsName: replaced}
+	o := view{kind: object, members: e.roomFor(len(fields)), repeatsName: repeatsName}
 	for i := range fields {
 		f := &fields[i]
 		value, err := v.FieldByIndexErr(f.index)
@@ -97,13 +117,13 @@ func (e *Encoder) lookAtStruct(v reflect.Value, info *typeInfo) view {
 				value = reflect.ValueOf(shown.text)
 			}
 		}
-		o.members = append(o.members, member{redact.Member{Name: f.name, Class: f.class}, f, value})
+		o.members = append(o.members, member{redact.Member{Name: f.name, Class: f.class}, f, value, f.ignored, f.ignored})
 	}
 	return o
 }
 
 // fieldsOf returns the fields of v. An embedded struct that Replace takes is one field, so that it is not bypassed.
-func (e *Encoder) fieldsOf(v reflect.Value, l structLayout) (fields []structField, replaced bool) {
+func (e *Encoder) fieldsOf(v reflect.Value, l *structLayout) (fields []structField, replaced bool) {
 	fields = l.fields
 	for _, embedded := range l.embedded {
 		value, err := v.FieldByIndexErr(embedded.index)

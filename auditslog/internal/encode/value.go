@@ -3,6 +3,7 @@ package encode
 import (
 	"log/slog"
 	"reflect"
+	"slices"
 	"strconv"
 
 	"auditslog.example/auditslog/internal/redact"
@@ -126,13 +127,14 @@ func (e *Encoder) write(v view, m redact.Member, b Bounds, depth int) bool {
 		return e.Literal(tooDeep)
 	}
 	if v.kind == list {
-		return e.writeList(v.items, m, b, depth)
+		return e.writeList(v.data, m, b, depth)
 	}
 	return e.writeObject(&v, m.Class, b, depth)
 }
 
 func (e *Encoder) writeObject(o *view, class redact.Class, b Bounds, depth int) bool {
 	e.classify(o, class)
+	o.members = slices.DeleteFunc(o.members, func(m member) bool { return m.omit })
 	// Different names stay different while they are written as they are, so until then no set is needed.
 	var seen nameSet
 	return e.container("{", "}", len(o.members), func(i int) bool {
@@ -187,6 +189,9 @@ func (e *Encoder) newName(name string, seen nameSet) bool {
 
 // memberValue appends m's value. The commonest values need no view.
 func (e *Encoder) memberValue(m *member, b Bounds, depth int) bool {
+	if m.secret {
+		return e.Mask()
+	}
 	if v := m.value; !m.Class.Secret() && isPredeclared(v) {
 		e.work++
 		switch {

@@ -17,10 +17,15 @@ import (
 
 // A view is the top level of a value, as JSON will show it.
 type view struct {
-	text    string        // literal, text
-	members []member      // object
-	items   reflect.Value // list
-	kind    kind
+	text    string   // literal, text
+	members []member // object
+	// data has a list's items. For bytes and a pseudonym, whose text depends on the Config, it has the value.
+	data reflect.Value
+	kind kind
+	// empty is set for a map or slice without items, nil or not.
+	empty bool
+	// isString is set if the text is a Go string's, and not what a method marshalled.
+	isString bool
 	// cut is set if the value has more than this.
 	cut bool
 	// masked is set if the value's own method chose what to show.
@@ -31,8 +36,6 @@ type view struct {
 	query bool
 	// repeatsName is set if two members may have the same name.
 	repeatsName bool
-	// whole has all the members of an object of which [Diff] kept some. The others may still show that one is secret.
-	whole *[]member
 }
 
 type kind uint8
@@ -51,7 +54,14 @@ type member struct {
 	// field is set for a member of a struct.
 	field *structField
 	value reflect.Value
+	// secret is set for a field tagged audit:"secret" or json:"-". Its value is masked, whatever it is.
+	secret bool
+	// omit is set for a member that is not written, as it has not changed.
+	omit bool
 }
+
+// isIgnored reports whether m is a field tagged json:"-".
+func (m *member) isIgnored() bool { return m.field != nil && m.field.ignored }
 
 func newMember(name string, value reflect.Value) member {
 	return member{Member: redact.Member{Name: name}, value: value}
@@ -87,12 +97,18 @@ func isPredeclared(v reflect.Value) bool { return v.IsValid() && v.Type() == pre
 
 func (e *Encoder) lookThrough(v reflect.Value) (shown view) {
 	masked := false
+	var secrets []string      // the tagged fields of the structs on the way, which a method may have written out
 	var replaced reflect.Type // a replacement of the same type is not offered again
 	defer func() {
 		if recover() != nil { // the panic's value is left out: it may hold the secret
 			shown = e.unreadable(v.Type(), "a method of %v panicked")
 		}
 		shown.masked = shown.masked || masked
+		for _, name := range secrets {
+			for i := range shown.members {
+				shown.members[i].secret = shown.members[i].secret || strings.EqualFold(shown.members[i].Name, name)
+			}
+		}
 	}()
 	for range maxHops {
 		e.work++
@@ -104,6 +120,7 @@ func (e *Encoder) lookThrough(v reflect.Value) (shown view) {
 			continue
 		}
 		info := infoOf(v.Type())
+		secrets = append(secrets, info.layout().secrets...)
 		if info.defined && v.Type() != replaced && (!info.message || !info.secret) {
 			if other, ok := e.replace(v); ok {
 				// A message's fields are all in what replaces it, though equal messages can differ as Go values.
@@ -127,12 +144,14 @@ func (e *Encoder) lookThrough(v reflect.Value) (shown view) {
 			v = reflect.ValueOf(v.Interface().(slog.Value).Any())
 		case info.method != noMethod:
 			shown = e.lookThroughMethod(v, info)
-			masked = masked || info.mayMask && shown.kind != literal
+			masked = masked || info.method >= jsonMethod && mayBeMask(shown)
 			return shown
 		case v.Kind() == reflect.Pointer:
 			v = v.Elem()
 		default:
-			return e.lookAtData(v, info)
+			shown = e.lookAtData(v, info)
+			shown.empty = (v.Kind() == reflect.Map || v.Kind() == reflect.Slice) && v.Len() == 0 && !masked
+			return shown
 		}
 	}
 	return view{kind: literal, text: tooDeep, cut: true}
@@ -140,13 +159,12 @@ func (e *Encoder) lookThrough(v reflect.Value) (shown view) {
 
 // replace offers v to Replace.
 func (e *Encoder) replace(v reflect.Value) (any, bool) {
-	if e.offered != nil && v.CanInterface() {
-		*e.offered = append(*e.offered, v)
-	}
 	if e.Replace == nil || !v.CanInterface() {
 		return nil, false
 	}
-	return e.Replace(v.Interface())
+	other, ok := e.Replace(v.Interface())
+	e.replaced = e.replaced || ok
+	return other, ok
 }
 
 const errOpaque = "%v is a protobuf message that needs auditgrpc.ReplaceValue as Options.ReplaceValue"
@@ -162,7 +180,7 @@ func (e *Encoder) unreadable(t reflect.Type, cause string) view {
 func (e *Encoder) lookAtData(v reflect.Value, info *typeInfo) view {
 	switch k := v.Kind(); {
 	case k == reflect.String:
-		return textView(v.String())
+		return view{kind: text, text: v.String(), isString: true}
 	case k == reflect.Bool:
 		return literalView(strconv.FormatBool(v.Bool()))
 	case v.CanInt():
@@ -178,9 +196,11 @@ func (e *Encoder) lookAtData(v reflect.Value, info *typeInfo) view {
 	case k == reflect.Map:
 		return e.lookAtMap(v)
 	case k == reflect.Slice && v.Type().Elem().Kind() == reflect.Uint8 && infoOf(v.Type().Elem()).method == noMethod:
-		return e.lookAtBytes(v.Bytes())
+		shown := e.lookAtBytes(v.Bytes())
+		shown.data = v
+		return shown
 	case k == reflect.Slice || k == reflect.Array:
-		return view{kind: list, items: v}
+		return view{kind: list, data: v}
 	}
 	return textView("[" + v.Kind().String() + "]")
 }
