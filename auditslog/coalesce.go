@@ -166,6 +166,6 @@ func (c *coalescer) writeCount(w *window) (err error) {
 		}
 	}()
 	f := c.emitter.format
-	b, _ := f.appendStart(nil, slog.LevelInfo, f.timeOf(time.Time{}), &lastSecond{})
+	b, _ := f.appendStart(nil, slog.LevelInfo, f.timeOf(time.Time{}))
 	return w.out.write(w.repeats.appendLine(b))
 }

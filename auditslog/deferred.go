@@ -24,12 +24,8 @@ func findDeferring(logger *slog.Logger) (deferred.Handler[AuditAction, Outcome],
 		logger = slog.Default()
 	}
 	root := logger.Handler()
-	if h, ok := root.(*Handler); ok && h != nil && h.emitter != nil {
-		return deferringHandler{root, h}, nil
-	}
-	f := newForwardedEvent(context.Background(), nil, false, nil)
-	ignorePanic(func() { root.Enabled(f, highProbe) })
-	ignorePanic(func() { root.Enabled(f, lowProbe) })
+	f := newForwardedEvent(context.Background(), undefinedKind, false, nil)
+	f.probe(root)
 	switch handlers := f.probeAll(root); len(handlers) {
 	case 0:
 		return nil, errors.New("no audit handler was found behind the logger: build it on auditslog.NewHandler, and have wrappers pass on Enabled and WithAttrs")

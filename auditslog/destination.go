@@ -47,11 +47,13 @@ var systemScope = &scope.Scope{Fields: scope.Fields{Subject: scope.Subject{Type:
 // Line returns the line of an event whose subject is the system, newline
 // included. It writes and reports nothing. It returns nil for a zero action or outcome.
 func (r Reporter) Line(t time.Time, action AuditAction, outcome Outcome, details ...slog.Attr) []byte {
-	ev := event{kind: action.kind(outcome), scope: systemScope, time: t}
+	ev := event{kind: action.kind(outcome), scope: systemScope}
 	if !ev.kind.valid() {
 		return nil
 	}
-	return r.orDetached().format.encodeAlone(&ev, details)
+	l := r.orDetached().format.encode(&ev, t, details)
+	defer l.release()
+	return bytes.Clone(l.Buf)
 }
 
 // Error passes err to [Options.OnError]. That may log, so the sink must not hold a lock that Write needs.

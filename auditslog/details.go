@@ -210,30 +210,19 @@ func (l *line) writeDetails(a *action) {
 	l.Raw(`,"details":`)
 	l.End -= len("}")
 	first := len(l.Buf)
-	l.ClearFull()
-	for n := range l.values {
-		if l.values[n].set && (!l.writeDetail(a, n) || l.Full()) {
-			l.Buf = l.Buf[:first]
-			l.shareDetails(a)
-			break
+	l.given = l.given[:0]
+	for n, d := range l.values {
+		if d.set {
+			l.given = append(l.given, n)
 		}
 	}
+	l.Share(len(l.given), func(i int) bool { return l.writeDetail(a, l.given[i]) })
 	if len(l.Buf) == first {
 		l.Buf = l.Buf[:start]
 		return
 	}
 	l.Buf[first] = '{' // in place of the first label's comma
 	l.Raw("}")
-}
-
-func (l *line) shareDetails(a *action) {
-	var set []int
-	for n, d := range l.values {
-		if d.set {
-			set = append(set, n)
-		}
-	}
-	l.Share(len(set), func(i int) bool { return l.writeDetail(a, set[i]) })
 }
 
 func (l *line) writeDetail(a *action, n int) bool {

@@ -1,6 +1,8 @@
 package auditslog
 
 import (
+	"bytes"
+
 	"auditslog.example/auditslog/internal/encode"
 	"auditslog.example/auditslog/internal/scope"
 )
@@ -26,7 +28,8 @@ func (f *format) encoded(s *scope.Scope, scratch *scope.Encoded) *scope.Encoded 
 		s.Cache.Store(f.usedOnce)
 		return scratch
 	}
-	cached = scratch.Clone()
+	cached = new(*scratch)
+	cached.JSON = bytes.Clone(scratch.JSON)
 	s.Cache.Store(cached)
 	return cached
 }

@@ -50,11 +50,6 @@ type forwardedEvent struct {
 	// abandoned is set once Commit has said that the event will not be written.
 	abandoned bool
 	writes    []write
-
-	// The slices above begin in these arrays, which saves allocations.
-	detailRoom  [2]slog.Attr
-	handlerRoom [1]*Handler
-	writeRoom   [1]write
 }
 
 // A write is one emitter's attempt at the event.
@@ -84,23 +79,21 @@ func forwardedIn(ctx context.Context) *forwardedEvent {
 
 // newForwardedEvent returns an event for a logger whose handler is not ours.
 func newForwardedEvent(ctx context.Context, kind *eventKind, commit bool, details []slog.Attr) *forwardedEvent {
-	f := new(forwardedEvent)
+	f := &forwardedEvent{caller: scope.Of(ctx), kind: kind, time: time.Now(), commit: commit, details: slices.Clone(details)}
 	f.Begin(ctx).Watch.KeepsCaller = true
-	f.caller, f.kind, f.time, f.commit = scope.Of(ctx), kind, time.Now(), commit
-	f.details, f.handlers, f.writes = append(f.detailRoom[:0], details...), f.handlerRoom[:0], f.writeRoom[:0]
 	return f
 }
 
 // forward gives the event's record to root, whatever root's level.
-func (f *forwardedEvent) forward(root slog.Handler, found layout, pc uintptr) error {
+func (f *forwardedEvent) forward(root slog.Handler, handlers []*Handler, pc uintptr) error {
 	f.caller.MarkAudited()
 	first := detached
-	if len(found.handlers) > 0 {
-		first = found.handlers[0].emitter
+	if len(handlers) > 0 {
+		first = handlers[0].emitter
 	}
 	// No other handler may see an event that no Handler will write. But a wrapper may yet supply an
 	// impersonator, so it is sent at a level that only Handlers take, unless another takes every level.
-	level, optedOut := slog.LevelInfo, f.kind.Traffic && allOptOut(found.handlers, f.caller)
+	level, optedOut := slog.LevelInfo, f.kind.Traffic && allOptOut(handlers, f.caller)
 	if optedOut {
 		level = handlersOnly
 	}
@@ -114,13 +107,13 @@ func (f *forwardedEvent) forward(root slog.Handler, found layout, pc uintptr) er
 
 	r := slog.NewRecord(f.time, level, f.kind.msg, pc)
 	if slices.ContainsFunc(f.details, isMutable) { // a handler may queue the record
-		f.details = f.kind.snapshot(f.details, found.handlers)
+		f.details = f.kind.snapshot(f.details, handlers)
 	}
-	f.addAttrs(&r, root, found)
-	onlyBranches := f.multi && len(found.handlers) == 0 // a MultiHandler checks their levels in Handle
+	f.addAttrs(&r, root, handlers)
+	onlyBranches := f.multi && len(handlers) == 0 // a MultiHandler checks their levels in Handle
 	panicked, handleErr := f.handle(root, &r, !optedOut && (!f.siblings || onlyBranches))
 	err := f.finish(root, cmp.Or(panicked, handleErr))
-	if panicked != nil && len(found.handlers) > 0 {
+	if panicked != nil && len(handlers) > 0 {
 		first.errors.report(fmt.Errorf("auditslog: %s: another handler: %w", f.kind.Name, panicked))
 	}
 	return err

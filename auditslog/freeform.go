@@ -63,7 +63,7 @@ func (f *freeForm) withoutEnvelope(attrs []slog.Attr) []slog.Attr {
 
 func (f *format) encodeFreeForm(l *line, free *freeForm, s *scope.Scope, t time.Time) {
 	l.targets.ids, l.Truncated = append(l.targets.ids, free.targets.ids...), l.Truncated || free.cut
-	l.Buf, l.ms = f.appendStart(l.Buf, free.level, t, &l.second)
+	l.Buf, l.ms = f.appendStart(l.Buf, free.level, t)
 	l.Raw(`,"audit":true`)
 	l.Buf = append(l.Buf, bytes.TrimPrefix(l.fields.Head()[:l.fields.WhoAt], []byte(noRequestID))...)
 	l.Buf = append(l.Buf, bytes.TrimPrefix(l.fields.Who(), []byte(noSubject))...)

@@ -68,9 +68,6 @@ func (h *Handler) Enabled(ctx context.Context, level slog.Level) bool {
 
 // Handle implements [slog.Handler].
 func (h *Handler) Handle(ctx context.Context, r slog.Record) error {
-	if f, ok := ctx.(*forwardedEvent); ok && f.isUntouched(&r) {
-		return f.arrive(ctx, h, nil, nil)
-	}
 	if h.marked || r.NumAttrs() > 0 && isEvent(&r) || r.Message == blankMessage {
 		return h.handleEvent(ctx, &r)
 	}

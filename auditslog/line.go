@@ -1,7 +1,6 @@
 package auditslog
 
 import (
-	"bytes"
 	"log/slog"
 	"sync"
 	"time"
@@ -19,8 +18,7 @@ type line struct {
 	fields  *scope.Encoded
 	scratch scope.Encoded
 
-	ms     int64
-	second lastSecond
+	ms int64
 	// Offsets in Buf: the end of level and time, and where count would go.
 	afterTime, countAt int
 	// details and target are where those fields are in Buf.
@@ -29,6 +27,8 @@ type line struct {
 	targets targetList
 	// values has a catalogue event's details, by their place in the definition.
 	values []detail
+	// given has the places of those that are set.
+	given []int
 	// guarded is set if one of them has a guard. Only then does members have their classes.
 	guarded bool
 	members []redact.Member
@@ -55,13 +55,6 @@ const lastFieldsRoom = len(`,"id":""`) + ulid.Len + len(`,"severity":""`) + len(
 // laterRoom is for what a finished line may gain: a count, a seal, and a new time, which may be longer.
 const laterRoom = len(`,"count":18446744073709551615`) + sealRoom + len(`.999999999`)
 
-// encodeAlone returns the event's line at the event's own time, in a new slice.
-func (f *format) encodeAlone(ev *event, details []slog.Attr) []byte {
-	l := f.encode(ev, ev.time, details)
-	defer l.release()
-	return bytes.Clone(l.Buf)
-}
-
 // encode returns the event's line at time t, for the caller to release.
 func (f *format) encode(ev *event, t time.Time, details []slog.Attr) *line {
 	l := lines.Get().(*line)
@@ -75,19 +68,17 @@ func (f *format) encode(ev *event, t time.Time, details []slog.Attr) *line {
 		f.encodeFreeForm(l, ev.free, ev.scope, t)
 		return l
 	}
-	b, ms := f.appendStart(l.Buf, slog.LevelInfo, t, &l.second)
+	b, ms := f.appendStart(l.Buf, slog.LevelInfo, t)
 	l.ms, l.afterTime = ms, len(b)
 	b = append(append(b, k.opening...), l.fields.Head()...)
 	l.details.start = len(b)
 	with, plain := f.appendPlainDetails(b, k.action, ev.bound, details)
-	if plain && len(with) <= f.listsEnd(l)-len(k.closing) && (!k.requires || k.plainlyComplete(ev.scope, details)) {
+	if plain && len(with) <= f.listsEnd(l)-len(k.closing) && !k.requires {
 		b = with
 	} else {
 		l.Buf = b
 		l.match(k.action, ev.bound, details)
-		if k.requires {
-			l.findMissing(k.action, ev.scope)
-		}
+		l.findMissing(k.action, ev.scope)
 		l.End = f.bodyEnd(l, k.target, len(k.closing)) - len(k.closing)
 		l.writeDetails(k.action)
 		b = l.Buf

@@ -99,8 +99,6 @@ func actionOf(a slog.Attr) any {
 			return action
 		case forwardedAction:
 			return action.event
-		case lazyAction:
-			return action.event
 		case blankAction:
 			return action.event
 		}

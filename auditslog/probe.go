@@ -32,35 +32,25 @@ type attrProbe struct{ event *forwardedEvent }
 // LogValue returns an empty group, which handlers ignore.
 func (attrProbe) LogValue() slog.Value { return slog.GroupValue() }
 
-// A layout is what the probes have learnt about a logger.
-type layout struct {
-	// handlers may lack one, but only where that cannot change what other handlers may see.
-	handlers []*Handler
-	// leading is set if every Handler comes before the first other handler that wants records.
-	leading bool
-}
-
-// probe also sets f.siblings and f.multi. It ignores a handler's panic, which is reported if it recurs when the record is sent.
-func (f *forwardedEvent) probe(root slog.Handler) layout {
+// probe returns the Handlers behind root, and sets f.siblings and f.multi. It may miss a Handler, but only where that
+// cannot change what other handlers may see. It ignores a handler's panic, which is reported if it recurs when the record is sent.
+func (f *forwardedEvent) probe(root slog.Handler) []*Handler {
 	_, f.multi = root.(*slog.MultiHandler)
 	f.siblings = true
 	ignorePanic(func() { f.siblings = root.Enabled(f, highProbe) })
-	handlers := f.known()
-	leading := len(handlers)
 	if f.siblings {
 		ignorePanic(func() { root.Enabled(f, lowProbe) })
-		handlers = f.known()
 	}
-	unseen := strict.count.Load()
+	handlers, unseen := f.known(), strict.count.Load()
 	for _, h := range handlers {
 		if h.emitter.strict {
 			unseen--
 		}
 	}
 	if len(handlers) == 0 || unseen > 0 || f.kind.Traffic {
-		handlers = f.probeAll(root)
+		return f.probeAll(root)
 	}
-	return layout{handlers, leading == len(handlers)}
+	return handlers
 }
 
 // probeAll adds the Handlers that only the slower attrProbe finds, and returns all.

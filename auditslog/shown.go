@@ -11,7 +11,6 @@ import (
 
 	"auditslog.example/auditslog/internal/encode"
 	"auditslog.example/auditslog/internal/redact"
-	"auditslog.example/auditslog/internal/scope"
 )
 
 // A forwardedAction is the "action" value of a forwarded record. Other handlers
@@ -21,45 +20,18 @@ type forwardedAction struct{ event *forwardedEvent }
 func (a forwardedAction) String() string               { return a.event.kind.Name }
 func (a forwardedAction) MarshalText() ([]byte, error) { return a.event.kind.nameBytes, nil }
 
-// A lazyAction takes its place where the one Handler comes before its siblings.
-// Once the record has arrived, it resolves to a string, which is faster to print.
-type lazyAction struct{ forwardedAction }
-
-func (a lazyAction) LogValue() slog.Value {
-	if a.event.arrived.Load() != nil {
-		return slog.StringValue(a.event.kind.Name)
-	}
-	return slog.AnyValue(a.forwardedAction)
-}
-
 // forwardedFields are the record's other fields, which are made only if another handler asks.
 type forwardedFields struct{ event *forwardedEvent }
 
 func (v forwardedFields) LogValue() slog.Value { return slog.GroupValue(v.event.show(nil)...) }
 
-func (f *forwardedEvent) addAttrs(r *slog.Record, root slog.Handler, found layout) {
-	var action any = forwardedAction{f}
-	if f.siblings && found.leading && len(found.handlers) == 1 {
-		action = lazyAction{forwardedAction{f}}
+func (f *forwardedEvent) addAttrs(r *slog.Record, root slog.Handler, handlers []*Handler) {
+	r.AddAttrs(slog.Bool(auditKey, true), slog.Any(actionKey, forwardedAction{f}), slog.String(outcomeKey, f.kind.outcome.String()))
+	if len(handlers) > 0 {
+		r.AddAttrs(slog.Any("", forwardedFields{f}))
+	} else { // the record may be all there is, so it must suit a handler that resolves nothing
+		r.AddAttrs(f.show(possibleEmitters(root))...)
 	}
-	attrs := []slog.Attr{
-		{Key: auditKey, Value: slog.BoolValue(true)}, {Key: actionKey, Value: slog.AnyValue(action)},
-		{Key: outcomeKey, Value: slog.StringValue(f.kind.outcome.String())}, {Value: slog.AnyValue(forwardedFields{f})},
-	}
-	if len(found.handlers) == 0 { // the record may be all there is, so it must suit a handler that resolves nothing
-		attrs = append(attrs[:3], f.show(possibleEmitters(root))...)
-	}
-	r.AddAttrs(attrs...)
-}
-
-// isUntouched reports whether r is the event's record, with no attribute added. It only saves time.
-func (f *forwardedEvent) isUntouched(r *slog.Record) bool {
-	same := r.NumAttrs() == 4 && r.Message == f.kind.msg
-	r.Attrs(func(a slog.Attr) bool {
-		same = same && (a.Key == "" || a.Key == auditKey || a.Key == actionKey || a.Key == outcomeKey)
-		return same
-	})
-	return same
 }
 
 // possibleEmitters returns those whose options must be kept to if no Handler was found behind root.
@@ -91,7 +63,6 @@ func (f *forwardedEvent) show(emitters []*emitter) []slog.Attr {
 	if arrived == nil {
 		ev.scope = f.scopeWith(f.Watch.Fields())
 	}
-	emitters = append(make([]*emitter, 0, 4), emitters...)
 	for _, h := range handlers {
 		emitters = append(emitters, h.emitter)
 	}
@@ -130,55 +101,11 @@ func sharedFields(emitters []*emitter, ev *event, details []slog.Attr, arrived b
 // fields returns the attributes of the event's line that follow its outcome, except
 // msg and id. They share no slice with anything: some handlers change groups in place.
 func (f *format) fields(ev *event, details []slog.Attr) []slog.Attr {
-	if fields := f.plainFields(ev, details); fields != nil {
-		return fields
-	}
 	l := f.encode(ev, ev.time, details)
 	defer l.release()
 	return slices.DeleteFunc(encode.Attrs(string(l.Buf[l.afterTime+len(ev.kind.opening):])), func(a slog.Attr) bool {
 		return a.Key == "msg" || a.Key == "id"
 	})
-}
-
-// plainFields is the fast path for a line that has only the context's fields and
-// details that are written as they were given. For any other it returns nil.
-func (f *format) plainFields(ev *event, details []slog.Attr) []slog.Attr {
-	l := lines.Get().(*line)
-	defer l.release()
-	encoded := f.encoded(ev.scope, &l.scratch)
-	var room [256]byte
-	text, plain := f.appendPlainDetails(room[:0], ev.kind.action, ev.bound, details)
-	if !plain || encoded.Truncated || ev.scope.Impersonator != nil || ev.kind.Severity != "" || len(text)+len(encoded.JSON) > f.maxLine-envelopeRoom {
-		return nil
-	}
-	if ev.kind.requires && !ev.kind.plainlyComplete(ev.scope, details) {
-		return nil
-	}
-	parsed := encoded.Attrs.Load()
-	if parsed == nil {
-		parsed = &scope.Attrs{Head: encode.Attrs(string(encoded.Head()) + "}"), Tail: encode.Attrs(string(encoded.Tail()) + "}")}
-		if encoded != &l.scratch {
-			encoded.Attrs.Store(parsed)
-		}
-	}
-
-	// One array has the groups' members, and after them the fields.
-	all := append(make([]slog.Attr, 0, len(details)+subjectMembers+len(parsed.Head)+1+len(parsed.Tail)), details...)
-	for _, a := range parsed.Head {
-		if a.Value.Kind() == slog.KindGroup {
-			all = append(all, a.Value.Group()...)
-		}
-	}
-	members, fields := all[len(details):], append(all[len(all):], parsed.Head...)
-	for i := range fields {
-		if v := &fields[i].Value; v.Kind() == slog.KindGroup {
-			*v, members = slog.GroupValue(members[:len(v.Group())]...), members[len(v.Group()):]
-		}
-	}
-	if len(details) > 0 {
-		fields = append(fields, slog.GroupAttrs("details", all[:len(details)]...))
-	}
-	return append(fields, parsed.Tail...)
 }
 
 // intersect keeps the attributes whose key is in both lists, and redacts the values that differ.

@@ -213,6 +213,10 @@ func TestWhatCountsAsAChange(t *testing.T) {
 	type optional struct {
 		Tags []string `json:",omitzero"`
 	}
+	type twin struct {
+		Note  string `json:"-"`
+		Shown string `json:"Note"`
+	}
 	const none = `{} {}`
 	utc, paris := fixedTime(), fixedTime().In(time.FixedZone("CET", 3600))
 	for _, c := range []struct {
@@ -225,6 +229,8 @@ func TestWhatCountsAsAChange(t *testing.T) {
 		{&utc, paris, none},
 		{slog.TimeValue(utc), slog.TimeValue(paris), none},
 		{struct{ time.Time }{utc}, struct{ time.Time }{paris}, none},
+		{map[dashed]int{"a": 1, "b": 2, "c": 3, "d": 4}, map[dashed]int{"d": 4, "c": 3, "b": 2, "a": 1}, none},
+		{twin{"a", "x"}, twin{"b", "x"}, `{"v":{"_Note":"[redacted]"}} {"v":{"_Note":"[redacted]"}}`},
 		{price{3, 2}, price{30, 20}, none},
 		{visitor{"al", utc, nil}, &visitor{"al", paris, []string{}}, none},
 		{login{"a", utc, func() {}}, login{"a", paris, func() {}}, none},

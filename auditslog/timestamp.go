@@ -16,7 +16,7 @@ func (f *format) timeOf(recorded time.Time) time.Time {
 
 // appendStart opens a line with its level and time, and returns that time in
 // Unix milliseconds. A zero t is the present.
-func (f *format) appendStart(b []byte, level slog.Level, t time.Time, last *lastSecond) ([]byte, int64) {
+func (f *format) appendStart(b []byte, level slog.Level, t time.Time) ([]byte, int64) {
 	if t.IsZero() {
 		t = time.Now()
 	}
@@ -35,20 +35,5 @@ func (f *format) appendStart(b []byte, level slog.Level, t time.Time, last *last
 	default:
 		b = append(b, `{"level":50,"time":`...)
 	}
-	if ms < 1e12 || ms >= 1e13 { // outside the years 2001 to 2286
-		return strconv.AppendInt(b, ms, 10), ms
-	}
-	within := uint64(ms - last.ms)
-	if within >= 1000 {
-		within = uint64(ms % 1000)
-		last.ms = ms - int64(within)
-		strconv.AppendInt(last.digits[:0], ms/1000, 10)
-	}
-	return append(append(b, last.digits[:]...), byte('0'+within/100), byte('0'+within/10%10), byte('0'+within%10)), ms
-}
-
-// A lastSecond caches the ten digits that all events of one second share.
-type lastSecond struct {
-	ms     int64 // at which it begins
-	digits [10]byte
+	return strconv.AppendInt(b, ms, 10), ms
 }

@@ -1,6 +1,7 @@
 package encode
 
 import (
+	"cmp"
 	"log/slog"
 	"reflect"
 	"time"
@@ -9,21 +10,21 @@ import (
 // differ reports whether two trees differ, and marks the members that do not, so that they are
 // not written. It does not remove them, as they may show that another member is a secret.
 // Inside a list, which is written whole, it marks none.
-func (w *walker) differ(a, b *node, inList bool) bool {
+func differ(a, b *node, inList bool) bool {
 	differs := false
 	switch {
 	case a.empty && b.empty:
 		return false
-	case a.cut || b.cut:
+	case a.cut || b.cut || a.repeatsName || b.repeatsName: // their members cannot be paired
 		return !pairs{}.equal(a.source, b.source)
 	case a.kind != b.kind:
 		return true
 	case a.kind == object:
-		differs = w.membersDiffer(a.members, b.members, inList)
+		differs = membersDiffer(a.members, b.members, inList)
 	case a.kind == list:
 		differs = a.data.Len() != b.data.Len()
 		for i := range min(a.data.Len(), b.data.Len()) {
-			differs = w.differ(nodeIn(a.data.Index(i)), nodeIn(b.data.Index(i)), true) || differs
+			differs = differ(nodeIn(a.data.Index(i)), nodeIn(b.data.Index(i)), true) || differs
 		}
 	default:
 		differs = a.text != b.text && !sameInstant(a, b)
@@ -35,48 +36,38 @@ func (w *walker) differ(a, b *node, inList bool) bool {
 
 func nodeIn(v reflect.Value) *node { return v.Interface().(*node) }
 
-func (w *walker) membersDiffer(before, after []member, inList bool) (differs bool) {
-	mark := func(m *member, changed bool) {
-		m.omit = !changed && (!inList || m.isIgnored())
-		differs = differs || changed
-	}
-	// A struct may leave out a nil slice, and write an empty one.
-	markAlone := func(m *member) { mark(m, m.field == nil || !nodeIn(m.value).empty) }
-
-	// Most pairs have the same names in the same order, and need no map.
-	for len(before) > 0 && len(after) > 0 && before[0].Name == after[0].Name {
-		changed := w.memberDiffers(&before[0], &after[0], inList)
-		mark(&before[0], changed)
-		mark(&after[0], changed)
-		before, after = before[1:], after[1:]
-	}
-	unpaired := map[string]*member{}
-	for i := range after {
-		unpaired[after[i].Name] = &after[i]
-	}
-	for i := range before {
-		was := &before[i]
-		if is := unpaired[was.Name]; is != nil {
-			delete(unpaired, was.Name)
-			changed := w.memberDiffers(was, is, inList)
-			mark(was, changed)
-			mark(is, changed)
-		} else {
-			markAlone(was)
+func membersDiffer(before, after []member, inList bool) (differs bool) {
+	// byName has each member with the one of the same name on the other side, or nil.
+	byName := make(map[string][2]*member, len(before))
+	for side, members := range [2][]member{before, after} {
+		for i := range members {
+			pair := byName[members[i].Name]
+			pair[side] = &members[i]
+			byName[members[i].Name] = pair
 		}
 	}
-	for _, is := range unpaired {
-		markAlone(is)
+	for _, pair := range byName {
+		changed := memberDiffers(pair[0], pair[1], inList)
+		differs = differs || changed
+		for _, m := range pair {
+			if m != nil {
+				m.omit = !changed && (!inList || m.isIgnored())
+			}
+		}
 	}
 	return differs
 }
 
-func (w *walker) memberDiffers(was, is *member, inList bool) bool {
+func memberDiffers(was, is *member, inList bool) bool {
+	if was == nil || is == nil {
+		m := cmp.Or(was, is)
+		return m.field == nil || !nodeIn(m.value).empty // a struct may leave out a nil slice, and write an empty one
+	}
 	a, b := nodeIn(was.value), nodeIn(is.value)
 	if was.isIgnored() || is.isIgnored() {
 		return !pairs{}.equal(a.source, b.source)
 	}
-	return w.differ(a, b, inList)
+	return differ(a, b, inList)
 }
 
 // sameInstant reports whether two values write one time, in different zones.

@@ -82,7 +82,7 @@ const workPerByte = 64
 // Reset empties e, keeping its buffer.
 func (e *Encoder) Reset(c *Config, end int) {
 	e.Config, e.Buf, e.End = c, e.Buf[:0], end
-	e.Truncated, e.Fault, e.full, e.work = false, nil, false, 0
+	e.Truncated, e.Fault, e.work = false, nil, 0
 	if len(e.members) > 0 {
 		clear(e.members) // they point into the caller's values
 		e.members = e.members[:0]
@@ -146,25 +146,26 @@ func (e *Encoder) overflow(mark int) bool {
 
 func (e *Encoder) exhausted() bool { return e.work > workPerByte*max(e.End, DefaultLine) }
 
-// Full reports whether something has been cut at End since the last ClearFull.
-func (e *Encoder) Full() bool { return e.full }
-
-// ClearFull makes Full false.
-func (e *Encoder) ClearFull() { e.full = false }
-
-// Share calls write for each of n items, which did not all fit, and gives each
-// an equal part of the room that is left, so that one large value does not
-// take the room of later ones. An item for which write returns false is removed.
+// Share calls write for each of n items. If they do not all fit, it begins again, and
+// gives each an equal part of the room that is left, so that one large value does
+// not take the room of later ones. An item for which write returns false is removed.
 func (e *Encoder) Share(n int, write func(i int) bool) {
 	const minShare = 256
-	end := e.End
-	e.work = 0
+	start, end, fits := len(e.Buf), e.End, true
+	e.full = false
+	for i := 0; i < n && fits; i++ {
+		fits = write(i) && !e.full
+	}
+	if fits {
+		return
+	}
+	e.Buf, e.work = e.Buf[:start], 0
 	for i := 0; i < n && len(e.Buf) < end; i++ {
 		mark, room := len(e.Buf), end-len(e.Buf)
-		e.End, e.full = mark+max(room/(n-i), min(room, minShare)), false
+		e.End = mark + max(room/(n-i), min(room, minShare))
 		if !write(i) {
 			e.Buf = e.Buf[:mark]
 		}
 	}
-	e.End, e.Truncated, e.full = end, true, true
+	e.End, e.Truncated = end, true
 }

@@ -202,7 +202,7 @@ func (e *Encoder) lookAtJSON(b []byte, from reflect.Type) view {
 // It keeps nothing that lies more than depth containers down.
 func parseJSON(dec *json.Decoder, depth int) (view, bool) {
 	if depth < 0 {
-		return view{kind: literal, text: tooDeep, cut: true}, dec.Decode(new(json.RawMessage)) == nil
+		return cutShort, dec.Decode(new(json.RawMessage)) == nil
 	}
 	token, err := dec.Token()
 	switch token := token.(type) {
@@ -214,7 +214,7 @@ func parseJSON(dec *json.Decoder, depth int) (view, bool) {
 		return parseContainer(dec, token == '{', depth)
 	}
 	if err != nil {
-		return view{kind: literal, text: tooDeep, cut: true}, false
+		return cutShort, false
 	}
 	return view{}, true
 }

@@ -75,14 +75,14 @@ func read(config *Config, limit int, values ...any) *reading {
 			r.copies[i] = copies{}.of(reflect.ValueOf(v)).Interface()
 		}
 	}
-	if len(values) == 2 && !w.differ(&r.trees[0], &r.trees[1], false) {
-		r.trees[0], r.trees[1] = node{view: view{kind: object}}, node{view: view{kind: object}}
+	if len(values) == 2 && !differ(&r.trees[0], &r.trees[1], false) {
+		r.trees = slices.Repeat([]node{{view: view{kind: object}}}, 2)
 	}
 	r.replaced = w.replaced
 	return r
 }
 
-// A walker reads values into nodes, and compares them.
+// A walker reads values into nodes.
 type walker struct {
 	Encoder
 	// path has the containers around the value that is being read.
@@ -94,10 +94,11 @@ func (w *walker) read(n *node, v reflect.Value) {
 	n.source = v
 	ref := referenceOf(v)
 	if ref.address != 0 && slices.Contains(w.path, ref) {
-		n.source = reflect.Value{} // a cycle has nothing new to compare
+		*n = node{view: cutShort} // a cycle has nothing new to compare, so it has no source
+		return
 	}
-	if n.source.IsValid() != v.IsValid() || w.exhausted() || len(w.path) > MaxDepth {
-		n.view = view{kind: literal, text: tooDeep, cut: true}
+	if w.exhausted() || len(w.path) > MaxDepth {
+		n.view = cutShort
 		return
 	}
 	w.Fault = nil

@@ -100,12 +100,9 @@ func (info *typeInfo) promotesFields() bool {
 }
 
 func (e *Encoder) lookAtStruct(v reflect.Value, info *typeInfo) view {
-	fields, repeatsName := e.fieldsOf(v, info.layout())
-	if ignored := info.layout().ignored; e.withIgnored && len(ignored) > 0 {
-		fields, repeatsName = slices.Concat(fields, ignored), true
-	}
+	fields := e.fieldsOf(v, info.layout())
 	e.work += len(fields)
-	o := view{kind: object, members: e.roomFor(len(fields)), repeatsName: repeatsName}
+	o := view{kind: object, members: e.roomFor(len(fields))}
 	for i := range fields {
 		f := &fields[i]
 		value, err := v.FieldByIndexErr(f.index)
@@ -123,8 +120,13 @@ func (e *Encoder) lookAtStruct(v reflect.Value, info *typeInfo) view {
 }
 
 // fieldsOf returns the fields of v. An embedded struct that Replace takes is one field, so that it is not bypassed.
-func (e *Encoder) fieldsOf(v reflect.Value, l *structLayout) (fields []structField, replaced bool) {
-	fields = l.fields
+func (e *Encoder) fieldsOf(v reflect.Value, l *structLayout) []structField {
+	fields := l.fields
+	if e.withIgnored {
+		for _, f := range l.ignored {
+			fields = withField(fields, f)
+		}
+	}
 	for _, embedded := range l.embedded {
 		value, err := v.FieldByIndexErr(embedded.index)
 		if err != nil || value.Kind() == reflect.Pointer && value.IsNil() {
@@ -134,10 +136,18 @@ func (e *Encoder) fieldsOf(v reflect.Value, l *structLayout) (fields []structFie
 			return len(f.index) > len(embedded.index) && slices.Equal(f.index[:len(embedded.index)], embedded.index)
 		}
 		if _, ok := e.replace(value); ok && slices.ContainsFunc(fields, promoted) {
-			fields, replaced = append(slices.DeleteFunc(slices.Clone(fields), promoted), embedded), true
+			fields = withField(slices.DeleteFunc(slices.Clone(fields), promoted), embedded)
 		}
 	}
-	return fields, replaced
+	return fields
+}
+
+// withField returns a new list that ends in f, under a name that no other field has.
+func withField(fields []structField, f structField) []structField {
+	for slices.ContainsFunc(fields, func(other structField) bool { return other.name == f.name }) {
+		f.name = "_" + f.name
+	}
+	return append(slices.Clip(fields), f)
 }
 
 func isEmpty(v reflect.Value) bool {

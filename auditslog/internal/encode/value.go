@@ -12,6 +12,9 @@ import (
 // tooDeep stands for a container past the depth limit, which is also where a cycle ends.
 const tooDeep = `"[truncated]"`
 
+// cutShort is the view of a value that is not read.
+var cutShort = view{kind: literal, text: tooDeep, cut: true}
+
 // Pseudonymous is a string that is written only through [Config.Pseudonym].
 type Pseudonymous string
 
@@ -66,7 +69,7 @@ func (e *Encoder) Members(attrs []slog.Attr, taken []string) {
 	e.Truncated = e.Truncated || shown.cut
 	e.classify(&shown, redact.Plain)
 	var seen nameSet
-	write := func(i int) bool {
+	e.Share(len(shown.members), func(i int) bool {
 		if i == 0 {
 			seen = make(nameSet, len(taken)+len(shown.members))
 			for _, name := range taken {
@@ -74,16 +77,7 @@ func (e *Encoder) Members(attrs []slog.Attr, taken []string) {
 			}
 		}
 		return e.Literal(",") && e.newName(shown.members[i].Name, seen) && e.memberValue(&shown.members[i], Bounds{String: e.String}, 0)
-	}
-	mark := len(e.Buf)
-	e.full = false
-	for i := range shown.members {
-		if !write(i) || e.full {
-			e.Buf = e.Buf[:mark]
-			e.Share(len(shown.members), write)
-			return
-		}
-	}
+	})
 }
 
 // List appends an array of n items, or of as many as fit.

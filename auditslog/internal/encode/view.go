@@ -34,7 +34,7 @@ type view struct {
 	pseudonym bool
 	// query is set for an object whose names are those of a query string.
 	query bool
-	// repeatsName is set if two members may have the same name.
+	// repeatsName is set if two members have the same name.
 	repeatsName bool
 }
 
@@ -154,7 +154,7 @@ func (e *Encoder) lookThrough(v reflect.Value) (shown view) {
 			return shown
 		}
 	}
-	return view{kind: literal, text: tooDeep, cut: true}
+	return cutShort
 }
 
 // replace offers v to Replace.

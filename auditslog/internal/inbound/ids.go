@@ -26,25 +26,17 @@ func traceID(headers []string) string {
 		return ""
 	}
 	h, more := headers[0][:length], headers[0][length:]
-	version, trace, parent, flags := h[:2], h[3:35], h[36:52], h[53:]
+	version, trace, parent := h[:2], h[3:35], h[36:52]
 	// Later versions may add parts.
 	if version == "ff" || more != "" && (version == "00" || more[0] != '-' || strings.Contains(more, ",")) {
 		return ""
 	}
-	if h[2] != '-' || h[35] != '-' || h[52] != '-' || !isHex(version) || !isHex(trace) || !isHex(parent) || !isHex(flags) {
+	isHex := strings.Trim(h, "0123456789abcdef-") == "" && strings.Count(h, "-") == 3
+	if !isHex || h[2] != '-' || h[35] != '-' || h[52] != '-' {
 		return ""
 	}
 	if strings.TrimLeft(trace, "0") == "" || strings.TrimLeft(parent, "0") == "" {
 		return ""
 	}
 	return trace
-}
-
-func isHex(s string) bool {
-	for _, c := range []byte(s) {
-		if c-'0' > 9 && c-'a' > 'f'-'a' {
-			return false
-		}
-	}
-	return true
 }

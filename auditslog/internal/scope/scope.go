@@ -2,10 +2,8 @@
 package scope
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"log/slog"
 	"sync/atomic"
 )
 
@@ -55,16 +53,6 @@ type Encoded struct {
 	// WhoAt, TailAt and OriginEnd are the offsets that the methods cut JSON at.
 	WhoAt, TailAt, OriginEnd int32
 	Truncated                bool
-	// Attrs is set once a handler beside ours has needed the fields.
-	Attrs atomic.Pointer[Attrs]
-}
-
-// Attrs has the two parts of an Encoded as attributes, which must not be changed.
-type Attrs struct{ Head, Tail []slog.Attr }
-
-// Clone returns a copy of e, without Attrs, that shares no memory with it.
-func (e *Encoded) Clone() *Encoded {
-	return &Encoded{Owner: e.Owner, JSON: bytes.Clone(e.JSON), WhoAt: e.WhoAt, TailAt: e.TailAt, OriginEnd: e.OriginEnd, Truncated: e.Truncated}
 }
 
 // Head returns the fields that go before the details.
