@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"net/netip"
 	"sync/atomic"
 	"testing"
@@ -25,6 +26,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoregistry"
 	"google.golang.org/protobuf/types/descriptorpb"
 	"google.golang.org/protobuf/types/known/emptypb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"auditslog.example/auditslog"
 	"auditslog.example/auditslog/actions"
@@ -106,7 +108,10 @@ func dial(t *testing.T, serve func(net.Listener) error, opts ...grpc.DialOption)
 	conn, err := grpc.NewClient("passthrough:///"+listener.Addr().String(),
 		append(opts, grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithUserAgent("cli/1"))...)
 	require.NoError(t, err)
-	t.Cleanup(func() { assert.NoError(t, errors.Join(conn.Close(), listener.Close())) })
+	t.Cleanup(func() {
+		assert.NoError(t, conn.Close())
+		_ = listener.Close() // a test may have stopped the server
+	})
 	return conn
 }
 
@@ -212,6 +217,51 @@ func TestBehindAudithttpThereIsOneEventAndOneID(t *testing.T) {
 		assert.Equal(t, []string{e.RequestID}, r.header["x-request-id"])
 		assert.Equal(t, "u-7", e.Subject.ID)
 	})
+}
+
+func TestAMessageThatIsTooLargeIsNoRateLimit(t *testing.T) {
+	for _, behindHTTP := range []bool{false, true} {
+		rec := audittest.NewRecorder(t, nil)
+		server := grpc.NewServer(grpc.MaxRecvMsgSize(8), grpc.MaxSendMsgSize(8),
+			grpc.StreamInterceptor(auditgrpc.StreamServerInterceptor(rec.Logger(), nil)),
+			grpc.UnknownServiceHandler(func(_ any, ss grpc.ServerStream) error {
+				if err := ss.RecvMsg(&wrapperspb.StringValue{}); err != nil {
+					return fmt.Errorf("receiving: %w", err)
+				}
+				return ss.SendMsg(wrapperspb.String("also far too large"))
+			}))
+		serve, stop := server.Serve, server.GracefulStop
+		if behindHTTP {
+			web := &http.Server{Handler: audithttp.Middleware(rec.Logger(), nil)(server), Protocols: new(http.Protocols)}
+			web.Protocols.SetUnencryptedHTTP2(true)
+			serve, stop = web.Serve, func() { assert.NoError(t, web.Shutdown(t.Context())) }
+		}
+		conn := dial(t, serve)
+		for _, text := range []string{"far too large", "ok"} {
+			err := conn.Invoke(t.Context(), watch, wrapperspb.String(text), &emptypb.Empty{})
+			require.Equal(t, codes.ResourceExhausted, status.Code(err))
+		}
+		stop() // waits for the handlers
+		rec.ExpectNone(actions.RateLimitDeny)
+	}
+}
+
+func TestEachCallWithinARequestGetsItsOwnRefusal(t *testing.T) {
+	rec := audittest.NewRecorder(t, nil)
+	intercept := auditgrpc.UnaryServerInterceptor(rec.Logger(), nil)
+	audithttp.Middleware(rec.Logger(), nil)(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		for _, method := range []string{create, list} {
+			_, err := intercept(r.Context(), nil, &grpc.UnaryServerInfo{FullMethod: method}, func(context.Context, any) (any, error) {
+				return nil, status.Error(codes.PermissionDenied, "")
+			})
+			assert.Error(t, err)
+		}
+		w.WriteHeader(http.StatusForbidden) // passes the refusal on
+	})).ServeHTTP(httptest.NewRecorder(), httptest.NewRequest(http.MethodPost, "/batch", nil))
+	for _, method := range []string{create, list} {
+		assert.Equal(t, "192.0.2.1", rec.Expect(actions.AuthAPIDenied, auditslog.Denied, actions.Method.Is(method)).IP)
+	}
+	assert.Len(t, rec.Events(), 2)
 }
 
 func TestClientsStillRetry(t *testing.T) {

@@ -9,7 +9,6 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"time"
 
 	"github.com/modelcontextprotocol/go-sdk/auth"
 	"github.com/modelcontextprotocol/go-sdk/mcp"
@@ -115,9 +114,6 @@ func TestConcurrentCallsHaveTheirOwnRequestsFields(t *testing.T) {
 }
 
 func TestTheBearerTokenNamesTheSubject(t *testing.T) {
-	verify := func(context.Context, string, *http.Request) (*auth.TokenInfo, error) {
-		return &auth.TokenInfo{UserID: "u-7", Expiration: time.Now().Add(time.Hour)}, nil
-	}
 	for _, stateless := range []bool{false, true} {
 		rec := audittest.NewRecorder(t, nil)
 		callAs(t, dial(t, auth.RequireBearerToken(verify, nil)(streamable(newServer(rec.Logger()), stateless))), "ann", "log")

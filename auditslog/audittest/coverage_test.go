@@ -106,6 +106,23 @@ func TestExemptionsHoldWhetherOrNotTheRouteIsKnown(t *testing.T) {
 	}
 }
 
+func TestCheckRoutesNeverAdvisesExemptingASubtree(t *testing.T) {
+	for _, subtree := range []string{"/", "/v1/", "POST /v1/{rest...}"} {
+		failures := failuresOf(t, func(t testing.TB) {
+			rec, mux := audittest.NewRecorder(t, nil), http.NewServeMux()
+			rec.CheckRoutes()
+			mux.Handle(subtree, http.StripPrefix("/v1", shop(rec.Logger())))
+			for _, line := range []string{"POST /v1/ordinary", "POST /v1/no-context", "POST /v1/typed"} {
+				request(audithttp.Middleware(rec.Logger(), nil)(mux), line)
+			}
+		})
+		require.Len(t, failures, 2, subtree)
+		assert.Contains(t, failures[0], "POST /v1/ordinary")
+		assert.Contains(t, failures[1], "NestedMuxRoute")
+		assert.NotContains(t, failures[1], "CheckRoutes(")
+	}
+}
+
 func TestCheckRoutesFailsIfItCanSeeNoRequest(t *testing.T) {
 	failures := failuresOf(t, func(t testing.TB) { audittest.NewRecorder(t, nil).CheckRoutes() })
 	require.Len(t, failures, 1)

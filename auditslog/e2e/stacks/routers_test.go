@@ -1,12 +1,14 @@
 package stacks
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
+	"path"
 	"strings"
 	"testing"
 	"time"
@@ -134,6 +136,25 @@ func ginRecipe(logger *slog.Logger, opts *audithttp.Options) (*gin.Engine, http.
 	return router, handler
 }
 
+func echoRecipe(e *echo.Echo, logger *slog.Logger, opts *audithttp.Options) http.Handler {
+	opts.Route = func(r *http.Request) string {
+		c := e.NewContext(r, nil)
+		e.Router().Find(r.Method, echo.GetPath(r), c) // in v5: e.Router().Route(c)
+		return c.Path()
+	}
+	handler := audithttp.Middleware(logger, opts)(e) // serve this, in place of e.Start
+	return handler
+}
+
+func echo5Recipe(e *echo5.Echo, logger *slog.Logger, opts *audithttp.Options) http.Handler {
+	opts.Route = func(r *http.Request) string {
+		c := e.NewContext(r, nil)
+		e.Router().Route(c)
+		return c.Path()
+	}
+	return audithttp.Middleware(logger, opts)(e)
+}
+
 var routers = map[string]func(s service) http.Handler{
 	"gin": func(s service) http.Handler {
 		router, handler := ginRecipe(s.logger, s.opts)
@@ -159,9 +180,19 @@ var routers = map[string]func(s service) http.Handler{
 		return router
 	},
 	"echo 4": func(s service) http.Handler {
+		e := echo.New()
+		s.onEcho(e)
+		return echoRecipe(e, s.logger, s.opts)
+	},
+	"echo 5": func(s service) http.Handler {
+		e := echo5.New()
+		s.onEcho5(e)
+		return echo5Recipe(e, s.logger, s.opts)
+	},
+	"echo 4, inside": func(s service) http.Handler {
 		e, logger, opts := echo.New(), s.logger, s.opts
 		e.Use(echo.WrapMiddleware(audithttp.Middleware(logger, opts)))
-		e.Use(func(next echo.HandlerFunc) echo.HandlerFunc { // only for echo v4
+		e.Use(func(next echo.HandlerFunc) echo.HandlerFunc {
 			return func(c echo.Context) error {
 				audithttp.SetRoute(c.Request(), c.Path())
 				return next(c)
@@ -169,7 +200,7 @@ var routers = map[string]func(s service) http.Handler{
 		})
 		return s.onEcho(e)
 	},
-	"echo 5": func(s service) http.Handler {
+	"echo 5, inside": func(s service) http.Handler {
 		e := echo5.New()
 		e.Use(echo5.WrapMiddleware(audithttp.Middleware(s.logger, s.opts)))
 		return s.onEcho5(e)
@@ -243,6 +274,69 @@ func TestEveryRouterGivesTheSameTrail(t *testing.T) {
 				`forgotten request.unaudited [u-7] ` + route + `"status":204}`,
 			}, got[:4])
 		})
+	}
+}
+
+func TestARefusalBeforeEchoRoutes(t *testing.T) {
+	for path, want := range map[string]string{"/api/keys/hunter2": "/api/keys/:id", "/hunter2": ""} {
+		rec, e, e5 := audittest.NewRecorder(t, nil), echo.New(), echo5.New()
+		e.Pre(func(echo.HandlerFunc) echo.HandlerFunc {
+			return func(echo.Context) error { return echo.ErrUnauthorized }
+		})
+		e5.Pre(func(echo5.HandlerFunc) echo5.HandlerFunc {
+			return func(*echo5.Context) error { return echo5.ErrUnauthorized }
+		})
+		service{}.onEcho(e)
+		service{}.onEcho5(e5)
+		post(t, echoRecipe(e, rec.Logger(), &audithttp.Options{}), path)
+		post(t, echo5Recipe(e5, rec.Logger(), &audithttp.Options{}), path)
+		require.Len(t, rec.Events(), 2)
+		for _, event := range rec.Events() {
+			assert.Equal(t, want, event.Detail("route"))
+		}
+	}
+}
+
+func TestChiWithMiddlewareThatChangesThePath(t *testing.T) {
+	for _, around := range []bool{false, true} {
+		rec, router, opts := audittest.NewRecorder(t, nil), chi.NewRouter(), &audithttp.Options{}
+		opts.Route = func(r *http.Request) string {
+			p := cmp.Or(r.URL.RawPath, r.URL.Path)
+			p = path.Clean(p)                      // for CleanPath or StripSlashes
+			p = strings.TrimSuffix(p, path.Ext(p)) // for URLFormat
+			route := router.Find(chi.NewRouteContext(), r.Method, p)
+			if route == "" && r.Method == http.MethodHead { // for GetHead
+				route = router.Find(chi.NewRouteContext(), http.MethodGet, p)
+			}
+			return strings.TrimSuffix(route, "/")
+		}
+		audited := audithttp.Middleware(rec.Logger(), opts)
+		handler := audited(router)
+		if !around {
+			router.Use(audited)
+			handler = router
+		}
+		router.Use(func(next http.Handler) http.Handler {
+			return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				if r.URL.RawQuery == "early" {
+					w.WriteHeader(http.StatusUnauthorized)
+					return
+				}
+				next.ServeHTTP(w, r)
+			})
+		}, middleware.CleanPath, middleware.StripSlashes, middleware.URLFormat, middleware.GetHead)
+		router.Route("/orgs/{org}", func(org chi.Router) {
+			org.Get("/keys", func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusForbidden) })
+		})
+		for _, line := range []string{"GET /orgs/a/keys/", "GET //orgs/a/./keys", "GET /orgs/a/keys.json", "HEAD /orgs/a/keys"} {
+			method, target, _ := strings.Cut(line, " ")
+			handler.ServeHTTP(httptest.NewRecorder(), httptest.NewRequest(method, target, nil))
+			handler.ServeHTTP(httptest.NewRecorder(), httptest.NewRequest(method, target+"?early", nil))
+		}
+		require.Len(t, rec.Events(), 8)
+		for _, event := range rec.Events() {
+			assert.Equal(t, "/orgs/{org}/keys", event.Detail("route"))
+		}
 	}
 }
 
