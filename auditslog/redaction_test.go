@@ -1,0 +1,149 @@
+package auditslog_test
+
+import (
+	"encoding/json"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"auditslog.example/auditslog"
+)
+
+// The cases in this file are made up and model-labelled. What must be hidden is «marked», and the rest must stay.
+
+// assertTexts checks each text, and that redacting it again changes nothing.
+func assertTexts(t *testing.T, texts ...string) {
+	t.Helper()
+	for _, marked := range texts {
+		got, _ := writtenText(t, auditslog.Options{}, markedSecret.Replace(marked))
+		assert.Equal(t, masked(marked), got)
+		again, _ := writtenText(t, auditslog.Options{}, got)
+		assert.Equal(t, got, again, "redacting twice changes nothing")
+	}
+}
+
+// assertObjects checks each object as a map, a struct, declared details and so on, and as JSON in a string.
+func assertObjects(t *testing.T, objects ...string) {
+	t.Helper()
+	for _, marked := range objects {
+		assertByEachRoute(t, auditslog.Options{}, marked)
+
+		got, _ := writtenText(t, auditslog.Options{}, markedSecret.Replace(marked))
+		for _, secret := range secretPart.FindAllString(marked, -1) {
+			assert.NotContains(t, got, markedSecret.Replace(secret))
+		}
+		if !secretPart.MatchString(marked) {
+			assert.Equal(t, marked, got)
+		}
+	}
+}
+
+func TestQualifiedNameIsStillASecrets(t *testing.T) {
+	assertObjects(t,
+		`{"REDIS_PASSWORD_STAGING":"«letmein»"}`, `{"apiKeyProduction":"«abc»"}`, `{"client_secret_v2":"«abc»"}`, `{"signing_key_eu_west_1":"«abc»"}`,
+		`{"accessTokenBackup":"«abc»"}`, `{"encryption-key-secondary":"«abc»"}`, `{"db.password.dev":"«abc»"}`, `{"ADMIN_PIN_TEST":"«4821»"}`,
+		`{"API_KEY_SENDGRID":"«Xk4fakeT0ken9q»"}`, `{"token_github":"«0f9e8d7c6b5a4f3e2d1c»"}`, `{"DB_PASSWORD_ORDERS":"«changeme»"}`, `{"passwordForReporting":"«hunter2»"}`,
+		`{"webhook_secret_billing_prod":"«Xk4fakeT0ken9q»"}`, `{"name":"SMTP_PASSWORD_QA","value":"«abc»"}`, `{"name":"API_KEY_MAPS","value":"«Xk4fakeT0ken9q»"}`,
+	)
+	assertTexts(t,
+		"export JWT_SECRET_PROD=«abc» && make", "STRIPE_API_KEY_LIVE=«abc» ./charge", "deploy --api-key-staging «abc» --all", "deploy --token-github=«Xk4fakeT0ken9q»",
+		"/sync?access_token_v2=«abc»&page=2", "db:\n  password_replica: «hunter2»\n  port: 5432", "<apiKeyBackup>«abc»</apiKeyBackup>", "X-Api-Key-Partner: «Xk4fakeT0ken9q»",
+	)
+}
+
+func TestPluralNameIsStillASecrets(t *testing.T) {
+	assertObjects(t,
+		`{"encryption_keys":["«abc»"]}`, `{"hmacKeys":["«abc»"]}`, `{"passphrases":["«open sesame»"]}`, `{"otps":["«492817»"]}`, `{"pins":["«4821»"]}`, `{"jwts":["«abc»"]}`,
+		`{"unseal_keys_b64":["«abc»"]}`, `{"password_hashes":["«abc»"]}`, `{"api_keys_partner":["«Xk4fakeT0ken9q»"]}`, `{"session_tokens":["«Xk4fakeT0ken9q»"]}`, `{"cvvs":["«737»"]}`,
+	)
+	assertTexts(t, "MASTER_KEYS=«abc,def» run", "serve --signing-keys «abc»")
+}
+
+func TestNameThatDescribesASecretIsNone(t *testing.T) {
+	assertObjects(t,
+		`{"tokens_used":1200,"tokenHash":"9f86d081884c7d659a2f","keyId":"Xk4fakeId9q","password_policy":"nist800x63b","secret_name":"db-1","token_type":"Bearer"}`,
+		`{"token_url":"https://idp.example/oauth2/token","password_changed_at":"2026-01-02T10:00:00Z","passwordLastSet":1766222400123,"api_key_prefix":"Xk4fake9"}`,
+		`{"api_key_id_prod":"Xk4fakeId9q","token_created_by":"usr_Xk4fake9q","secretVersionId":"6f1c2a9e-3b7d-4e58-9a10-c4d2e8f7b635","private_key_fingerprint":"9f86d081884c7d659a2f"}`,
+		`{"PASSWORD_MIN_LENGTH":"12","PASSWORD_RESET_TIMEOUT":"3600","DB_PASSWORD_FILE":"/run/db","TOKEN_URL_STAGING":"https://idp.example"}`,
+		`{"cookie_domain":"shop.example","authorization_decision":"allow","password_strength":"weak","secret_engine":"kv-v2","tokenizer":"cl100kBase2","passwordless":"email"}`,
+		`{"sort_keys":["name"],"passes":"three","spins":"up","next_token_v2":"Xk4fakePage9q"}`,
+	)
+	assertTexts(t, "token_ttl=3600 secret_version=7 password_age_days=120", "login --password-file /run/db --token-audience api", "token refresh: Xk4fakeId9q failed")
+}
+
+func TestContentBesideASecretsNameIsHidden(t *testing.T) {
+	assertObjects(t,
+		`{"name":"Authorization","content":"«abc»"}`, `{"header":"X-Auth-Token","text":"«abc»"}`, `{"key":"db_password","data":"«abc»"}`, `{"contents":"«abc»","name":"api_key"}`,
+		`{"name":"Accept","content":"text/html"}`, `{"type":"password","text":"Choose a long one"}`, `{"name":"notes.txt","data":"abc"}`,
+	)
+	assertTexts(t, `<meta name="csrf-token" content="«abc»">`, "- name: X-Api-Key\n  content: «abc123»")
+}
+
+func TestCardNumbersAreCutOutOfText(t *testing.T) {
+	assertTexts(t,
+		"«4242424242424242»", "«4242-4242-4242-4242»", "«5555 5555 5555 4444»", "charge to «378282246310005» failed", "amex «3782 822463 10005».", "diners («3056-930902-5904»)",
+		"paid with «2223003122003222», thanks", "«6011 1111 1111 1117» 12/29", "«4242 4242 4242 4242» 123", "jcb,«3566002020360505»,ok", "/pay?n=«6200000000000005»&x=1",
+		`{"note":"«5105105105105100»"}`, "/cards/«4242424242424242»/charges", "q=«4242%204242%204242%204242»", "card «6205500000000000004»", "«6205 5000 0000 0000 004»",
+		"«4242424242424242» «5555555555554444»", "カード«4242424242424242»です",
+	)
+	assertObjects(t, `{"comment":"«4242424242424242»"}`, `{"notes":["use «4242 4242 4242 4242» today"]}`)
+}
+
+func TestOtherLongNumbersStay(t *testing.T) {
+	assertTexts(t,
+		"4242424242424241", "4242 4242 4242 4241", "order 9000000000000001", "order #4242424242424242 shipped", "trace_id=4242424242424242", `{"invoiceId":"5555555555554444"}`,
+		// Each of these has a valid check digit.
+		"at 1766222400124", "at 1766222400123453", "at 1766222400123456781", "message 4242424242424242428", "ean 4222222222222", "imei 356938035643809",
+		"42424242-4242-4242-4242-424242424242", "req-4242424242424242", "a 4242424242424242ab", "ratio 0.4242424242424242", "sum 4242424242424242.50", "call +378282246310005",
+		"key 4242-4242-4242-4242-4242", "42 42 42 42 42 42 42 42", "2026-12-21 10:00:00 4242",
+	)
+}
+
+func TestIDThatCouldBeACardNumberStillNamesItsOwner(t *testing.T) {
+	const id = "4242424242424242"
+	r := newRig(auditslog.Options{})
+	ctx := auditslog.WithSubject(auditslog.WithRequestID(background, id), auditslog.Subject{Type: "user", ID: "social|" + id, Label: "4242 4242 4242 4242"})
+	auditslog.Log(ctx, r.Logger, everything, auditslog.Success, auditslog.Target(id), text.Is(id))
+	event := r.only(t)
+	assert.Equal(t, id, event.RequestID)
+	assert.Equal(t, &auditslog.Subject{Type: "user", ID: "social|" + id, Label: "[redacted]"}, event.Subject)
+	assert.Contains(t, r.audit.String(), `"id":"`+id+`"`)
+	assert.Equal(t, json.RawMessage(`"[redacted]"`), event.Details["text"])
+}
+
+func TestLevelsStatesAndCountsAreKept(t *testing.T) {
+	assertObjects(t,
+		`{"permissions":{"id-token":"write","secrets":"admin","api_keys":"read-only","credentials":"none"}}`, `{"secrets":["read","write"]}`,
+		`{"otp":"required","require_password":"off","personal_access_token":"Disabled","has_password":1}`, `{"setting":"enforce_otp","old":"optional","new":"required"}`,
+		`{"rotated_secrets":12500,"api_keys":250,"recovery_codes":8,"failed_passwords":5,"failed_otp":3}`, `{"signing_keys":2}`,
+	)
+	assertTexts(t, "secrets=write,contents=read", "REQUIRE_PASSWORD=disabled ./serve", "purged expired_credentials=41 in 2s", "serve --otp off", "<otp>enabled</otp>")
+}
+
+func TestWeakSecretsAreNotTakenForEvidence(t *testing.T) {
+	assertObjects(t,
+		`{"password":"«admin»"}`, `{"password":"«1»"}`, `{"password":"«write»"}`, `{"passwords":["«admin»"]}`, `{"client_secret":"«admin»"}`, `{"pin":"«0000»"}`, `{"cvv":"«12»"}`,
+		`{"otp":"«004211»"}`, `{"credentials":"«1234»"}`, `{"used_backup_codes":["«492817»"]}`, `{"hashed_password":"«123456»"}`, `{"token":"«7»"}`, `{"secrets":["read","«abc»"]}`,
+	)
+	assertTexts(t, "secret=«no way in»;", "password=«off the record»;", "mysql -p«off»", "secrets=«read,abc»")
+}
+
+func TestObjectsKeyInAURLIsKept(t *testing.T) {
+	assertTexts(t,
+		"GET /o?key=invoices/2026/Q3Report2026.pdf", "/o?bucket=a&key=avatar.png", "/o?key=exports%2Fpayroll.csv&v=1", "/o?key=backups/db/latest",
+		"/o?key=users/6f1c2a9e-3b7d-4e58-9a10-c4d2e8f7b635/photo", "/maps?key=«Xk4fakeT0ken9q»", "/maps?key=«XkfakeTokenq/a1+b2==»", "/maps?key=«0f9e8d7c6b5a.Xk4fakeT0ken9q»",
+		"/maps?key=«hunter»", "/o?key=a/b.csv&sig=«a/b.csv»",
+	)
+}
+
+func TestNewSecretNamesCanStillBeDeclared(t *testing.T) {
+	for _, name := range []string{"password_prod", "signing_keys", "passphrases", "token_github", "password_next_token", "api_key_existing_secret", "otps"} {
+		d := auditslog.Definition{Name: "a.b", Details: []auditslog.Field{auditslog.StringKey(name)}}
+		require.NotPanics(t, func() { auditslog.NewCatalog().Define(d) }, name)
+	}
+}
+
+func TestServicesNameTakesQualifiersAndPlurals(t *testing.T) {
+	assertByEachRoute(t, auditslog.Options{SecretNames: []string{"ssn"}}, `{"ssn_backup":"«123»","ssns":["«078051120»"],"ssn_verified_at":"2026","password_ssn_check":"«Xk4fakeT0ken9q»"}`)
+}
