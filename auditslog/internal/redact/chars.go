@@ -2,26 +2,54 @@ package redact
 
 import "strings"
 
-func isLetter(c byte) bool { return c|0x20 >= 'a' && c|0x20 <= 'z' }
-func isUpper(c byte) bool  { return c >= 'A' && c <= 'Z' }
-func isLower(c byte) bool  { return c >= 'a' && c <= 'z' }
-func isDigit(c byte) bool  { return c >= '0' && c <= '9' }
-func isAlnum(c byte) bool  { return isLetter(c) || isDigit(c) }
-func isBlank(c byte) bool  { return c == ' ' || c == '\t' }
-func isSpace(c byte) bool  { return isBlank(c) || !inLine(c) }
-func isQuote(c byte) bool  { return c == '"' || c == '\'' }
-func inLine(c byte) bool   { return c != '\n' && c != '\r' }
+// A charSet says of each byte whether it is in the set. Every rule reads text by skipping the bytes of such sets.
+type charSet [256]bool
 
-// isWord reports whether c can be part of an identifier or of base64url.
-func isWord(c byte) bool { return nameBytes[c] && c != '.' }
-func inName(c byte) bool { return nameBytes[c] }
-
-var nameBytes = func() (t [256]bool) {
-	for c := range t {
-		t[c] = isAlnum(byte(c)) || c == '_' || c == '-' || c == '.'
+func setWhere(has func(c byte) bool) *charSet {
+	var set charSet
+	for c := range set {
+		set[c] = has(byte(c))
 	}
-	return t
-}()
+	return &set
+}
+
+func setOf(chars string) *charSet {
+	return setWhere(func(c byte) bool { return strings.IndexByte(chars, c) >= 0 })
+}
+
+// visibleExcept returns the set of all bytes but spaces, control characters and chars.
+func visibleExcept(chars string) *charSet {
+	return setWhere(func(c byte) bool { return c > ' ' && strings.IndexByte(chars, c) < 0 })
+}
+
+const (
+	capitals     = "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+	smallLetters = "abcdefghijklmnopqrstuvwxyz"
+	digits       = "0123456789"
+	alphanumeric = capitals + smallLetters + digits
+	// wordChars make up an identifier, or base64url.
+	wordChars = alphanumeric + "_-"
+	nameChars = wordChars + "."
+)
+
+var (
+	isUpper      = setOf(capitals)
+	isLower      = setOf(smallLetters)
+	isLetter     = setOf(capitals + smallLetters)
+	isDigit      = setOf(digits)
+	isAlnum      = setOf(alphanumeric)
+	isWord       = setOf(wordChars)
+	inName       = setOf(nameChars)
+	inNameOrPath = setOf(nameChars + "/")
+	inNameOrPort = setOf(nameChars + ":")
+	inVariable   = setOf(capitals + digits + "_")
+	isBlank      = setOf(" \t")
+	isSpace      = setOf(" \t\r\n")
+	isQuote      = setOf(`"'`)
+	isBackslash  = setOf(`\`)
+	isJoiner     = setOf("_-")
+	inLine       = setWhere(func(c byte) bool { return c != '\n' && c != '\r' })
+)
 
 // maxName bounds each look for a name.
 const maxName = 64
@@ -37,24 +65,40 @@ func at(s string, i int) byte {
 // upTo returns s without what lies from s[end] on. Rules use it to bound a look ahead.
 func upTo(s string, end int) string { return s[:min(len(s), end)] }
 
-// skip returns the first index from i on whose byte is not in the class.
-func skip(s string, i int, class func(byte) bool) int {
-	for i < len(s) && class(s[i]) {
+// skip returns the first index from i on whose byte is not in the set.
+func skip(s string, i int, set *charSet) int {
+	for i < len(s) && set[s[i]] {
 		i++
 	}
 	return i
 }
 
-// skipBack returns the index at which the bytes of the class that end at s[end] begin.
-func skipBack(s string, end int, class func(byte) bool) int {
+// skipName is skip for at most maxName bytes.
+func skipName(s string, i int, set *charSet) int { return skip(upTo(s, i+maxName), i, set) }
+
+// find returns the index of text in s from i on, or else len(s).
+func find(s string, i int, text string) int {
+	before, _, _ := strings.Cut(s[i:], text)
+	return i + len(before)
+}
+
+// trimmedEnd is skip, but leaves out the punctuation with which a sentence may go on.
+func trimmedEnd(s string, i int, set *charSet) int {
+	return i + len(strings.TrimRight(s[i:skip(s, i, set)], ".:"))
+}
+
+// skipBackUpTo returns the index at which the bytes of the set that end at s[end] begin. It goes back at most limit bytes.
+func skipBackUpTo(s string, end, limit int, set *charSet) int {
 	i := end
-	for i > 0 && end-i < maxName && class(s[i-1]) {
+	for i > 0 && end-i < limit && set[s[i-1]] {
 		i--
 	}
 	return i
 }
 
-func all(s string, class func(byte) bool) bool { return skip(s, 0, class) == len(s) }
+func skipBack(s string, end int, set *charSet) int { return skipBackUpTo(s, end, maxName, set) }
+
+func all(s string, set *charSet) bool { return skip(s, 0, set) == len(s) }
 
 // nameBefore returns the identifier that ends at s[end], and the index at which it begins.
 func nameBefore(s string, end int) (string, int) {
@@ -62,13 +106,19 @@ func nameBefore(s string, end int) (string, int) {
 	return s[begin:end], begin
 }
 
-func hasPrefixFold(s, prefix string) bool {
-	return len(s) >= len(prefix) && strings.EqualFold(s[:len(prefix)], prefix)
+// beginsWith reports whether s begins with one of the prefixes, in any case.
+func beginsWith(s string, prefixes ...string) bool {
+	for _, prefix := range prefixes {
+		if strings.EqualFold(upTo(s, len(prefix)), prefix) {
+			return true
+		}
+	}
+	return false
 }
 
-func hasSuffixFold(s, suffix string) bool {
-	n := len(s) - len(suffix)
-	return n >= 0 && s[n]|0x20 == suffix[0]|0x20 && strings.EqualFold(s[n:], suffix)
+// endsWith reports whether s ends with suffix, in any case.
+func endsWith(s, suffix string) bool {
+	return strings.EqualFold(s[max(0, len(s)-len(suffix)):], suffix)
 }
 
 // oneOf reports whether name is among the names, whatever its case and separators.
@@ -83,9 +133,8 @@ func oneOf(name string, names []string) bool {
 }
 
 func sameName(a, b string) bool {
-	separator := func(c byte) bool { return c == '_' || c == '-' }
 	for i, j := 0, 0; ; i, j = i+1, j+1 {
-		i, j = skip(upTo(a, maxName), i, separator), skip(b, j, separator)
+		i, j = skip(upTo(a, maxName), i, isJoiner), skip(b, j, isJoiner)
 		if i >= len(a) || j >= len(b) {
 			return i >= len(a) && j >= len(b)
 		}
@@ -107,11 +156,11 @@ func hasRun(s string, wanted func(run) bool) bool {
 	var r run
 	for i := range len(s) {
 		c := s[i]
-		if !isAlnum(c) {
+		if !isAlnum[c] {
 			r = run{}
 			continue
 		}
-		r = run{r.length + 1, r.upper || isUpper(c), r.lower || isLower(c), r.digit || isDigit(c), r.innerUpper || r.length > 0 && isUpper(c)}
+		r = run{r.length + 1, r.upper || isUpper[c], r.lower || isLower[c], r.digit || isDigit[c], r.innerUpper || r.length > 0 && isUpper[c]}
 		if r.length >= 8 && wanted(r) {
 			return true
 		}
@@ -142,12 +191,12 @@ func plainWord(word string) bool {
 	if len(word) < 6 || strings.HasSuffix(word, ":") && (len(word) < 16 || word[0] == '/') {
 		return true
 	}
-	capitals, letters := 0, 0
+	upper, letters := 0, 0
 	for i := range len(word) {
 		switch c := word[i]; {
-		case isUpper(c):
-			capitals, letters = capitals+1, 0
-		case isLetter(c):
+		case isUpper[c]:
+			upper, letters = upper+1, 0
+		case isLetter[c]:
 			letters++
 			if letters >= 16 {
 				return false
@@ -158,11 +207,17 @@ func plainWord(word string) bool {
 			return false
 		}
 	}
-	return capitals <= len(word)/4
+	return upper <= len(word)/4
 }
 
 // IsWords reports whether s is a few ordinary words, such as "in_progress" or "In Progress".
 func IsWords(s string) bool {
-	return isLetter(at(s, 0)) && len(s) <= maxName && all(s, func(c byte) bool { return isLetter(c) || c == ' ' || c == '_' || c == '-' }) &&
-		!hasRun(s, func(r run) bool { return r.length >= 16 || r.innerUpper && r.lower })
+	return isLetter[at(s, 0)] && len(s) <= maxName && all(s, inWords) && !hasRun(s, run.isNoWord)
+}
+
+var inWords = setOf(capitals + smallLetters + " _-")
+
+func (r run) isNoWord() bool {
+	mixedCase := r.innerUpper && r.lower
+	return mixedCase || r.length >= 16
 }

@@ -91,12 +91,14 @@ func isLiteral(text string) bool { return len(text) <= len("false") && slices.Co
 
 const keyIDLength = 20
 
+var inKeyID = setOf(capitals + digits)
+
 // isKeyID reports whether text is an AWS access key id, alone or with the scope of a signature.
 func isKeyID(text string) bool {
 	if len(text) < keyIDLength || text[:4] != "AKIA" && text[:4] != "ASIA" {
 		return false
 	}
-	end := skip(text, 0, func(c byte) bool { return isUpper(c) || isDigit(c) })
+	end := skip(text, 0, inKeyID)
 	return end <= keyIDLength+1 && (end == len(text) || strings.HasSuffix(text, "aws4_request"))
 }
 
@@ -107,7 +109,10 @@ func isResourceID(text string) bool {
 	return (arn || google) && all(text, inResourceName)
 }
 
-func inResourceName(c byte) bool { return isWord(c) || strings.IndexByte("./:@!*+", c) >= 0 }
+var (
+	inResourceName = setOf(nameChars + "/:@!*+")
+	inKubeName     = setOf(smallLetters + digits + "-./")
+)
 
 // isKeyFile reports whether text is the path of a file that holds a key, as in TLS_KEY=/etc/tls.pem.
 func isKeyFile(text string) bool {
@@ -117,6 +122,5 @@ func isKeyFile(text string) bool {
 
 // isKubeName reports whether text could name a Kubernetes object, with or without its namespace.
 func isKubeName(text string) bool {
-	return text != "" && isLower(text[0]) && !isOpaque(text) &&
-		all(text, func(c byte) bool { return isLower(c) || isDigit(c) || c == '-' || c == '.' || c == '/' })
+	return isLower[at(text, 0)] && !isOpaque(text) && all(text, inKubeName)
 }

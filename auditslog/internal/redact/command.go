@@ -1,6 +1,9 @@
 package redact
 
-import "strings"
+import (
+	"cmp"
+	"strings"
+)
 
 // A flagStyle says where a program takes a flag's value.
 type flagStyle uint8
@@ -125,13 +128,10 @@ func (c *command) flag(r *Rules, arg string) secretFlag {
 		}
 	}
 	class := r.Name(name)
-	if !class.Secret() || !all(name, inName) || !assigned && len(name) < len(arg) {
+	takesNext := name == arg && !beginsWith(strings.TrimLeft(name, "-"), switchPrefixes...)
+	hasValue := assigned || takesNext
+	if !class.Secret() || !all(name, inName) || !hasValue {
 		return secretFlag{}
-	}
-	for _, prefix := range switchPrefixes {
-		if !assigned && strings.HasPrefix(strings.TrimLeft(name, "-"), prefix) {
-			return secretFlag{}
-		}
 	}
 	return secretFlag{class, 0, valueAt}
 }
@@ -182,14 +182,14 @@ func (l *List) Next(r *Rules, item string) int {
 		}
 		return -1
 	}
-	nameEnd := skip(upTo(item, maxName), 0, inName)
+	nameEnd := skipName(item, 0, inName)
 	name := item[:nameEnd]
 	switch {
 	case afterName && isGenerated(upTo(item, maxPadding)):
 		return 0
 	case at(item, nameEnd) == '=' && isVariable(name) && !script && r.Name(name).Hides(item[nameEnd+1:]): // the value may have spaces
 		return nameEnd + 1
-	case at(item, nameEnd) == '/' && isLetter(item[0]) && l.command.takesLogin():
+	case at(item, nameEnd) == '/' && isLetter[item[0]] && l.command.takesLogin():
 		return nameEnd + 1
 	case item == "&&" || item == "|" || item == ";":
 		l.command = command{}
@@ -209,9 +209,6 @@ func (r *Rules) introduces(name string) bool {
 // nextItem returns the secret in `"X-Api-Key", "…"`, given the comma.
 func (sc *Scanner) nextItem(comma int) span {
 	s := sc.Text
-	if !isQuote(s[comma-1]) || s[comma] != ',' {
-		return span{}
-	}
 	name, _ := nameBefore(s, skipBack(s, comma-1, isBackslash))
 	if !sc.Rules.introduces(name) {
 		return span{}
@@ -223,24 +220,29 @@ func (sc *Scanner) nextItem(comma int) span {
 	return valueAt(s, start, "")
 }
 
+var (
+	isVisible = visibleExcept("")
+	// inFlagAfter has the bytes of an argument that is in quotes or in a query string, by the byte before it.
+	inFlagAfter      = [256]*charSet{'"': visibleExcept(`"\`), '\'': visibleExcept(`'\`), '=': visibleExcept("&")}
+	betweenArguments = setOf(", \t\r\n")
+)
+
 // flagValue returns the secret value of the flag that begins at Text[i], if it has one.
 func (sc *Scanner) flagValue(i int) span {
 	s, before := sc.Text, at(sc.Text, i-1)
-	if !isLetter(at(s, i+1)) && (at(s, i+1) != '-' || !isLetter(at(s, i+2))) {
+	if !isLetter[at(s, i+1)] && (at(s, i+1) != '-' || !isLetter[at(s, i+2)]) {
 		return span{}
 	}
 	sc.readCommand(i)
 	// The arguments may be a printed list, or those of a Kubernetes exec URL.
 	const nextParameter = "&command="
-	end := skip(upTo(s, i+maxName), i, func(c byte) bool {
-		return c > ' ' && (!isQuote(before) || c != before && c != '\\') && (before != '=' || c != '&')
-	})
+	end := skipName(s, i, cmp.Or(inFlagAfter[before], isVisible))
 	f := sc.command.flag(sc.Rules, s[i:end])
 	start := i + f.valueAt
 	switch {
 	case !f.class.Secret():
 		return span{}
-	case f.valueAt > 0 && f.class != Hidden && !isQuote(before): // assignedValue has it
+	case f.valueAt > 0 && f.class != Hidden && !isQuote[before]: // assignedValue has it
 		return span{}
 	case f.valueAt > 0:
 	case strings.HasPrefix(s[end:], nextParameter):
@@ -250,7 +252,7 @@ func (sc *Scanner) flagValue(i int) span {
 	}
 	// Most values are kept, so a long one is not read to its end before that is decided.
 	value := func(s string) span {
-		if f.valueAt > 0 && isQuote(before) {
+		if f.valueAt > 0 && isQuote[before] {
 			arg, _ := quotedAt(s, skipBack(s, i-1, isBackslash))
 			return span{start, max(start, arg.end)}
 		}
@@ -266,12 +268,11 @@ func (sc *Scanner) flagValue(i int) span {
 
 // nextArgument returns the index of the argument after the one that ends at s[i] and began after the byte before.
 func nextArgument(s string, i int, before byte) int {
-	if isQuote(before) {
-		i = skip(s, skip(s, i, isBackslash), func(c byte) bool { return c == before })
-		return skip(s, i, func(c byte) bool { return c == ',' || isSpace(c) })
+	if isQuote[before] {
+		return skip(s, skip(s, i, inClosingQuote), betweenArguments)
 	}
 	i = skip(s, i, isBlank)
-	if next := skip(s, skip(s, i, isBackslash), isSpace); at(s, i) == '\\' && !inLine(at(s, i+1)) { // a continued line
+	if next := skip(s, skip(s, i, isBackslash), isSpace); at(s, i) == '\\' && !inLine[at(s, i+1)] { // a continued line
 		return next
 	} else if next > i && strings.HasPrefix(s[next:], "- ") { // a list in YAML
 		return next + len("- ")
@@ -285,17 +286,17 @@ func (sc *Scanner) readCommand(until int) {
 	i := sc.commandEnd
 	for ; i < until; i++ {
 		switch b := s[i]; {
-		case inName(b):
+		case inName[b]:
 			end := skip(s, i, inName)
 			if !strings.HasPrefix(s[end:], "://") && c.read(s[i:end]) {
-				c.inQuotes = isQuote(at(s, skip(s, end, isBackslash))) // the quote that closes the program's name is next
+				c.inQuotes = isQuote[at(s, skip(s, end, isBackslash))] // the quote that closes the program's name is next
 			}
 			i = end - 1
-		case isQuote(b):
+		case isQuote[b]:
 			c.inQuotes = !c.inQuotes
 		case c.inQuotes:
 		case (b == ';' || b == '|' || b == '&') && at(s, i+1) == ' ',
-			b == '\n' && isLetter(at(s, i+1)) && at(s, skipBack(s, i, isSpace)-1) != '\\':
+			b == '\n' && isLetter[at(s, i+1)] && at(s, skipBack(s, i, isSpace)-1) != '\\':
 			*c = command{}
 		}
 	}

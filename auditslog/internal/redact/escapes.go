@@ -1,6 +1,7 @@
 package redact
 
 import (
+	"encoding/hex"
 	"strings"
 	"sync"
 	"unsafe"
@@ -8,6 +9,11 @@ import (
 
 // maxDecodings bounds the layers of escapes that are removed: a URL in a URL in a URL in JSON.
 const maxDecodings = 4
+
+var (
+	inParameter = visibleExcept(`"&`)
+	beforeValue = setOf(" \t\"")
+)
 
 var decodeBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
@@ -18,14 +24,13 @@ func (sc *Scanner) escaped(i int) span {
 	if _, size := unescape(s, i); size == 1 || i < sc.escapesEnd || sc.decodings == maxDecodings {
 		return span{}
 	}
-	inWord := func(c byte) bool { return inURL(c) && c != '&' }
 	start := i
-	for start > max(sc.from, sc.escapesEnd) && s[start] != '&' && inURL(s[start-1]) {
+	for start > max(sc.from, sc.escapesEnd) && s[start] != '&' && inURL[s[start-1]] {
 		start--
 	}
-	end := skip(s, i, inWord)
-	if hasSuffixFold(s[:end], "%3d") || strings.HasSuffix(s[:end], "%20") { // an unescaped value may follow
-		end = skip(s, skip(s, end, func(c byte) bool { return isBlank(c) || c == '"' }), inWord)
+	end := skip(s, i, inParameter)
+	if endsWith(s[:end], "%3d") || strings.HasSuffix(s[:end], "%20") { // an unescaped value may follow
+		end = skip(s, skip(s, end, beforeValue), inParameter)
 	}
 	sc.escapesEnd = end
 	word := s[start:end]
@@ -67,7 +72,7 @@ func escapedLength(s string, n int) (length int) {
 
 // unescape returns the byte that s[i] begins, and its length in s: "%2F", `\u002f` and `\/` all are '/'.
 func unescape(s string, i int) (byte, int) {
-	digits := i + 1
+	first := i + 1
 	switch {
 	case s[i] == '%':
 	case s[i] != '\\':
@@ -75,24 +80,13 @@ func unescape(s string, i int) (byte, int) {
 	case at(s, i+1) == '/':
 		return '/', 2
 	case strings.HasPrefix(s[i:], `\u00`):
-		digits = i + len(`\u00`)
+		first = i + len(`\u00`)
 	default:
 		return s[i], 1
 	}
-	high, low := hexValue(at(s, digits)), hexValue(at(s, digits+1))
-	if high > 15 || low > 15 {
+	var c [1]byte
+	if n, _ := hex.Decode(c[:], []byte(upTo(s[first:], 2))); n == 0 {
 		return s[i], 1
 	}
-	return high<<4 | low, digits + 2 - i
-}
-
-// hexValue returns more than 15 if c is no hex digit.
-func hexValue(c byte) byte {
-	switch {
-	case isDigit(c):
-		return c - '0'
-	case isLetter(c):
-		return c | 0x20 - 'a' + 10
-	}
-	return 0xff
+	return c[0], first + 2 - i
 }

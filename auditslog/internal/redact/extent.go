@@ -11,7 +11,7 @@ func valueAt(s string, i int, stops string) span {
 	if v, ok := quotedAt(s, i); ok {
 		return v
 	}
-	if strings.HasPrefix(s[i:], Mask) && !isAlnum(at(s, i+len(Mask))) {
+	if strings.HasPrefix(s[i:], Mask) && !isAlnum[at(s, i+len(Mask))] {
 		return span{i, i + len(Mask)}
 	}
 	return span{i, wordEnd(s, i, stops)}
@@ -20,14 +20,14 @@ func valueAt(s string, i int, stops string) span {
 func wordEnd(s string, start int, stops string) int {
 	for i := start; i < len(s); i++ {
 		switch c := s[i]; {
-		case isAlnum(c):
+		case isAlnum[c]:
 		case c == '\\' && at(s, i+1) == ' ':
 			i++
 		case c <= ' ':
 			return i
 		case c == '[' && strings.HasPrefix(s[i:], Mask):
 			i += len(Mask) - 1
-		case isQuote(c) && i > start && (s[i-1] == '=' || s[i-1] == ':') && !endsValue(s, i): // as in al:'a b'
+		case isQuote[c] && i > start && (s[i-1] == '=' || s[i-1] == ':') && !endsValue(s, i): // as in al:'a b'
 			inside, _ := quotedAt(s, i)
 			i = inside.end
 		case c == '"' && endsValue(s, i):
@@ -39,16 +39,23 @@ func wordEnd(s string, start int, stops string) int {
 	return len(s)
 }
 
-func isBackslash(c byte) bool { return c == '\\' }
+var (
+	isPunctuation = setOf(",;:.&)]}/>")
+	opensValue    = setOf(`"'\<{[`)
+	inPairName    = setOf(nameChars + "[]%$")
+	// inSpacedName is for connection strings, which have names such as "User Id".
+	inSpacedName  = setOf(nameChars + "[]%$ ")
+	isIndentation = setOf(" -")
+)
 
 // endsValue reports whether the punctuation at s[i] is followed by something other than more of the value.
 func endsValue(s string, i int) bool {
 	if s[i] == '<' || s[i] == '#' {
 		return true
 	}
-	next := skip(upTo(s, i+maxName), i+1, func(c byte) bool { return strings.IndexByte(",;:.&)]}/>", c) >= 0 })
+	next := skipName(s, i+1, isPunctuation)
 	c := at(s, next)
-	return c <= ' ' || strings.IndexByte(`"'\<{[`, c) >= 0 || beginsPair(s, next, s[i])
+	return c <= ' ' || opensValue[c] || beginsPair(s, next, s[i])
 }
 
 // beginsPair reports whether "name=" or "name:" begins at s[i], which follows the separator.
@@ -56,10 +63,13 @@ func beginsPair(s string, i int, separator byte) bool {
 	if separator == '&' && strings.HasPrefix(s[i:], "amp;") {
 		i += len("amp;")
 	}
-	end := skip(upTo(s, i+maxName), i, func(c byte) bool {
-		return inName(c) || c == '[' || c == ']' || c == '%' || c == '$' || c == ' ' && separator == ';'
-	})
-	return end > i && (at(s, end) == '=' || at(s, end) == ':' && separator != '&') && !isGenerated(s[i:end])
+	end := skipName(s, i, inPairName)
+	if separator == ';' {
+		end = skipName(s, i, inSpacedName)
+	}
+	colon := at(s, end) == ':' && separator != '&'
+	assigns := colon || at(s, end) == '='
+	return end > i && assigns && !isGenerated(s[i:end])
 }
 
 // quotedAt returns the inside of the string that opens at s[i], if one does. It may be
@@ -68,8 +78,8 @@ func quotedAt(s string, i int) (span, bool) {
 	if c := at(s, i); (c == 'N' || c == 'E') && at(s, i+1) == '\'' {
 		i++
 	}
-	quote := skip(upTo(s, i+maxName), i, isBackslash)
-	if !isQuote(at(s, quote)) {
+	quote := skipName(s, i, isBackslash)
+	if !isQuote[at(s, quote)] {
 		return span{}, false
 	}
 	escapes, backslashes := quote-i, 0
@@ -81,7 +91,7 @@ func quotedAt(s string, i int) (span, bool) {
 				j++
 			case strings.HasPrefix(s[j+1:], `\''`): // a shell's way to put one in
 				j += len(`\''`)
-			case isAlnum(at(s, j+1)) && !beginsPair(s, j+1, s[j]):
+			case isAlnum[at(s, j+1)] && !beginsPair(s, j+1, s[j]):
 			default:
 				return span{quote + 1, j - escapes}, true
 			}
@@ -118,19 +128,16 @@ func bracketEnd(s string, i int) int {
 
 // braceEnd returns the index after the ODBC value that opens at s[i], in which "}}" stands for '}'.
 func braceEnd(s string, i int) int {
-	for ; i < len(s); i++ {
-		if s[i] == '}' && at(s, i+1) != '}' {
-			return i + 1
-		} else if s[i] == '}' {
-			i++
-		}
+	i = find(s, i, "}")
+	for at(s, i+1) == '}' {
+		i = find(s, i+len("}}"), "}")
 	}
-	return len(s)
+	return min(i+1, len(s))
 }
 
 // connectionValueEnd returns the end of a value in "a=b;c=d", where a value may hold spaces.
 func connectionValueEnd(s string, i int) int {
-	for i < len(s) && inLine(s[i]) && (s[i] != ';' && s[i] != '"' || !endsValue(s, i)) {
+	for i < len(s) && inLine[s[i]] && (s[i] != ';' && s[i] != '"' || !endsValue(s, i)) {
 		i++
 	}
 	return i
@@ -144,7 +151,7 @@ const maxPhrase = 128
 func phraseEnd(s string, i int, stop byte) (int, byte) {
 	for j := i; j < i+maxPhrase; j++ {
 		switch {
-		case j == len(s) || !inLine(s[j]) || s[j] == '"':
+		case j == len(s) || !inLine[s[j]] || s[j] == '"':
 			return max(i, skipBack(s, j, isBackslash)), '\n'
 		case s[j] == stop && endsValue(s, j):
 			return j, stop
@@ -159,7 +166,7 @@ func phraseEnd(s string, i int, stop byte) (int, byte) {
 
 // indentation returns the column of s[i], if only YAML's indentation stands before it in its line.
 func indentation(s string, i int) (int, bool) {
-	begin := skipBack(s, i, func(c byte) bool { return c == ' ' || c == '-' })
+	begin := skipBack(s, i, isIndentation)
 	return i - begin, begin == 0 || s[begin-1] == '\n'
 }
 

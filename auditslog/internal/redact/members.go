@@ -31,7 +31,7 @@ var references = fields(`accessKeyId keyId kmsKeyId clientId accountId userId ve
 // parameters are secrets in a query string or a form only; elsewhere "code" and "key" are ordinary names.
 var parameters = fields(`key code sig signature x-amz-signature x-goog-signature auth pass session sessionid`)
 
-func fields(s string) []string { return strings.Fields(s) }
+var fields = strings.Fields
 
 // Parameter returns the class that a name has because it is in a query string or a form, or Plain.
 func (r *Rules) Parameter(name string) Class {
@@ -171,10 +171,10 @@ func (r *Rules) Label(text string) Class {
 	}
 	class := Plain
 	for text != "" {
-		end := skip(text, 0, func(c byte) bool { return c != '/' && c != '.' })
+		end := min(find(text, 0, "/"), find(text, 0, "."))
 		if part := text[:end]; !all(part, isPadding) {
 			class = class.Inside(part, r.Name(part))
-			if at(text, end) == '.' && class.Certain() && class < Values && !hasSuffixFold(part, "s") { // "token.ttl" is more likely a setting
+			if at(text, end) == '.' && class.Certain() && class < Values && !endsWith(part, "s") { // "token.ttl" is more likely a setting
 				return ifRandom
 			}
 		}
@@ -226,5 +226,5 @@ func IsReference(name string) bool { return oneOf(name, references) }
 // IsSwitch reports whether a boolean member of this name is a setting of the secret
 // called outer, and not one of a set of secrets, as in {"apiKeys":{"…":true}}.
 func IsSwitch(outer, name string) bool {
-	return plainWord(name) && !hasSuffixFold(outer, "s")
+	return plainWord(name) && !endsWith(outer, "s")
 }

@@ -117,7 +117,7 @@ func (t *nameTree) add(name string, m match, class Class) {
 // Letters returns name as the rules compare it: in lower case, without ASCII digits and punctuation.
 func Letters(name string) string {
 	return strings.Map(func(r rune) rune {
-		if r < utf8.RuneSelf && !isLetter(byte(r)) {
+		if r < utf8.RuneSelf && !isLetter[byte(r)] {
 			return -1
 		}
 		return unicode.ToLower(r)
@@ -141,7 +141,7 @@ func (t *nameTree) classify(name string, suffixes int) (class Class) {
 		if name[i-1] >= utf8.RuneSelf {
 			letter, size = utf8.DecodeLastRuneInString(name[:i])
 			letter = unicode.ToLower(letter)
-		} else if !isLetter(name[i-1]) {
+		} else if !isLetter[name[i-1]] {
 			i--
 			continue
 		}
@@ -170,11 +170,11 @@ func (t *nameTree) classify(name string, suffixes int) (class Class) {
 	return class
 }
 
-func isPadding(c byte) bool { return c < utf8.RuneSelf && !isLetter(c) }
+var isPadding = setWhere(func(c byte) bool { return c < utf8.RuneSelf && !isLetter[c] })
 
 // startsWord reports whether a word of a name begins at name[i], as the P does in "a_Pin", "aPin" and "SIMPin".
 func startsWord(name string, i int) bool {
-	return i == 0 || !isLetter(name[i-1]) || isUpper(name[i]) && (isLower(name[i-1]) || i+1 < len(name) && isLower(name[i+1]))
+	return i == 0 || !isLetter[name[i-1]] || isUpper[name[i]] && (isLower[name[i-1]] || i+1 < len(name) && isLower[name[i+1]])
 }
 
 // Name returns what the rules make of a value's name.

@@ -2,6 +2,12 @@ package redact
 
 import "strings"
 
+var (
+	betweenMembers = setOf("\\,\"' \t\r\n")
+	afterName      = setOf("\\\"':= \t")
+	inTag          = setWhere(func(c byte) bool { return c != '<' && c != '>' })
+)
+
 // This file applies the rules for an object's members to objects written as text: JSON, YAML and XML.
 
 // classOf returns the class of a name whose value follows from Text[i], given the names around it.
@@ -53,10 +59,9 @@ func (sc *Scanner) laterLabel(i int) (named labelled) {
 
 // addPair takes in the name and value that follow the quotes, commas and spaces at s[i], if they are a label.
 func (l *labelled) addPair(r *Rules, s string, i int) {
-	between := func(c byte) bool { return c == '\\' || c == ',' || isQuote(c) || isSpace(c) }
-	begin := skip(s, i, between)
+	begin := skip(s, i, betweenMembers)
 	end := skip(s, begin, inName)
-	separator := skip(s, end, between)
+	separator := skip(s, end, betweenMembers)
 	if class := r.Name(s[begin:end]); class.isLabel() && (at(s, separator) == ':' || at(s, separator) == '=') {
 		l.add(r, class, labelText(s, separator+1))
 	}
@@ -90,8 +95,8 @@ func hasMember(s, name, text string) bool {
 		if !ok {
 			return false
 		}
-		start := skip(rest, 0, func(c byte) bool { return strings.IndexByte("\\\"':= \t", c) >= 0 })
-		end := skip(upTo(rest, start+maxName), start, func(c byte) bool { return inName(c) || c == '/' })
+		start := skip(rest, 0, afterName)
+		end := skipName(rest, start, inNameOrPath)
 		if strings.ContainsAny(rest[:start], ":=") && (text == "" || beginsWithWords(rest[start:end], text) || rest[start:end] == text+"List") {
 			return true
 		}
@@ -136,7 +141,7 @@ func (sc *Scanner) yamlValue(start, column int, class Class) (span, bool) {
 		return span{}, true
 	case class == Hidden, line != "" && (line[0] == '|' || line[0] == '>') && len(line) <= len("|2-"):
 		return span{start, blockEnd(s, start, column)}, true
-	case class == password && line != "" && !isQuote(line[0]) && (isGenerated(line) || end < len(s) && !plainWord(first)):
+	case class == password && line != "" && !isQuote[line[0]] && (isGenerated(line) || end < len(s) && !plainWord(first)):
 		return span{start, end}, true
 	}
 	return span{}, false
@@ -145,12 +150,12 @@ func (sc *Scanner) yamlValue(start, column int, class Class) (span, bool) {
 // elementText returns the text of the XML element that opens at Text[open], if its name is a secret's.
 func (sc *Scanner) elementText(open int) span {
 	s := sc.Text
-	nameEnd := skip(upTo(s, open+maxName), open+1, func(c byte) bool { return inName(c) || c == ':' })
+	nameEnd := skipName(s, open+1, inNameOrPort)
 	tag := s[open+1 : nameEnd]
-	if tag == "" || at(s, nameEnd) != '>' && !isSpace(at(s, nameEnd)) {
+	if tag == "" || at(s, nameEnd) != '>' && !isSpace[at(s, nameEnd)] {
 		return span{}
 	}
-	tagEnd := skip(upTo(s, nameEnd+2*maxPadding), nameEnd, func(c byte) bool { return c != '>' && c != '<' })
+	tagEnd := skip(upTo(s, nameEnd+2*maxPadding), nameEnd, inTag)
 	if at(s, tagEnd) != '>' || s[tagEnd-1] == '/' {
 		return span{}
 	}
@@ -159,7 +164,7 @@ func (sc *Scanner) elementText(open int) span {
 	if !class.Secret() && nameEnd < tagEnd { // <entry key="password">
 		var named labelled
 		for i := nameEnd; i < tagEnd; i++ {
-			if isSpace(s[i]) && isLetter(s[i+1]) {
+			if isSpace[s[i]] && isLetter[s[i+1]] {
 				named.addPair(sc.Rules, s[:tagEnd], i)
 			}
 		}
@@ -170,17 +175,15 @@ func (sc *Scanner) elementText(open int) span {
 	}
 
 	if content := skip(s, start, isSpace); strings.HasPrefix(s[content:], "<![CDATA[") {
-		inside, _, _ := strings.Cut(s[content:], "]]>")
-		return span{content + len("<![CDATA["), content + len(inside)}
+		return span{content + len("<![CDATA["), find(s, content, "]]>")}
 	}
 	if sc.closingTag < start {
-		before, _, _ := strings.Cut(s[start:], "</")
-		sc.closingTag = start + len(before)
+		sc.closingTag = find(s, start, "</")
 	}
 	switch v := (span{start, sc.closingTag}); {
-	case v.end == len(s) && !isAlnum(at(s, start)) && !sc.Partial: // a placeholder, as in "login <password> <host>"
+	case v.end == len(s) && !isAlnum[at(s, start)] && !sc.Partial: // a placeholder, as in "login <password> <host>"
 		return span{}
-	case v.end == len(s) || hasPrefixFold(s[v.end+len("</"):], tag):
+	case v.end == len(s) || beginsWith(s[v.end+len("</"):], tag):
 		return hidden(s, v, class)
 	}
 	// It has elements of its own, such as <value>.

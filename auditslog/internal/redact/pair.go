@@ -2,10 +2,22 @@ package redact
 
 import "strings"
 
+var (
+	// These may stand between a name and its '=' or ':'.
+	beforeEquals = setOf(" \t\"']")
+	beforeColon  = setOf(` "'\`)
+	// inQuotedName is what a name may have if it is in quotes.
+	inQuotedName = setOf(nameChars + " /")
+	inGoType     = setOf(nameChars + "[]&*")
+	besideEquals = visibleExcept("=")
+	inFormValue  = visibleExcept(`"&=`)
+	isEquals     = setOf("=")
+)
+
 // assignedValue returns the value of "name=value" if the name is a secret's.
 func (sc *Scanner) assignedValue(equals int) span {
 	s := sc.Text
-	nameEnd := skipBack(s, equals, func(c byte) bool { return isBlank(c) || isQuote(c) || c == ']' })
+	nameEnd := skipBack(s, equals, beforeEquals)
 	name, begin := nameBefore(s, nameEnd)
 	if at(s, begin-1) == '[' && at(s, nameEnd) == ']' { // as in card[number]=…
 		_, begin = nameBefore(s, begin-1)
@@ -57,7 +69,7 @@ func (sc *Scanner) assignedValue(equals int) span {
 	switch {
 	case at(s, start) == '{':
 		v.end = wordEnd(s, braceEnd(s, start), stops)
-	case isQuote(before) && isVariable(name) && !strings.Contains(s[max(0, begin-len(`-c\", \"`)):begin], "-c"): // a whole argument, and no script
+	case isQuote[before] && isVariable(name) && !strings.Contains(s[max(0, begin-len(`-c\", \"`)):begin], "-c"): // a whole argument, and no script
 		argument, _ := quotedAt(s, skipBack(s, begin-1, isBackslash))
 		v.end = max(v.end, argument.end)
 	case before == ';' || spaced && afterSemicolon:
@@ -73,20 +85,17 @@ func (sc *Scanner) assignedValue(equals int) span {
 }
 
 // isVariable reports whether name is spelt like an environment variable.
-func isVariable(name string) bool {
-	return all(name, func(c byte) bool { return isUpper(c) || isDigit(c) || c == '_' })
-}
+func isVariable(name string) bool { return all(name, inVariable) }
 
 // followsPair reports whether the word before s[i] has a '='.
 func followsPair(s string, i int) bool {
 	end := skipBack(s, i, isBlank)
-	return at(s, skipBack(s, end, func(c byte) bool { return c > ' ' && c != '=' })-1) == '='
+	return at(s, skipBack(s, end, besideEquals)-1) == '='
 }
 
 // beginsForm reports whether the value at s[i] is followed by another field of a form.
 func beginsForm(s string, i int) bool {
-	end := skip(s, i, func(c byte) bool { return inURL(c) && c != '&' && c != '=' })
-	end = skip(s, end, func(c byte) bool { return c == '=' })
+	end := skip(s, skip(s, i, inFormValue), isEquals)
 	return at(s, end) == '&' && beginsPair(s, end+1, '&')
 }
 
@@ -108,7 +117,7 @@ func hidden(s string, v span, class Class) span {
 // colonValue returns the value of `"name": value` or "name: value" if the name is a secret's.
 func (sc *Scanner) colonValue(colon int) span {
 	s := sc.Text
-	nameEnd := skipBack(s, colon, func(c byte) bool { return isQuote(c) || c == '\\' || c == ' ' })
+	nameEnd := skipBack(s, colon, beforeColon)
 	name, begin := nameBefore(s, nameEnd)
 	if name == "" {
 		return span{}
@@ -117,8 +126,8 @@ func (sc *Scanner) colonValue(colon int) span {
 	if !class.Secret() && colon >= sc.insideEnd {
 		return botToken(s, colon, name)
 	}
-	opening := skipBack(s, begin, func(c byte) bool { return inName(c) || c == ' ' || c == '/' })
-	quotedName := isQuote(at(s, opening-1)) && strings.ContainsAny(s[nameEnd:colon], `"'`)
+	opening := skipBack(s, begin, inQuotedName)
+	quotedName := isQuote[at(s, opening-1)] && strings.ContainsAny(s[nameEnd:colon], `"'`)
 	column, beginsLine := indentation(s, begin)
 	if colon < sc.insideEnd && (quotedName || beginsLine || sc.inside == Values) {
 		class = sc.inside.Inside(name, class)
@@ -132,12 +141,15 @@ func (sc *Scanner) colonValue(colon int) span {
 		return span{}
 	}
 
-	start := skip(s, colon+1, func(c byte) bool { return isBlank(c) || quotedName && !inLine(c) })
+	start := skip(s, colon+1, isBlank)
+	if quotedName { // JSON's value may be on the next line
+		start = skip(s, start, isSpace)
+	}
 	if start == len(s) || strings.HasPrefix(s[start:], Mask) {
 		return span{}
 	}
 	// A list or an object, in JSON or as Go prints it: [a], []string{"a"}, map[a:b].
-	bracket := skip(upTo(s, start+maxName), start, func(c byte) bool { return isWord(c) || strings.IndexByte("[].&*", c) >= 0 })
+	bracket := skipName(s, start, inGoType)
 	switch {
 	case at(s, bracket) == '{' && (s[start] != '[' || at(s, start+1) == ']'):
 		return sc.container(start, bracket, class)
@@ -169,15 +181,15 @@ func (sc *Scanner) bareValue(named span, start int, class Class) span {
 	switch {
 	case class == secret && followsLookup(s, named.start) && all(word, inResourceName) && !isGenerated(word):
 		return span{}
-	case hasSuffixFold(name, "cookie") && strings.Contains(word, "="):
+	case endsWith(name, "cookie") && strings.Contains(word, "="):
 		return span{v.start, skip(s, v.start, inLine)}
-	case joined && isUpper(name[0]) && class == password: // a struct as Go prints it
+	case joined && isUpper[name[0]] && class == password: // a struct as Go prints it
 		v = valueAt(s, start, ",;}]")
 		if end, by := phraseEnd(s, v.end, '}'); (by == '}' || by == ' ') && v.start == start {
 			v.end = end
 		}
 		return hidden(s, v, class)
-	case v.start > start && (isQuote(s[v.start-1]) || hasSuffixFold(name, "authorization")),
+	case v.start > start && (isQuote[s[v.start-1]] || endsWith(name, "authorization")),
 		!plainWord(word), v.end >= start+maxPadding, class == Hidden:
 		return hidden(s, withScheme(s, start, ",;}]", name), class)
 	}
@@ -190,10 +202,7 @@ var identifierSchemes = fields(`arn: urn: system: resolve:`)
 
 // inIdentifier reports whether s[i] begins a later part of such an identifier.
 func inIdentifier(s string, i int) bool {
-	begin := i
-	for begin > 0 && i-begin < maxPadding && inResourceName(s[begin-1]) {
-		begin--
-	}
+	begin := skipBackUpTo(s, i, maxPadding, inResourceName)
 	for _, scheme := range identifierSchemes {
 		if n := strings.Index(s[begin:i], scheme); n >= 0 && beginsWord(s, begin+n) {
 			return true

@@ -13,9 +13,10 @@ const Mask = "[redacted]"
 type Rules struct {
 	serviceNames *nameTree
 	prefixes     []prefix
-	// A match can begin at s[i] only if first[s[i]]&second[s[i+1]]&third[s[i+2]] is not zero.
-	first, second, third [256]uint64
-	hints                [256]Hint
+	// triggers has a bit for each rule for text. A rule is tried at s[i] only if its bit
+	// is set in triggers[0][s[i]], triggers[1][s[i+1]] and triggers[2][s[i+2]].
+	triggers [3][256]uint64
+	hints    [256]Hint
 }
 
 // A Hint says what a byte may be part of. A string whose bytes' hints, ORed
@@ -32,65 +33,74 @@ const (
 	hintAtSign
 )
 
-// The bits of first, second and third. The others stand for prefixes.
+// The bits of the triggers.
 const (
-	separatorBit = 1 << 63
-	flagBit      = 1 << 62
-	quoteBit     = 1 << 61
-	prefixBits   = 61
+	separatorBit = 1 << (prefixBits + iota)
+	flagBit      // -p
+	callBit      // PASSWORD('…')
+	itemBit      // "X-Api-Key","…"
 )
+
+// prefixBits is how many bits are left for the prefixes, which share them if there are more.
+const prefixBits = 59
 
 // Default has the built-in rules only.
 var Default = New(nil, nil, nil)
 
 // New returns the built-in rules plus a service's key prefixes, its secrets' names, and its names that are no secret's.
 func New(servicePrefixes, secretNames, otherNames []string) *Rules {
-	r := &Rules{prefixes: builtinPrefixes(), serviceNames: newServiceNames(secretNames, otherNames)}
-	for _, text := range servicePrefixes {
-		if text != "" {
-			r.prefixes = append(r.prefixes, prefix{text, serviceKey})
-		}
+	r := &Rules{serviceNames: newServiceNames(secretNames, otherNames)}
+	for _, form := range builtinForms {
+		r.addPrefixes(fields(form.prefixes), form)
 	}
-	for i, p := range r.prefixes {
-		bit := uint64(1) << (i % prefixBits)
-		r.first[p.text[0]] |= bit
-		for c := range r.second {
-			if len(p.text) == 1 || p.text[1] == byte(c) {
-				r.second[c] |= bit
-			}
-			if len(p.text) <= 2 || p.text[2] == byte(c) {
-				r.third[c] |= bit
-			}
-		}
-		rare := rarest(p.text)
-		r.hints[rare] |= hintRare
-		if at := strings.IndexAny(p.text, "_-."); at >= 0 {
-			r.hints[p.text[at]] |= hintPunctuation
-		} else {
-			r.hints[rare] |= hintPunctuation
-		}
-	}
-	for _, c := range []byte(" \t\n\r:=%\\</") {
-		r.first[c] |= separatorBit
-	}
-	for c := range r.second {
-		r.second[c] |= separatorBit
-		r.third[c] |= separatorBit | flagBit | quoteBit
-	}
-	for _, pair := range []string{`('`, `("`, `',`, `",`} {
-		r.first[pair[0]] |= quoteBit
-		r.second[pair[1]] |= quoteBit
-	}
-	for _, c := range []byte(" \t\n\"'[=") {
-		r.first[c] |= flagBit
-	}
-	r.second['-'] |= flagBit
-	for _, c := range []byte(" \t\n\r:=%\\<\"'") {
-		r.hints[c] |= hintRare | hintPunctuation
-	}
-	r.hints['/'] |= hintSlash
-	r.hints['@'] |= hintAtSign
+	r.addPrefixes(servicePrefixes, serviceKey)
+	r.trigger(separatorBit, " \t\n\r:=%\\</")
+	r.trigger(callBit, "(", `"'`)
+	r.trigger(itemBit, `"'`, ",")
+	r.trigger(flagBit, " \t\n\"'[=", "-")
+	r.hint(hintRare|hintPunctuation, " \t\n\r:=%\\<\"'")
+	r.hint(hintSlash, "/")
+	r.hint(hintAtSign, "@")
 	return r
+}
+
+// trigger has the rule with this bit tried wherever three bytes in a row are each among the chars
+// for their place. A place that is left out takes any byte.
+func (r *Rules) trigger(bit uint64, chars ...string) {
+	for place := range r.triggers {
+		for c := range r.triggers[place] {
+			if place >= len(chars) || strings.IndexByte(chars[place], byte(c)) >= 0 {
+				r.triggers[place][c] |= bit
+			}
+		}
+	}
+}
+
+func (r *Rules) hint(h Hint, chars string) {
+	for _, c := range []byte(chars) {
+		r.hints[c] |= h
+	}
+}
+
+func (r *Rules) addPrefixes(texts []string, form *form) {
+	for _, text := range texts {
+		if text == "" {
+			continue
+		}
+		var places []string
+		for i := range len(text) {
+			places = append(places, text[i:i+1])
+		}
+		r.trigger(1<<(len(r.prefixes)%prefixBits), places...)
+		r.prefixes = append(r.prefixes, prefix{text, form})
+
+		punctuation := rarest(text)
+		r.hints[punctuation] |= hintRare
+		if at := strings.IndexAny(text, "_-."); at >= 0 {
+			punctuation = text[at]
+		}
+		r.hints[punctuation] |= hintPunctuation
+	}
 }
 
 // HasServiceNames reports whether [Rules.Name] may differ from that of [Default].

@@ -118,13 +118,13 @@ func (sc *Scanner) nextCandidate(i, until int) (int, uint64) {
 func (r *Rules) nextTriple(s string, i int) (int, uint64) {
 	var first uint64 // of the byte before c
 	for n, c := range []byte(s[i:]) {
-		if candidates := first & r.second[c]; candidates != 0 {
-			candidates &= r.third[at(s, i+n+1)]
+		if candidates := first & r.triggers[1][c]; candidates != 0 {
+			candidates &= r.triggers[2][at(s, i+n+1)]
 			if candidates != 0 {
 				return i + n - 1, candidates
 			}
 		}
-		first = r.first[c]
+		first = r.triggers[0][c]
 	}
 	return len(s), 0
 }
@@ -149,13 +149,16 @@ func (sc *Scanner) matchAt(i int, candidates uint64) (found span) {
 			found = sc.afterWord(i)
 		}
 	}
-	if candidates&quoteBit != 0 {
-		found = found.union(sc.afterWord(i)).union(sc.nextItem(i + 1))
+	if candidates&callBit != 0 {
+		found = sc.afterWord(i)
+	}
+	if candidates&itemBit != 0 {
+		found = sc.nextItem(i + 1)
 	}
 	if candidates&flagBit != 0 {
 		found = found.union(sc.flagValue(i + 1))
 	}
-	if prefixes := candidates &^ (separatorBit | flagBit | quoteBit); prefixes != 0 {
+	if prefixes := candidates & (1<<prefixBits - 1); prefixes != 0 {
 		found = found.union(sc.prefixed(i, prefixes))
 	}
 	return found
@@ -163,14 +166,10 @@ func (sc *Scanner) matchAt(i int, candidates uint64) (found span) {
 
 func (sc *Scanner) hasAtSign() bool {
 	if sc.Hints == 0 {
-		sc.readHints()
+		sc.Hints = hintRare
+		if strings.Contains(sc.Text, "@") {
+			sc.Hints |= hintAtSign
+		}
 	}
 	return sc.Hints&hintAtSign != 0
-}
-
-func (sc *Scanner) readHints() {
-	sc.Hints = hintRare
-	if strings.IndexByte(sc.Text, '@') >= 0 {
-		sc.Hints |= hintAtSign
-	}
 }

@@ -17,7 +17,10 @@ var prose = fields(`
 // knownSchemes are those whose value is cut out even if it looks like a word.
 var knownSchemes = fields(`bearer basic token apikey key bot negotiate ntlm dpop digest oauth`)
 
-func isToken68(c byte) bool { return isWord(c) || strings.IndexByte("~+/=", c) >= 0 }
+// token68Chars make up the credential in an Authorization header.
+const token68Chars = wordChars + "~+/="
+
+var isToken68 = setOf(token68Chars)
 
 // bearerValue returns the credential at s[i], which follows "Bearer".
 func bearerValue(s string, i int) span {
@@ -63,8 +66,8 @@ func withScheme(s string, i int, stops, name string) span {
 	if v.start != i || at(s, v.end) != ' ' || v.end-v.start > maxName {
 		return v
 	}
-	scheme, header := v.of(s), hasSuffixFold(name, "authorization")
-	known := oneOf(scheme, knownSchemes) && !hasSuffixFold(name, "password") && !hasSuffixFold(name, "pwd")
+	scheme, header := v.of(s), endsWith(name, "authorization")
+	known := oneOf(scheme, knownSchemes) && !endsWith(name, "password") && !endsWith(name, "pwd")
 	if !known && (!header || !plainWord(scheme) && !strings.HasPrefix(scheme, "AWS")) {
 		return v
 	}

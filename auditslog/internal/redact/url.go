@@ -11,7 +11,14 @@ const maxPassword = 1024
 // badPort is how net/url words the error in which it quotes a password that has a '/' or '#'.
 const badPort = `invalid port "`
 
-func inURL(c byte) bool { return c > ' ' && c != '"' }
+var (
+	inURL = visibleExcept(`"`)
+	// inUserOrHost is what may stand between "://" and the colon of a password or a port.
+	inUserOrHost     = visibleExcept(`"/:[?#`)
+	inOracleUser     = setOf(alphanumeric + "_#$")
+	beforeOracleUser = setOf(" \t\n:=\"'([")
+	inClosingQuote   = setOf(`\"'`)
+)
 
 // userinfo returns the secret part of "scheme://user:password@host",
 // "scheme://token@host" or "user:password@tcp(host)", given a colon in it.
@@ -31,20 +38,15 @@ func (sc *Scanner) userinfo(colon int) span {
 	if invalidPort {
 		return span{start, start + len(word)}
 	}
-	if at := strings.LastIndexByte(word, '@'); at > 0 {
-		for _, address := range []string{"tcp(", "unix(", "(", "/"} { // the forms of a MySQL DSN
-			if strings.HasPrefix(word[at+1:], address) {
-				return span{start, start + at}
-			}
-		}
+	if at := strings.LastIndexByte(word, '@'); at > 0 && beginsWith(word[at+1:], "tcp(", "unix(", "(", "/") { // the forms of a MySQL DSN
+		return span{start, start + at}
 	}
 	return span{}
 }
 
 func tokenAsUser(s string, start int) span {
 	end := skip(s, start, isWord)
-	if rest := s[end:]; end-start >= 20 && looksRandom(s[start:end]) &&
-		(strings.HasPrefix(rest, "@") || strings.HasPrefix(rest, ":@") || strings.HasPrefix(rest, ":x-oauth-basic@")) {
+	if end-start >= 20 && looksRandom(s[start:end]) && beginsWith(s[end:], "@", ":@", ":x-oauth-basic@") {
 		return span{start, end}
 	}
 	return span{}
@@ -53,17 +55,11 @@ func tokenAsUser(s string, start int) span {
 // schemeBefore returns the text up to the end of a URL's scheme, if only a user
 // or host name lies between that and the colon.
 func schemeBefore(s string, colon int) string {
-	for i := colon - 1; i >= 0 && colon-i <= maxUser; i-- {
-		if c := s[i]; c == '/' {
-			if before, ok := strings.CutSuffix(s[:i], ":/"); ok {
-				return before
-			}
-			break
-		} else if !inURL(c) || strings.IndexByte(":[?#", c) >= 0 {
-			break
-		}
+	before, ok := strings.CutSuffix(s[:skipBackUpTo(s, colon, maxUser, inUserOrHost)], "://")
+	if !ok {
+		return ""
 	}
-	return ""
+	return before
 }
 
 // passwordLength reads what follows the first colon of a URL's authority, which
@@ -71,7 +67,7 @@ func schemeBefore(s string, colon int) string {
 // passwords, but only in a web address is an '@' common after the host.
 func passwordLength(before, after string, partial bool) int {
 	scheme, begin := nameBefore(before, len(before))
-	web := hasSuffixFold(scheme, "http") || hasSuffixFold(scheme, "https")
+	web := endsWith(scheme, "http") || endsWith(scheme, "https")
 	rest := after[:skip(upTo(after, maxPassword), 0, inURL)]
 	stops := "?"
 	if web {
@@ -88,7 +84,7 @@ func passwordLength(before, after string, partial bool) int {
 			return 0
 		}
 		return sign
-	case port > 0 && !isAlnum(at(rest, port)) && len(authority) < maxUser:
+	case port > 0 && !isAlnum[at(rest, port)] && len(authority) < maxUser:
 		return 0
 	case len(rest) == maxPassword:
 		rest = after[:skip(after, 0, inURL)]
@@ -116,9 +112,10 @@ func (sc *Scanner) oraclePassword(slash int) span {
 	if !sc.oracle && !sc.hasAtSign() {
 		return span{}
 	}
-	user := skipBack(s, slash, func(c byte) bool { return isAlnum(c) || c == '_' || c == '#' || c == '$' })
+	user := skipBack(s, slash, inOracleUser)
 	driver := strings.Contains(s[max(0, user-len("oracle:thin:")):user], "oracle:")
-	if !isLetter(s[user]) || user > 0 && strings.IndexByte(" \t\n:=\"'([", s[user-1]) < 0 && !driver {
+	beginsLogin := user == 0 || beforeOracleUser[s[user-1]] || driver
+	if !isLetter[s[user]] || !beginsLogin {
 		return span{}
 	}
 	sc.readCommand(user)
@@ -133,15 +130,18 @@ func (sc *Scanner) oraclePassword(slash int) span {
 	if sc.command.takesLogin() {
 		return v
 	}
-	sign := skip(s, v.end, func(c byte) bool { return quoted && (c == '\\' || isQuote(c)) })
-	if at(s, sign) != '@' || strings.Contains(v.of(s), "/") && !driver {
+	sign := skip(s, v.end, inClosingQuote)
+	isPath := strings.Contains(v.of(s), "/") && !driver
+	if at(s, sign) != '@' || isPath {
 		return span{}
 	}
 	host := skip(near, sign+1, inName)
-	port := skip(near, min(host+1, len(near)), isDigit)
-	address := at(s, host) == ':' && port > host+1 && (at(s, port) == '/' || at(s, port) == ':') ||
-		strings.HasPrefix(s[sign:], "@//") || hasPrefixFold(s[sign:], "@(DESCRIPTION") || hasPrefixFold(s[sign:], "@tcps://")
-	if driver || address || (isGenerated(v.of(s)) || hasSuffixFold(s[:user], "connect ")) && isLetter(at(s, sign+1)) {
+	port := skip(near, host+1, isDigit)
+	hasPort := at(s, host) == ':' && port > host+1 && beginsWith(s[port:], "/", ":")
+	toAddress := hasPort || beginsWith(s[sign:], "@//", "@(DESCRIPTION", "@tcps://")
+	likelyLogin := isGenerated(v.of(s)) || endsWith(s[:user], "connect ")
+	toAlias := likelyLogin && isLetter[at(s, sign+1)]
+	if driver || toAddress || toAlias {
 		return v
 	}
 	return span{}

@@ -24,11 +24,16 @@ func knownWebhook(s string, slash int) span {
 	for _, w := range webhooksByHost {
 		// The last label of most hosts is the same, so the first letter is compared first.
 		begin := slash - len(w.host)
-		if begin < 0 || s[begin]|0x20 != w.host[0] || !strings.EqualFold(s[begin:slash], w.host) || isWord(at(s, begin-1)) && !beginsWord(s, begin) {
+		if at(s, begin)|0x20 != w.host[0] || !endsWith(s[:slash], w.host) || !beginsWord(s, begin) {
 			continue
 		}
-		if start := matchPath(upTo(s, slash+maxPadding), slash, w.path); start > 0 && (inPath(at(s, start)) || strings.HasPrefix(s[start:], Mask)) {
-			return pathRest(s, start, !strings.HasSuffix(w.path, "/"))
+		start, inSecret := matchPath(upTo(s, slash+maxPadding), slash, w.path), inSegment
+		if endsWith(w.path, "/") {
+			inSecret = inPath
+		}
+		hasSecret := inPath[at(s, start)] || strings.HasPrefix(s[start:], Mask)
+		if start > 0 && hasSecret {
+			return span{start, trimmedEnd(s, start, inSecret)}
 		}
 	}
 	return span{}
@@ -41,14 +46,14 @@ func otherWebhook(s string, host int) span {
 		return span{}
 	}
 	marker := s[host:skip(near, host, isWord)]
-	slash := skip(near, host, func(c byte) bool { return inName(c) || c == ':' })
+	slash := skip(near, host, inNameOrPort)
 	if at(s, slash) != '/' || !knownWebhook(s, slash).empty() {
 		return span{}
 	}
 	for n := 0; n < 4 && at(s, slash) == '/'; n++ {
 		start := slash + 1
-		if oneOf(marker, hookWords) && isOpaque(pathRest(upTo(s, start+maxPhrase), start, false).of(s)) {
-			return pathRest(s, start, false)
+		if oneOf(marker, hookWords) && isOpaque(s[start:trimmedEnd(upTo(s, start+maxPhrase), start, inPath)]) {
+			return span{start, trimmedEnd(s, start, inPath)}
 		}
 		slash = skip(near, start, isWord)
 		marker = s[start:slash]
@@ -66,14 +71,20 @@ var webhooksByHost = func() (split []webhook) {
 	return split
 }()
 
-func inPath(c byte) bool { return inURL(c) && strings.IndexByte(`?#&'<>)]},;\[`, c) < 0 }
+// pathEnds are the bytes that end a URL's path in text.
+const pathEnds = `"?#&'<>)]},;\[`
+
+var (
+	inPath    = visibleExcept(pathEnds)
+	inSegment = visibleExcept(pathEnds + "/")
+)
 
 // matchPath returns the index after the pattern, if s has it at i, or else 0.
 func matchPath(s string, i int, pattern string) int {
 	for _, c := range []byte(pattern) {
 		switch {
 		case c == '*':
-			i = skip(s, i, func(c byte) bool { return inPath(c) && c != '/' })
+			i = skip(s, i, inSegment)
 		case at(s, i) == c:
 			i++
 		default:
@@ -83,20 +94,16 @@ func matchPath(s string, i int, pattern string) int {
 	return i
 }
 
-// pathRest returns the path, or one segment, from s[start] on, without the punctuation of a sentence after it.
-func pathRest(s string, start int, oneSegment bool) span {
-	end := skip(s, start, func(c byte) bool { return inPath(c) && (c != '/' || !oneSegment) })
-	return span{start, start + len(strings.TrimRight(s[start:end], ".:"))}
-}
-
 // botToken returns the secret half of a Telegram bot's token, "id:secret", given the name before the colon.
 func botToken(s string, colon int, name string) span {
 	const minID, minSecret = 6, 34
-	id, inURL := strings.CutPrefix(name, "bot")
+	id, inAddress := strings.CutPrefix(name, "bot")
 	if len(id) < minID || !all(id, isDigit) {
 		return span{}
 	}
-	if v := (span{colon + 1, skip(s, colon+1, isWord)}); inURL || v.end-v.start >= minSecret && strings.HasPrefix(v.of(s), "AA") {
+	v := span{colon + 1, skip(s, colon+1, isWord)}
+	wellFormed := v.end-v.start >= minSecret && strings.HasPrefix(v.of(s), "AA")
+	if inAddress || wellFormed {
 		return v
 	}
 	return span{}

@@ -5,22 +5,20 @@ import "strings"
 // afterWord returns the secret that the word before Text[i], a space or a '(', introduces.
 func (sc *Scanner) afterWord(i int) span {
 	s := sc.Text
-	if !sc.Rules.mayEndKeyword(s, i) || !isLetter(s[i-1]) {
+	if !sc.Rules.mayEndKeyword(s, i) || !isLetter[s[i-1]] {
 		return span{}
 	}
 	word, _ := nameBefore(s, i)
 	start := skip(s, i+1, isSpace)
 	switch {
-	case isQuote(s[i]):
-		return span{}
 	case word == "sqlplus":
 		sc.oracle = true
 		return span{}
-	case !isBlank(s[i]) && !hasSuffixFold(word, "identified") && !isQuote(at(s, start)):
+	case !isBlank[s[i]] && !endsWith(word, "identified") && !isQuote[at(s, start)]:
 		return span{}
-	case hasSuffixFold(word, "bearer"):
+	case endsWith(word, "bearer"):
 		return bearerValue(s, start)
-	case hasSuffixFold(word, "basic"):
+	case endsWith(word, "basic"):
 		return basicValue(s, start)
 	case strings.EqualFold(word, "identified"):
 		return sc.identifiedBy(i, start)
@@ -28,9 +26,9 @@ func (sc *Scanner) afterWord(i int) span {
 		return sqlValue(s, start)
 	}
 	class := sc.Rules.Name(word)
-	if class == password && hasPrefixFold(s[start:], "for ") { // SET PASSWORD FOR user = 'text'
+	if class == password && beginsWith(s[start:], "for ") { // SET PASSWORD FOR user = 'text'
 		near := upTo(s, start+maxPhrase)
-		equals := skip(near, skip(near, start+len("for "), func(c byte) bool { return c > ' ' && c != '=' }), isBlank)
+		equals := skip(near, skip(near, start+len("for "), besideEquals), isBlank)
 		if at(s, equals) != '=' {
 			return span{}
 		}
@@ -85,6 +83,8 @@ var (
 	sqlVerbs = fields("create alter grant CREATE ALTER GRANT Create Alter Grant")
 	// One of the sqlIntroducers stands right before the password in that clause.
 	sqlIntroducers = fields("by as using")
+	// clauseWords are the bytes of the words up to that one. The second may be a plugin's name in quotes.
+	clauseWords = []*charSet{inName, setOf(nameChars + `"'`), inName}
 )
 
 // identifiedBy returns the password in "IDENTIFIED [WITH plugin] BY [VALUES] password". Text[i] ends the first word, and the second is at start.
@@ -94,21 +94,22 @@ func (sc *Scanner) identifiedBy(i, start int) span {
 	for _, verb := range sqlVerbs {
 		statement = statement || strings.Contains(s[max(0, i-maxPadding):i], verb+" ")
 	}
-	for n := range 3 {
-		end := skip(upTo(s, start+maxName), start, func(c byte) bool { return inName(c) || isQuote(c) && n == 1 })
+	for _, inWord := range clauseWords {
+		end := skipName(s, start, inWord)
 		word := s[start:end]
 		start = skip(s, end, isSpace)
 		if !oneOf(word, sqlIntroducers) {
 			continue
 		}
-		if hasPrefixFold(s[start:], "values ") {
+		if beginsWith(s[start:], "values ") {
 			start = skip(s, start+len("values "), isSpace)
 		}
 		// After "BY PASSWORD", afterWord finds the value. "BY RANDOM PASSWORD" has none.
-		if hasPrefixFold(s[start:], "password '") || hasPrefixFold(s[start:], "password(") || hasPrefixFold(s[start:], "random password") {
+		if beginsWith(s[start:], "password '", "password(", "random password") {
 			break
 		}
-		if statement || isQuote(at(s, start)) && strings.EqualFold(word, "by") || isGenerated(s[start:wordEnd(upTo(s, start+maxName), start, "")]) {
+		byString := isQuote[at(s, start)] && strings.EqualFold(word, "by")
+		if statement || byString || isGenerated(s[start:wordEnd(upTo(s, start+maxName), start, "")]) {
 			sc.sql = true
 			return sqlValue(s, start)
 		}
@@ -120,8 +121,7 @@ func (sc *Scanner) identifiedBy(i, start int) span {
 // sqlValue is valueAt with PostgreSQL's dollar quotes.
 func sqlValue(s string, i int) span {
 	if quote := dollarQuote(s, i); quote != "" {
-		inside, _, _ := strings.Cut(s[i+len(quote):], quote)
-		return span{i + len(quote), i + len(quote) + len(inside)}
+		return span{i + len(quote), find(s, i+len(quote), quote)}
 	}
 	return valueAt(s, i, ";")
 }
@@ -131,7 +131,7 @@ func dollarQuote(s string, i int) string {
 	if at(s, i) != '$' {
 		return ""
 	}
-	if end := skip(upTo(s, i+maxName), i+1, isLetter); at(s, end) == '$' {
+	if end := skipName(s, i+1, isLetter); at(s, end) == '$' {
 		return s[i : end+1]
 	}
 	return ""
