@@ -8,7 +8,17 @@ import (
 )
 
 // A Limit bounds a string after redaction and before escaping.
-type Limit struct{ bytes, chars int }
+type Limit struct {
+	bytes, chars int
+	isID         bool
+}
+
+// ForID returns the limit for a string that says who or what an event is about.
+// Some long numbers pass for a card's by chance, and an id must not be erased for that.
+func (l Limit) ForID() Limit {
+	l.isID = true
+	return l
+}
 
 // Bytes limits a string to n bytes.
 func Bytes(n int) Limit { return Limit{bytes: n, chars: n} }
@@ -87,7 +97,7 @@ func (e *Encoder) Text(s string, limit Limit) bool {
 	e.work += len(s)
 
 	e.Buf = append(e.Buf, '"')
-	scanner := redact.Scanner{Rules: e.Rules, Text: s, Partial: partial}
+	scanner := redact.Scanner{Rules: e.Rules, Text: s, Partial: partial, IsID: limit.isID}
 	for i := 0; i < writable; {
 		// One byte more than can be written, so that escape sees the cut.
 		until := min(writable, i+min(limit.bytes, maxBytes)+utf8.UTFMax)

@@ -152,7 +152,11 @@ type run struct {
 	innerUpper bool
 }
 
-func hasRun(s string, wanted func(run) bool) bool {
+func (r run) hasDigit() bool    { return r.digit }
+func (r run) isMixedCase() bool { return r.innerUpper && r.lower }
+
+// hasRun reports whether s has a wanted run that is at least minLength long.
+func hasRun(s string, minLength int, wanted func(run) bool) bool {
 	var r run
 	for i := range len(s) {
 		c := s[i]
@@ -161,7 +165,7 @@ func hasRun(s string, wanted func(run) bool) bool {
 			continue
 		}
 		r = run{r.length + 1, r.upper || isUpper[c], r.lower || isLower[c], r.digit || isDigit[c], r.innerUpper || r.length > 0 && isUpper[c]}
-		if r.length >= 8 && wanted(r) {
+		if r.length >= minLength && wanted(r) {
 			return true
 		}
 	}
@@ -173,17 +177,22 @@ func hasRun(s string, wanted func(run) bool) bool {
 
 // looksRandom takes "camelCase" and "release2" too.
 func looksRandom(s string) bool {
-	return hasRun(s, func(r run) bool { return r.length >= 16 || r.digit || r.innerUpper })
+	return hasRun(s, 8, func(r run) bool { return r.length >= 16 || r.digit || r.innerUpper })
 }
 
 // isOpaque takes hex, UUIDs, long numbers and encoded "user:password" too.
 func isOpaque(s string) bool {
-	return isGenerated(s) || hasRun(s, func(r run) bool { return r.length >= 12 && r.digit }) || encodesLogin(s)
+	return isGenerated(s) || hasRun(s, 12, run.hasDigit) || encodesLogin(s)
 }
 
 // isGenerated needs capitals, small letters and digits together, or a long run with a digit.
 func isGenerated(s string) bool {
-	return hasRun(s, func(r run) bool { return r.digit && (r.upper && r.lower || r.length >= 32) })
+	return hasRun(s, 8, func(r run) bool { return r.digit && r.upper && r.lower }) || hasRun(s, 32, run.hasDigit)
+}
+
+// mixes reports whether s has at least so many letters and digits in a row, with some of each, and is no URL.
+func mixes(s string, minLength int) bool {
+	return hasRun(s, minLength, func(r run) bool { return r.digit && (r.upper || r.lower) }) && !strings.Contains(s, "://")
 }
 
 // plainWord reports whether word looks like prose, a scope or an error's name, and not like a credential.
@@ -212,12 +221,7 @@ func plainWord(word string) bool {
 
 // IsWords reports whether s is a few ordinary words, such as "in_progress" or "In Progress".
 func IsWords(s string) bool {
-	return isLetter[at(s, 0)] && len(s) <= maxName && all(s, inWords) && !hasRun(s, run.isNoWord)
+	return isLetter[at(s, 0)] && len(s) <= maxName && all(s, inWords) && !hasRun(s, 8, func(r run) bool { return r.length >= 16 || r.isMixedCase() })
 }
 
 var inWords = setOf(capitals + smallLetters + " _-")
-
-func (r run) isNoWord() bool {
-	mixedCase := r.innerUpper && r.lower
-	return mixedCase || r.length >= 16
-}

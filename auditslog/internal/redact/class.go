@@ -1,6 +1,7 @@
 package redact
 
 import (
+	"path"
 	"slices"
 	"strings"
 )
@@ -8,7 +9,7 @@ import (
 // A Class is what the rules make of a name. It decides what is written of the value under that name.
 type Class uint8
 
-// The classes. Those from ifRandom on are a secret's.
+// The classes. Those from ifGenerated on are a secret's, from the least to the most certain.
 const (
 	Plain  Class = iota
 	public       // looks like a secret's name, and is known to be none
@@ -25,26 +26,49 @@ const (
 	card       // its member "number" is secret
 	kubeSecret // a Kubernetes Secret, a list of them or a patch to one, which need not state its kind
 
-	ifRandom   // secret if the value looks random
-	identifier // describes the secret that it is a member of
-	reference  // secret unless the value is a resource's name
-	directory  // secret unless the value is a path
-	shortName  // a password, unless the value is a small number
+	// These are the classes of the words that may follow a secret's name.
+	qualifier         // leaves it a secret's, as in "password_prod"
+	passwordQualifier // does so for passwords only: "tokenHash" is an identifier
+	description       // makes it the name of a fact about the secret, as in "token_url"
+
+	// From here on, the two low bits are free for counted and plural.
+	ifGenerated Class = iota << 2 // a secret's name and then an unknown word: secret if the value looks generated
+	ifMixed                       // the same for a password: secret if the value mixes letters and digits
+	ifRandom                      // secret if the value looks random
+	identifier                    // describes the secret that it is a member of
+	reference                     // secret unless the value is a resource's name
+	directory                     // secret unless the value is a path
+	objectKey                     // secret unless the value names a stored object
+	shortName                     // a password, under a name that has other meanings too
 	password
 	token
 	key
+	code // a key that may be a short number
 	secret
 	Values // an object whose names are kept and whose values are Hidden
 	Hidden // secret whatever it looks like
 )
 
+// These are added to a secret's class if its name suggests that the value is about secrets, and is none itself.
+const (
+	counted Class = 1 // "failed_otp", "require_password"
+	plural  Class = 2 // "api_keys"
+)
+
+// kind returns c without counted and plural.
+func (c Class) kind() Class { return c &^ (counted | plural) }
+
+// isPassword reports whether a person may have chosen the value, so that any word or number can be one.
+func (c Class) isPassword() bool { return c.kind() == password || c.kind() == shortName }
+
 // Secret reports whether a value of this class may have to be hidden.
-func (c Class) Secret() bool { return c >= ifRandom }
+func (c Class) Secret() bool { return c >= ifGenerated }
 
 // Relative reports whether [Rules.Relate] may change a member of this class.
 func (c Class) Relative() bool { return c >= value && c <= dependent && c != program }
 
-func (c Class) isLabel() bool { return c >= label && c <= secretLabel }
+func (c Class) isLabel() bool    { return c >= label && c <= secretLabel }
+func (c Class) takesLabel() bool { return c >= value && c <= fromOrTo }
 
 // Certain reports whether the name alone shows that its value is a secret.
 func (c Class) Certain() bool { return c >= shortName }
@@ -59,10 +83,14 @@ func (c Class) Hides(text string) bool {
 		return false
 	case c >= Values || len(text) > maxIdentifier:
 		return true
-	case isLiteral(text) || isKeyID(text) || c != password && isResourceID(text):
+	case c.isEvidence(text), isKeyID(text), c.kind() != password && isResourceID(text):
 		return false
 	}
-	switch c {
+	switch c.kind() {
+	case ifGenerated:
+		return isGenerated(text) || mixes(text, 12)
+	case ifMixed:
+		return mixes(text, len("hunter2"))
 	case ifRandom:
 		return isOpaque(text)
 	case identifier:
@@ -70,24 +98,50 @@ func (c Class) Hides(text string) bool {
 	case reference:
 		return !isKubeName(text)
 	case directory:
-		path := strings.HasPrefix(text, "/") || strings.HasPrefix(text[min(1, len(text)):], `:\`)
-		return !path || strings.Count(text, "/") == 1 && isGenerated(text)
-	case shortName:
-		return len(text) > 2 || text == "" || !all(text, isDigit)
-	case key:
+		hasDrive := strings.Index(text, `:\`) == len("C")
+		isPath := hasDrive || at(text, 0) == '/'
+		likePassword := strings.Count(text, "/") == 1 && isGenerated(text)
+		return !isPath || likePassword
+	case objectKey:
+		return !isObjectKey(text)
+	case key, code:
 		return !isKeyFile(text)
-	case secret: // namespace/name
-		return !isKeyFile(text) && (strings.Count(text, "/") != 1 || !isKubeName(text))
+	case secret:
+		namespaced := strings.Count(text, "/") == 1 && isKubeName(text)
+		return !namespaced && !isKeyFile(text)
 	}
 	return true
 }
 
+var (
+	// states are kept under any name. No word that is common as a password may be among them.
+	states = fields(`true false null <nil> none yes no on off enabled disabled required optional enforced mandatory preferred
+		not_required always never allow allowed deny denied blocked forbidden restricted granted set unset not_set present absent missing
+		configured not_configured active inactive pending valid invalid verified unverified expired revoked rotated changed unchanged`)
+	// levels are kept unless the name is a password's.
+	levels = fields(`read write read_only write_only read_write no_access full_access view edit manage`)
+	// roles are weak secrets too, so they are kept only if the name is a plural as well.
+	roles = fields(`admin owner editor viewer maintain all full`)
+
+	// countDigits is the length of the longest number that is taken for a count.
+	countDigits = [...]int{counted: 2, plural: 3, counted | plural: 7}
+)
+
+// isEvidence reports whether text is a setting's state, a permission's level or a count, and so no secret of class c.
+func (c Class) isEvidence(text string) bool {
+	maxDigits := countDigits[c-c.kind()]
+	if c.isPassword() || c.kind() == code {
+		maxDigits = min(maxDigits, 2) // a CVV has three
+	}
+	isCount := text != "" && len(text) <= maxDigits && all(text, isDigit)
+	isRole := c&plural != 0 && oneOf(text, roles)
+	isLevel := isRole || oneOf(text, levels)
+	permission := isLevel && !c.isPassword()
+	return isCount || permission || oneOf(text, states)
+}
+
 // maxIdentifier is the length of the longest ARN.
 const maxIdentifier = 2048
-
-var literals = []string{"true", "false", "null", "True", "False", "None", "TRUE", "FALSE", "NULL", "<nil>"}
-
-func isLiteral(text string) bool { return len(text) <= len("false") && slices.Contains(literals, text) }
 
 const keyIDLength = 20
 
@@ -95,11 +149,9 @@ var inKeyID = setOf(capitals + digits)
 
 // isKeyID reports whether text is an AWS access key id, alone or with the scope of a signature.
 func isKeyID(text string) bool {
-	if len(text) < keyIDLength || text[:4] != "AKIA" && text[:4] != "ASIA" {
-		return false
-	}
 	end := skip(text, 0, inKeyID)
-	return end <= keyIDLength+1 && (end == len(text) || strings.HasSuffix(text, "aws4_request"))
+	whole := end == len(text) || strings.HasSuffix(text, "aws4_request")
+	return whole && len(text) >= keyIDLength && end <= keyIDLength+1 && beginsWith(text[:end], "AKIA", "ASIA")
 }
 
 // isResourceID reports whether text is an ARN, or the name of a secret or a key in Google Cloud.
@@ -114,10 +166,26 @@ var (
 	inKubeName     = setOf(smallLetters + digits + "-./")
 )
 
+// extension returns what follows the last dot of a file's name, or "".
+func extension(name string) string { return strings.TrimPrefix(path.Ext(name), ".") }
+
+var keyExtensions = fields("pem key json")
+
 // isKeyFile reports whether text is the path of a file that holds a key, as in TLS_KEY=/etc/tls.pem.
 func isKeyFile(text string) bool {
-	extension := text[strings.LastIndexByte(text, '.')+1:]
-	return strings.HasPrefix(text, "/") && (extension == "pem" || extension == "key" || extension == "json") && all(text, inResourceName) && !isGenerated(text)
+	return at(text, 0) == '/' && slices.Contains(keyExtensions, extension(text)) && all(text, inResourceName) && !isGenerated(text)
+}
+
+// isObjectKey tells "reports/2026/q1.csv" from an API key. It needs two of three signs:
+// a folder, a file's extension, and no sign of base64, which has slashes too.
+func isObjectKey(text string) bool {
+	ext := extension(text)
+	hasExtension := isLetter[at(ext, 0)] && len(ext) <= len("parquet") && all(ext, isAlnum)
+	hasFolder := strings.Contains(text, "/") || strings.Contains(text, "%2F")
+	if hasRun(text, 8, run.isMixedCase) || isGenerated(text) {
+		return hasFolder && hasExtension
+	}
+	return hasFolder || hasExtension
 }
 
 // isKubeName reports whether text could name a Kubernetes object, with or without its namespace.

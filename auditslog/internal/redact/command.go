@@ -203,7 +203,7 @@ func (l *List) Next(r *Rules, item string) int {
 // introduces reports whether an item after this one is taken for its value. A secret's own name often follows "secret".
 func (r *Rules) introduces(name string) bool {
 	class := r.Name(name)
-	return name == "AUTH" || class.Certain() && (class != secret || strings.ContainsAny(name, "_-"))
+	return name == "AUTH" || class.Certain() && (class.kind() != secret || strings.ContainsAny(name, "_-"))
 }
 
 // nextItem returns the secret in `"X-Api-Key", "…"`, given the comma.

@@ -1,7 +1,10 @@
 package redact
 
 import (
+	"maps"
 	"os"
+	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -26,17 +29,29 @@ func markdownTable(rows [][]string) string {
 
 // documented returns each table of rules as docs/secrets.md must have it.
 func documented() map[string]string {
-	matches := [...]string{ending: "ending", lastWords: "last words", wholeName: "whole name", suffix: "ending", passwordSuffix: "ending"}
-	names, roles := [][]string{{"Kind", "Matches", "Names"}}, [][]string{{"Role", "Matches", "Names"}}
+	matches := [...]string{ending: "ending", lastWords: "last words", wholeName: "whole name"}
+	row := func(rule nameRule) []string {
+		return []string{rule.title, matches[rule.match], listed(fields(rule.names))}
+	}
+	names, members := [][]string{{"Kind", "Matches", "Names"}}, [][]string{{"Role", "Matches", "Names"}}
 	for _, rule := range nameRules {
-		row := []string{rule.title, matches[rule.match], listed(fields(rule.names))}
 		if rule.class > public && !rule.class.Secret() {
-			roles = append(roles, row)
+			members = append(members, row(rule))
 		} else {
-			names = append(names, row)
+			names = append(names, row(rule))
 		}
 	}
-	effects := map[Class]string{key: "hidden", Hidden: "hidden", ifRandom: "hidden if it looks random", Values: "each member hidden", kubeSecret: "taken for Secrets"}
+	after := [][]string{{"Says", "Matches", "Words"}}
+	for _, rule := range suffixRules {
+		after = append(after, row(rule))
+	}
+	cards := [][]string{{"Digits", "Begins with"}}
+	for length, ranges := range issuers {
+		if ranges != "" {
+			cards = append(cards, []string{strconv.Itoa(length), listed(fields(ranges))})
+		}
+	}
+	effects := map[Class]string{key: "hidden", code: "hidden", Hidden: "hidden", ifRandom: "hidden if it looks random", Values: "each member hidden", kubeSecret: "taken for Secrets"}
 	siblings := [][]string{{"Member", "Beside", "Is"}}
 	for _, rule := range siblingRules {
 		siblings = append(siblings, []string{listed(rule.names), listed(rule.beside), effects[rule.class]})
@@ -53,11 +68,18 @@ func documented() map[string]string {
 		commands = append(commands, row)
 	}
 	exact := map[Class][]string{}
-	for _, e := range exactNames {
-		exact[e.class] = append(exact[e.class], e.name)
+	for _, name := range slices.Sorted(maps.Keys(exactNames)) {
+		exact[exactNames[name]] = append(exact[exactNames[name]], name)
 	}
 	return map[string]string{
-		"names": markdownTable(names), "roles": markdownTable(roles), "siblings": markdownTable(siblings), "programs": markdownTable(commands),
+		"names": markdownTable(names), "roles": markdownTable(members), "siblings": markdownTable(siblings), "programs": markdownTable(commands),
+		"suffixes": markdownTable(after), "issuers": markdownTable(cards),
+		"states":      "| " + listed(states) + " |",
+		"levels":      "| " + listed(levels) + " |",
+		"owners":      "| " + listed(roles) + " |",
+		"count words": ": " + listed(fields(countRules[0].names)) + ".",
+		"id words":    ": " + listed(fields(numberRules[0].names)) + ".",
+		"card words":  ": " + listed(fields(numberRules[1].names)) + ".",
 		"exact":       quoted(exact[public]) + " are not secret, nor is a path under " + quoted(exact[directory]) + ".",
 		"identifiers": ": " + listed(identifiers) + ", " + listed(references) + ".",
 		"parameters":  "also " + quoted(parameters) + " |",

@@ -42,7 +42,7 @@ func (sc *Scanner) escaped(i int) span {
 		b, j = append(b, c), j+size
 	}
 	// A copy would allocate on the path of Log. Nothing keeps the string past this call.
-	decoded := Scanner{Rules: sc.Rules, Text: unsafe.String(unsafe.SliceData(b), len(b)), Partial: sc.Partial && end == len(s), decodings: sc.decodings + 1}
+	decoded := Scanner{Rules: sc.Rules, Text: unsafe.String(unsafe.SliceData(b), len(b)), Partial: sc.Partial && end == len(s), IsID: sc.IsID, decodings: sc.decodings + 1}
 	var found span
 	for {
 		from, to := decoded.Next(found.end, len(b))

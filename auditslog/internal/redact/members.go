@@ -11,10 +11,10 @@ type siblingRule struct {
 }
 
 var siblingRules = []siblingRule{
-	{fields("code"), fields("grant_type redirect_uri code_verifier"), key},
+	{fields("code"), fields("grant_type redirect_uri code_verifier"), code},
 	{fields("code"), fields("state client_id"), ifRandom},
 	{fields("secret_id"), fields("role_id secret_id_accessor"), key}, // Vault's AppRole
-	{fields("number"), fields("cvc cvv exp_month expiryMonth"), key},
+	{fields("number"), fields("cvc cvv exp_month expiryMonth"), code},
 	{fields("d p q dp dq qi k"), fields("kty"), Hidden}, // a JSON Web Key
 	{fields("data"), fields("kind=Secret resource=secrets stringData type=Opaque type=kubernetes.io/ type=bootstrap.kubernetes.io/ type=helm.sh/"), Values},
 	{fields("items requestObject responseObject"), fields("kind=SecretList objectRef=secrets"), kubeSecret},
@@ -23,7 +23,8 @@ var siblingRules = []siblingRule{
 // identifiers are the members of a secret that say which one it is, and whose.
 var identifiers = fields(`name namespace kind apiVersion metadata type id uid arn label owner user userName role action scope scopes
 	provider region audience status version path items mode optional enabled required defaultMode valueFrom secretName secretArn
-	secretStatus tokenType last4 brand expiration expirationSeconds expires expiresAt expiresIn expiry createDate createdAt`)
+	secretStatus tokenType last4 brand expiration expirationSeconds expires expiresAt expiresIn expiry createDate createdAt
+	count total level permission permissions`)
 
 // references are those that may look random.
 var references = fields(`accessKeyId keyId kmsKeyId clientId accountId userId versionId secretRef secretKeyRef`)
@@ -35,10 +36,13 @@ var fields = strings.Fields
 
 // Parameter returns the class that a name has because it is in a query string or a form, or Plain.
 func (r *Rules) Parameter(name string) Class {
-	if oneOf(name, parameters) && r.Name(name) != public {
-		return key
+	switch {
+	case !oneOf(name, parameters) || r.Name(name) == public:
+		return Plain
+	case sameName(name, "key"):
+		return objectKey
 	}
-	return Plain
+	return code
 }
 
 // A Member is a name in an object, with its class.
@@ -64,72 +68,71 @@ type Object struct {
 // Relate changes the class of the members that are secret because of another
 // member, as in {"name":"DB_PASSWORD","value":"…"}. Each member must have the class of its own name.
 func (r *Rules) Relate(o Object) {
-	var values, dependents, commands bool
+	var named labelled
+	var commandLine Scanner
 	for i := range o.Len {
-		class := o.Member(i).Class
-		values = values || class >= value && class <= fromOrTo
-		dependents = dependents || class == dependent
-		if class == arguments && !commands {
-			o.Member(i).command, commands = o.command(), true
+		switch class := o.Member(i).Class; {
+		case class.isLabel():
+			named.add(r, class, o.Text(i))
+		case class == program:
+			commandLine.Text, commandLine.commandEnd = upTo(o.Text(i), maxPadding), 0
+			commandLine.readCommand(len(commandLine.Text))
 		}
 	}
-	if values {
-		r.relateLabels(o)
-	}
-	for n := 0; dependents && n < len(siblingRules); n++ {
-		rule, checked := &siblingRules[n], false
-		for i := range o.Len {
-			m := o.Member(i)
-			if m.Class != dependent || !oneOf(m.Name, rule.names) {
-				continue
-			}
-			if !checked && !o.hasOneOf(rule.beside) {
-				break
-			}
-			m.Class, checked = rule.class, true
+	var siblings siblingSearch
+	for i := range o.Len {
+		m := o.Member(i)
+		if m.Class == arguments {
+			m.command = commandLine.command
+		}
+		if m.Class.Relative() {
+			m.Class = max(named.classOf(m.Class), siblings.classOf(m.Name, o.hasMember))
 		}
 	}
 }
 
-func (o Object) command() command {
-	var sc Scanner
-	for i := range o.Len {
-		if o.Member(i).Class == program {
-			sc.Text, sc.commandEnd = upTo(o.Text(i), maxPadding), 0
-			sc.readCommand(len(sc.Text))
+// A siblingSearch remembers which of the siblingRules apply to one object or text, so that it is searched at most once for each.
+type siblingSearch struct{ searched, found uint16 }
+
+// classOf returns the class that the siblingRules give to a member, or Plain.
+// hasMember reports whether there is a member with a name, and with a value that begins with text.
+func (search *siblingSearch) classOf(name string, hasMember func(name, text string) bool) Class {
+	for n, rule := range siblingRules {
+		if !oneOf(name, rule.names) {
+			continue
+		}
+		bit := uint16(1) << n
+		if search.searched&bit == 0 {
+			for _, sibling := range rule.beside {
+				if name, text, _ := strings.Cut(sibling, "="); hasMember(name, text) {
+					search.found |= bit
+				}
+			}
+		}
+		search.searched |= bit
+		if search.found&bit != 0 {
+			return rule.class
 		}
 	}
-	return sc.command
+	return Plain
 }
 
-func (o Object) hasOneOf(siblings []string) bool {
-	for _, sibling := range siblings {
-		name, text, _ := strings.Cut(sibling, "=")
-		for i := range o.Len {
-			if sameName(o.Member(i).Name, name) && (text == "" || beginsWithWords(o.Text(i), text)) {
-				return true
-			}
+func (o Object) hasMember(name, text string) bool {
+	for i := range o.Len {
+		if sameName(o.Member(i).Name, name) && beginsWithWords(o.Text(i), text) {
+			return true
 		}
 	}
 	return false
 }
 
-// beginsWithWords reports whether s is prefix, or begins with a prefix that ends in '/'.
+// beginsWithWords reports whether s is prefix, or begins with a prefix that is empty or ends in '/'.
 func beginsWithWords(s, prefix string) bool {
-	return strings.EqualFold(s, prefix) || strings.HasSuffix(prefix, "/") && strings.HasPrefix(s, prefix)
-}
-
-func (r *Rules) relateLabels(o Object) {
-	var named labelled
-	for i := range o.Len {
-		if class := o.Member(i).Class; class.isLabel() {
-			named.add(r, class, o.Text(i))
-		}
+	open := prefix == "" || endsWith(prefix, "/")
+	if open {
+		s = upTo(s, len(prefix))
 	}
-	for i := range o.Len {
-		m := o.Member(i)
-		m.Class = named.classOf(m.Class)
-	}
+	return strings.EqualFold(s, prefix)
 }
 
 // labelled has the classes that an object's labels give to its members of class value, oldOrNew and fromOrTo.
@@ -153,7 +156,7 @@ func (l *labelled) add(r *Rules, class Class, text string) {
 }
 
 func (l labelled) classOf(class Class) Class {
-	if class >= value && class <= fromOrTo && l[class-value] != Plain {
+	if class.takesLabel() && l[class-value] != Plain {
 		return l[class-value]
 	}
 	return class
@@ -163,8 +166,9 @@ func (l labelled) classOf(class Class) Class {
 // secret. Text may be a path, such as "/credentials/db".
 func (r *Rules) Label(text string) Class {
 	text = text[max(0, len(text)-maxPadding):]
-	if class := r.Name(text); class.Secret() {
-		return class
+	whole := r.Name(text)
+	if whole >= ifRandom {
+		return whole
 	}
 	if name, ok := strings.CutPrefix(text, "/data/"); ok && !strings.Contains(name, "/") { // the patch may be to a Secret
 		return Hidden
@@ -175,15 +179,16 @@ func (r *Rules) Label(text string) Class {
 		if part := text[:end]; !all(part, isPadding) {
 			class = class.Inside(part, r.Name(part))
 			if at(text, end) == '.' && class.Certain() && class < Values && !endsWith(part, "s") { // "token.ttl" is more likely a setting
-				return ifRandom
+				class = ifRandom
+				break
 			}
 		}
 		text = text[min(end+1, len(text)):]
 	}
-	if !class.Secret() {
-		return Plain
+	if class = max(class, whole); class.Secret() {
+		return class
 	}
-	return class
+	return Plain
 }
 
 // Inside returns the class of a member of an object of class c, given the member's own class.
@@ -214,7 +219,7 @@ func (c Class) Inside(name string, own Class) Class {
 // Describes reports whether a member of this name is kept in an object of class c.
 func (c Class) Describes(name string) bool {
 	// In OpenStack and Vault a token's id is the token, and passwords may be listed by account.
-	if c == token && sameName(name, "id") || c == password && (sameName(name, "user") || sameName(name, "owner")) {
+	if c.kind() == token && sameName(name, "id") || c.kind() == password && (sameName(name, "user") || sameName(name, "owner")) {
 		return false
 	}
 	return c == Values || c != Hidden && (oneOf(name, identifiers) || IsReference(name))
@@ -226,5 +231,6 @@ func IsReference(name string) bool { return oneOf(name, references) }
 // IsSwitch reports whether a boolean member of this name is a setting of the secret
 // called outer, and not one of a set of secrets, as in {"apiKeys":{"…":true}}.
 func IsSwitch(outer, name string) bool {
-	return plainWord(name) && !endsWith(outer, "s")
+	ofOneSecret := plainWord(name) && !endsWith(outer, "s")
+	return ofOneSecret || oneOf(name, levels)
 }

@@ -1,6 +1,7 @@
 package redact
 
 import (
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -13,42 +14,39 @@ const (
 	ending    match = iota // "token" matches "accesstoken"
 	lastWords              // "pin" matches "cardPin" and "card_pin", but not "spin"
 	wholeName
-	// A suffix leaves a secret's name one, as in "privateKeyPem".
-	suffix
-	// A passwordSuffix does so for passwords only: "tokenHash" is an identifier.
-	passwordSuffix
 )
 
-// nameRules are listed in docs/secrets.md under the same titles. Of the rules
-// that match a name, the longest wins.
-var nameRules = []struct {
+// A nameRule gives a class to some names. It is listed in docs/secrets.md under its title.
+type nameRule struct {
 	title string
 	match match
 	class Class
 	names string
-}{
-	// "key" alone is absent because of sort_key.
-	{"Tokens", ending, token, `token accesstokens refreshtokens apitokens authtokens jwt bearer authorization cookie cookies
+}
+
+// nameRules say what a name is by how it ends. Of the rules that match, the longest wins.
+var nameRules = []nameRule{
+	// The four longer names are here for their plurals, since "tokens" alone has a rule of its own.
+	{"Tokens", ending, token, `token accesstoken refreshtoken apitoken authtoken jwt bearer authorization cookie
 		clientassertion samlassertion samlresponse sharedaccesssignature`},
-	{"Passwords", ending, password, `password passwords passwd pwd passphrase passcode bindpw rootpw nthash ntlmhash
+	{"Passwords", ending, password, `password passwd pwd passphrase passcode bindpw rootpw nthash nthashes ntlmhash ntlmhashes
 		mnemonic seedphrase recoveryphrase securityanswer secretanswer masterauth`},
-	{"Keys", ending, key, `apikey apikeys privatekey privatekeys privkey secretkey accesskey accountkey signingkey encryptionkey
+	// "key" alone is absent because of sort_key.
+	{"Keys", ending, key, `apikey privatekey privkey secretkey accesskey accountkey signingkey encryptionkey
 		decryptionkey masterkey sessionkey sharedkey authkey hmackey aeskey symmetrickey jwtkey tlskey sslkey clientkey appkey
 		applicationkey adminkey licensekey subscriptionkey functionskey webhookkey unsealkey recoverykey ssecustomerkey
 		encryptioncustomerkey signaturekey cipherkey streamkey keymaterial psk dockerconfigjson securestring`},
 	{"Keys", lastWords, key, `signkey enckey mackey`},
-	{"Codes", ending, key, `otp otpcode otpseed mfacode tokencode authcode authorizationcode verificationcode resetcode devicecode
-		recoverycode recoverycodes backupcode backupcodes codeverifier`},
-	{"Secrets", ending, secret, `secret secrets credential credentials`},
-	{"Cards", lastWords, key, `cardnumber cardnum cardno ccnumber creditcard cvv cvc cvn csc securitycode pincode`},
-	{"Unless a number below 100", ending, shortName, `pass`},
-	{"Unless a number below 100", lastWords, shortName, `pw pin`},
-	{"If the value looks random", lastWords, ifRandom, `auth assertion pan servicekey tokens`},
+	{"Codes", ending, code, `otp otpcode otpseed mfacode tokencode authcode authorizationcode verificationcode resetcode devicecode
+		recoverycode backupcode codeverifier`},
+	{"Secrets", ending, secret, `secret credential`},
+	{"Cards", lastWords, code, `cardnumber cardnum cardno ccnumber creditcard cvv cvc cvn csc securitycode pincode`},
+	{"Unless a number below 100", ending, shortName | counted, `pass`},
+	{"Unless a number below 100", lastWords, shortName | counted, `pw pin`},
+	{"If the value looks random", ending, ifRandom, `tokens`},
+	{"If the value looks random", lastWords, ifRandom, `auth assertion assertions pan pans servicekey servicekeys`},
 	{"Unless a resource's name", lastWords, reference, `imagepullsecret imagepullsecrets existingsecret tlssecret fromsecret`},
 	{"Each member", wholeName, Values, `stringdata`},
-	{"Any of those, then", suffix, Plain, `value values string text plain plaintext raw bytes binary data json base b hex pem
-		old new confirm confirmation`},
-	{"A password, then", passwordSuffix, Plain, `hash hashes digest md sha bcrypt crypt salt encrypted again repeat`},
 	{"Not secret", lastWords, public, `nexttoken nextpagetoken prevpagetoken previouspagetoken startpagetoken lastpagetoken nextsynctoken
 		nextforwardtoken nextbackwardtoken continuationtoken continuetoken paginationtoken pagingtoken cursortoken markertoken resumptiontoken sequencetoken
 		idempotencytoken idempotencetoken deduplicationtoken clientrequesttoken amzclienttoken amznclienttoken
@@ -61,6 +59,8 @@ var nameRules = []struct {
 	{"A secret's", wholeName, secretLabel, `secretname`},
 	{"Values", lastWords, value, `value values val`},
 	{"Values", wholeName, value, `bytes string`},
+	{"Contents", lastWords, oldOrNew, `content contents`},
+	{"Contents", wholeName, oldOrNew, `text data body payload raw`},
 	{"Changes", wholeName, oldOrNew, `old new before after previous current default`},
 	{"Changes", wholeName, fromOrTo, `from to`},
 	{"Its `number` is secret", wholeName, card, `card`},
@@ -68,23 +68,92 @@ var nameRules = []struct {
 	{"Arguments", wholeName, arguments, `args arguments argv`},
 }
 
+// suffixRules are for the words that may follow a secret's name.
+var suffixRules = []nameRule{
+	{"Its form", ending, qualifier, `value values string text plain plaintext raw bytes binary data json base b hex pem
+		old new confirm confirmation`},
+	{"Which one", lastWords, qualifier, `content contents encoded prod production prd live staging stage stg preprod dev development test testing qa uat
+		sandbox demo preview canary local ci blue green v primary secondary backup fallback standby replica alt previous prev current
+		legacy default temp tmp override admin root master ro rw readonly internal external
+		us eu uk ap apac emea asia europe east west north south central northeast northwest southeast southwest`},
+	{"A password's form", ending, passwordQualifier, `hash hashes digest md sha bcrypt crypt salt hashed encrypted again repeat`},
+	{"A fact about it", lastWords, description, `id ids uid uuid guid sid kid jti arn ref reference name names label alias title description
+		fingerprint thumbprint checksum prefix suffix last hint masked accessor serial family version versions revision etag
+		by user username owner subject sub email account tenant issuer audience scope scopes role
+		url uri endpoint host domain file filename path dir location source provider store stdin env var field header param
+		type kind format encoding algorithm alg scheme method mode encoder hasher hashers validators policy rules pattern regex complexity strength
+		status state error reason message prompt required enabled disabled authentication login reset change rotation
+		at on date time timestamp expiry expires expiration age ttl timeout lifetime interval period seconds minutes hours days ms
+		length len size min max limit threshold count used attempts retries history rounds iterations cost
+		chars characters digits numbers symbols uppercase lowercase special`},
+}
+
+// countRules are for the word before a secret's name.
+var countRules = []nameRule{
+	{"Counts and settings", lastWords, counted, `num of total count max min active inactive valid invalid unused used remaining stale leaked exposed
+		failed wrong expired expiring revoked rotated deleted removed created added issued updated imported migrated synced scanned
+		has is use require requires required enforce force allow enable disable`},
+}
+
 // exactNames count only as they are spelt here. AWS's clientToken is an
 // idempotency token, while Vault's client_token is a credential.
-var exactNames = []struct {
-	name  string
-	class Class
-}{
-	{"clientToken", public}, {"ClientToken", public}, {"client-token", public}, {"PWD", directory}, {"OLDPWD", directory},
-}
+var exactNames = map[string]Class{"clientToken": public, "ClientToken": public, "client-token": public, "PWD": directory, "OLDPWD": directory}
 
 // A nameTree holds names by their letters, from the last to the first.
 type nameTree struct {
 	letter         rune
 	child, sibling *nameTree
-	// The rules whose name is complete at this letter, by their match.
-	class                  [suffix]Class
-	suffix, passwordSuffix bool
-	complete               bool
+	// class is that of the rules whose name is complete at this letter, by their match.
+	class [wholeName + 1]Class
+}
+
+var (
+	builtinNames = newNameTree(nameRules).addDependents()
+	suffixes     = newNameTree(suffixRules)
+	countWords   = newNameTree(countRules)
+)
+
+// newNameTree returns the names of the rules, and the plurals of the secrets' names. A later rule replaces an earlier one.
+func newNameTree(rules []nameRule) *nameTree {
+	t := &nameTree{}
+	for _, rule := range rules {
+		for _, name := range fields(rule.names) {
+			t.add(name, rule.match, rule.class)
+		}
+	}
+	return t
+}
+
+// addDependents makes the members in siblingRules known.
+func (t *nameTree) addDependents() *nameTree {
+	for _, rule := range siblingRules {
+		for _, name := range rule.names {
+			if class, _ := t.longest(name); class == Plain {
+				t.add(name, wholeName, dependent)
+			}
+		}
+	}
+	return t
+}
+
+// newServiceNames returns nil if there are none. A name in both lists is a secret's.
+func newServiceNames(secrets, others []string) *nameTree {
+	if len(secrets)+len(others) == 0 {
+		return nil
+	}
+	t := &nameTree{}
+	for _, name := range others {
+		t.add(name, wholeName, public)
+	}
+	for _, name := range secrets {
+		t.add(name, wholeName, code)
+		if len(Letters(name)) > len("pass") { // shorter names end too many words
+			t.add(name, ending, code)
+		} else {
+			t.add(name, lastWords, code)
+		}
+	}
+	return t
 }
 
 func (t *nameTree) next(letter rune) *nameTree {
@@ -95,23 +164,24 @@ func (t *nameTree) next(letter rune) *nameTree {
 	return n
 }
 
+// add gives the name a class. The plural of a secret's name gets it too.
 func (t *nameTree) add(name string, m match, class Class) {
-	letters := []rune(Letters(name))
-	for i := len(letters) - 1; i >= 0; i-- {
-		if t.next(letters[i]) == nil {
-			t.child = &nameTree{letter: letters[i], sibling: t.child}
+	letters := Letters(name)
+	t.node(letters).class[m] = class
+	if class.Certain() && class != Values && letters != "" {
+		t.node(letters + "s").class[m] = class | plural
+	}
+}
+
+// node returns the node of a name, which it adds if need be.
+func (t *nameTree) node(letters string) *nameTree {
+	for _, letter := range slices.Backward([]rune(letters)) {
+		if t.next(letter) == nil {
+			t.child = &nameTree{letter: letter, sibling: t.child}
 		}
-		t = t.next(letters[i])
+		t = t.next(letter)
 	}
-	t.complete = true
-	switch m {
-	case suffix:
-		t.suffix = true
-	case passwordSuffix:
-		t.passwordSuffix = true
-	default:
-		t.class[m] = class
-	}
+	return t
 }
 
 // Letters returns name as the rules compare it: in lower case, without ASCII digits and punctuation.
@@ -127,15 +197,14 @@ func Letters(name string) string {
 const (
 	// maxPadding bounds how much of a name is read.
 	maxPadding  = 256
-	maxSuffixes = 2
+	maxSuffixes = 6
 )
 
-// classify returns the class of the longest rule that matches name.
-func (t *nameTree) classify(name string, suffixes int) (class Class) {
-	n := t
+// longest returns the class of the longest rule that matches the end of name, and the index at which that match begins.
+func (t *nameTree) longest(name string) (class Class, start int) {
 	for i := len(name); i > 0; {
 		if len(name)-i > maxPadding {
-			return key // too much padding to read through, so assume a secret
+			return key, i // too much padding to read through, so assume a secret
 		}
 		letter, size := rune(name[i-1]|0x20), 1
 		if name[i-1] >= utf8.RuneSelf {
@@ -146,56 +215,105 @@ func (t *nameTree) classify(name string, suffixes int) (class Class) {
 			continue
 		}
 		i -= size
-		n = n.next(letter)
-		if n == nil {
-			break
-		}
-		if !n.complete {
-			continue
-		}
+		t = t.next(letter)
 		switch {
-		case n.class[wholeName] != Plain && skipBack(name, i, isPadding) == 0:
-			class = n.class[wholeName]
-		case n.class[lastWords] != Plain && startsWord(name, i):
-			class = n.class[lastWords]
-		case n.class[ending] != Plain:
-			class = n.class[ending]
-		}
-		if (n.suffix || n.passwordSuffix) && suffixes > 0 {
-			if stem := t.classify(name[:i], suffixes-1); stem == password || stem == shortName || n.suffix && stem.Secret() {
-				class = stem
-			}
+		case t == nil:
+			return class, start
+		case t.class[wholeName] != Plain && skipBack(name, i, isPadding) == 0:
+			class, start = t.class[wholeName], i
+		case t.class[lastWords] != Plain && startsWord(name, i):
+			class, start = t.class[lastWords], i
+		case t.class[ending] != Plain:
+			class, start = t.class[ending], i
 		}
 	}
+	return class, start
+}
+
+// classify returns the class of a name.
+//
+// A secret's name may have more words after it. So words are taken off the end until what is left, the stem, ends
+// in a secret's name. The words that were taken off then decide:
+//
+//	DB_PASSWORD_PROD_EU   all are qualifiers      the stem's class
+//	api_key_id_prod       "id" is a description   not a secret
+//	api_key_stripe_prod   "stripe" is unknown     a secret if the value looks like one
+//
+// A description counts only if no unknown word follows it, so api_key_user_service is of the third kind.
+func (t *nameTree) classify(name string) Class {
+	own, start := t.longest(name)
+	stem, class := name, own
+	var unknown, passwordsOnly bool
+	for n := 0; !class.Secret(); n++ {
+		suffix, end := suffixes.longest(stem)
+		if suffix == Plain {
+			unknown, end = true, lastWord(stem)
+		}
+		described := suffix == description && !unknown
+		if described || class == public || own.isLabel() || end == 0 || n == maxSuffixes {
+			return own
+		}
+		if suffix == passwordQualifier && !unknown {
+			passwordsOnly = true
+		}
+		stem = stem[:end]
+		class, start = t.longest(stem)
+	}
+
+	switch {
+	case passwordsOnly && !class.isPassword(), unknown && !class.Certain():
+		return own
+	case unknown && class.kind() == password && isVariable(name): // DB_PASSWORD_ORDERS=changeme
+		return class | counted
+	case unknown && class.isPassword():
+		return ifMixed
+	case unknown:
+		return ifGenerated
+	}
+	if before, _ := countWords.longest(stem[:start]); before == counted && class.Certain() {
+		class |= counted
+	}
 	return class
+}
+
+// lastWord returns the index at which the last word of a name begins, or 0 if that is the first word of a path's segment.
+func lastWord(name string) int {
+	end := skipBack(name, len(name), isPadding)
+	for i := end - 1; i > max(0, end-maxName) && name[i-1] != '/'; i-- {
+		if startsWord(name, i) {
+			return i
+		}
+	}
+	return 0
 }
 
 var isPadding = setWhere(func(c byte) bool { return c < utf8.RuneSelf && !isLetter[c] })
 
 // startsWord reports whether a word of a name begins at name[i], as the P does in "a_Pin", "aPin" and "SIMPin".
 func startsWord(name string, i int) bool {
-	return i == 0 || !isLetter[name[i-1]] || isUpper[name[i]] && (isLower[name[i-1]] || i+1 < len(name) && isLower[name[i+1]])
+	before := at(name, i-1)
+	besideSmallLetter := isLower[before] || isLower[at(name, i+1)]
+	camelCase := isUpper[name[i]] && besideSmallLetter
+	return camelCase || !isLetter[before]
 }
 
 // Name returns what the rules make of a value's name.
 func (r *Rules) Name(name string) Class {
 	var own Class
 	if r.serviceNames != nil {
-		own = r.serviceNames.classify(name, maxSuffixes)
+		own = r.serviceNames.classify(name)
 	}
-	if own != Plain {
+	if own == public || own.Certain() {
 		return own
 	}
-	class := builtinNames.classify(name, maxSuffixes)
+	class := max(own, builtinNames.classify(name))
 	if !class.Secret() {
 		return class
 	}
-	for _, exact := range exactNames {
-		if strings.TrimLeft(name, "-") == exact.name {
-			return exact.class
-		}
+	if exact, ok := exactNames[strings.TrimLeft(name, "-")]; ok {
+		return exact
 	}
-	if class == secret && strings.Contains(name[:min(len(name), maxPadding)], "kubernetes.io/") { // an annotation
+	if class.kind() == secret && strings.Contains(upTo(name, maxPadding), "kubernetes.io/") { // an annotation
 		return reference
 	}
 	return class
@@ -204,55 +322,11 @@ func (r *Rules) Name(name string) Class {
 // Field is [Rules.Name] for a struct field. A secret's Go name counts, unless the JSON name is known to be no secret's.
 func (r *Rules) Field(jsonName, goName string) Class {
 	class := r.Name(jsonName)
-	if class.Secret() || class == public || goName == "" || goName == jsonName {
+	if class.HidesContainer() || class == public || goName == jsonName {
 		return class
 	}
 	if other := r.Name(goName); other.Secret() || class == Plain {
-		return other
+		return max(class, other)
 	}
 	return class
-}
-
-var builtinNames = func() *nameTree {
-	t := &nameTree{}
-	for _, rule := range nameRules {
-		for name := range strings.FieldsSeq(rule.names) {
-			t.add(name, rule.match, rule.class)
-		}
-	}
-	for _, rule := range siblingRules {
-		for _, name := range rule.names {
-			if t.classify(name, 0) == Plain {
-				t.add(name, wholeName, dependent)
-			}
-		}
-	}
-	return t
-}()
-
-// newServiceNames returns nil if there are none. A name in both lists is a secret's.
-func newServiceNames(secrets, others []string) *nameTree {
-	if len(secrets)+len(others) == 0 {
-		return nil
-	}
-	t := &nameTree{}
-	for _, rule := range nameRules {
-		for name := range strings.FieldsSeq(rule.names) {
-			if rule.match == suffix {
-				t.add(name, suffix, Plain)
-			}
-		}
-	}
-	for _, name := range others {
-		t.add(name, wholeName, public)
-	}
-	for _, name := range secrets {
-		t.add(name, wholeName, key)
-		if len(Letters(name)) > len("pass") { // shorter names end too many words
-			t.add(name, ending, key)
-		} else {
-			t.add(name, lastWords, key)
-		}
-	}
-	return t
 }

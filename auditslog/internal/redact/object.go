@@ -4,6 +4,8 @@ import "strings"
 
 var (
 	betweenMembers = setOf("\\,\"' \t\r\n")
+	betweenItems   = setOf("[\\,\"' \t\r\n")
+	inItem         = visibleExcept(`\,"'[]{`)
 	afterName      = setOf("\\\"':= \t")
 	inTag          = setWhere(func(c byte) bool { return c != '<' && c != '>' })
 )
@@ -13,8 +15,7 @@ var (
 // classOf returns the class of a name whose value follows from Text[i], given the names around it.
 func (sc *Scanner) classOf(name string, i int) Class {
 	class := sc.Rules.Name(name)
-	switch class {
-	case label, weakLabel, secretLabel:
+	if class.isLabel() {
 		if name == sc.labelName || !sc.inLabelledObject(i) { // the next object of a list
 			sc.named, sc.labelName = labelled{}, ""
 		}
@@ -22,19 +23,15 @@ func (sc *Scanner) classOf(name string, i int) Class {
 		if sc.named != (labelled{}) && sc.labelName == "" {
 			sc.labelName, sc.labelEnd = name, i
 		}
-	case value, oldOrNew, fromOrTo:
-		if sc.inLabelledObject(i) {
-			return sc.named.classOf(class)
-		}
-		return sc.laterLabel(i).classOf(class)
-	case dependent:
-		for n := range siblingRules {
-			if rule := &siblingRules[n]; rule.class.Secret() && oneOf(name, rule.names) && sc.mentions(n) {
-				return rule.class
-			}
-		}
 	}
-	return class
+	if !class.Relative() {
+		return class
+	}
+	named := sc.named
+	if class.takesLabel() && !sc.inLabelledObject(i) {
+		named = sc.laterLabel(i)
+	}
+	return max(named.classOf(class), sc.siblings.classOf(name, sc.hasSibling))
 }
 
 func labelText(s string, i int) string {
@@ -67,25 +64,17 @@ func (l *labelled) addPair(r *Rules, s string, i int) {
 	}
 }
 
-// mentions reports whether the text has a member that makes siblingRules[n] apply.
-func (sc *Scanner) mentions(n int) bool {
-	bit := uint16(1) << n
-	if sc.searched&bit == 0 && siblingRules[n].appliesTo(sc.Text, sc.Partial) {
-		sc.mentioned |= bit
-	}
-	sc.searched |= bit
-	return sc.mentioned&bit != 0
-}
-
-func (rule *siblingRule) appliesTo(s string, partial bool) bool {
-	for _, sibling := range rule.beside {
-		if name, text, _ := strings.Cut(sibling, "="); hasMember(s, name, text) {
+// hasSibling is hasMember for the whole text, with two more signs of a Kubernetes Secret.
+func (sc *Scanner) hasSibling(name, text string) bool {
+	s := sc.Text
+	if name == "kind" && text == "Secret" {
+		// kubectl writes "kind" after "data", which may be longer than what is read.
+		kindUnread := sc.Partial && hasMember(s, "apiVersion", "v1") && !hasMember(s, "kind", "ConfigMap")
+		if kindUnread || strings.Contains(s, "Secret{") {
 			return true
 		}
 	}
-	// kubectl writes "kind" after "data", which may be longer than what is read.
-	return rule.class == Values &&
-		(strings.Contains(s, "Secret{") || partial && hasMember(s, "apiVersion", "v1") && !hasMember(s, "kind", "ConfigMap"))
+	return hasMember(s, name, text)
 }
 
 // hasMember reports whether s has the name, followed by a value that begins with text.
@@ -97,7 +86,7 @@ func hasMember(s, name, text string) bool {
 		}
 		start := skip(rest, 0, afterName)
 		end := skipName(rest, start, inNameOrPath)
-		if strings.ContainsAny(rest[:start], ":=") && (text == "" || beginsWithWords(rest[start:end], text) || rest[start:end] == text+"List") {
+		if strings.ContainsAny(rest[:start], ":=") && beginsWithWords(strings.TrimSuffix(rest[start:end], "List"), text) {
 			return true
 		}
 		s = rest
@@ -108,11 +97,15 @@ func hasMember(s, name, text string) bool {
 // If it is JSON whose first member is one to keep, its members are judged one by one instead.
 func (sc *Scanner) container(start, bracket int, class Class) span {
 	s := sc.Text
-	if !class.HidesContainer() {
+	hides := class.HidesContainer()
+	if start == bracket {
+		hides = hidesList(upTo(s, bracket+maxPadding), bracket, class)
+	}
+	if !hides {
 		return span{}
 	}
 	near, first := upTo(s, bracket+maxPhrase), bracket
-	if s[first] == '[' && (class == secret || class == reference || class == identifier) {
+	if s[first] == '[' && (class.kind() == secret || class == reference || class == identifier) {
 		first = skip(near, first+1, isSpace)
 	}
 	name, quoted := quotedAt(near, skip(near, min(first+1, len(near)), isSpace))
@@ -128,6 +121,21 @@ func (sc *Scanner) container(start, bracket int, class Class) span {
 	return span{start, bracketEnd(s, bracket)}
 }
 
+// hidesList judges the list that opens at s[i] by its words, as in ["read","write"]. If it holds objects,
+// numbers, which may be a secret's bytes, or more than s has, its class alone decides.
+func hidesList(s string, i int, class Class) bool {
+	for {
+		start := skip(s, i, betweenItems)
+		i = skip(s, start, inItem)
+		if class.Hides(s[start:i]) && i > start {
+			return true
+		}
+		if all(s[start:i], isDigit) { // or empty
+			return at(s, start) != ']' && class.HidesContainer()
+		}
+	}
+}
+
 // yamlValue returns the value at Text[start] of a name that begins its line at the
 // column, if that value is more than one word. It reports whether it has dealt with the value.
 func (sc *Scanner) yamlValue(start, column int, class Class) (span, bool) {
@@ -141,7 +149,7 @@ func (sc *Scanner) yamlValue(start, column int, class Class) (span, bool) {
 		return span{}, true
 	case class == Hidden, line != "" && (line[0] == '|' || line[0] == '>') && len(line) <= len("|2-"):
 		return span{start, blockEnd(s, start, column)}, true
-	case class == password && line != "" && !isQuote[line[0]] && (isGenerated(line) || end < len(s) && !plainWord(first)):
+	case class.kind() == password && line != "" && !isQuote[line[0]] && (isGenerated(line) || end < len(s) && !plainWord(first)):
 		return span{start, end}, true
 	}
 	return span{}, false

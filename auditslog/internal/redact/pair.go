@@ -29,15 +29,17 @@ func (sc *Scanner) assignedValue(equals int) span {
 	before := at(s, begin-1)
 	inQuery := before == '?' || before == '&' || before == '#' || strings.HasSuffix(s[:begin], "&amp;")
 	class := sc.classOf(name, equals+1)
-	if !class.Certain() && sc.Rules.Parameter(name) != Plain && (inQuery || beginsForm(s, equals+1)) {
-		class = key
+	if parameter := sc.Rules.Parameter(name); parameter != Plain && !class.Certain() {
+		if inQuery || beginsForm(s, equals+1) {
+			class = parameter
+		}
 	}
 	if !class.Secret() {
 		return span{}
 	}
 	if inQuery {
 		stops := "&#"
-		if class == password || class == shortName {
+		if class.isPassword() {
 			stops = "&"
 		}
 		return hidden(s, withScheme(s, equals+1, stops, name), class)
@@ -61,11 +63,13 @@ func (sc *Scanner) assignedValue(equals int) span {
 	if class == directory && (afterSemicolon && afterPair || at(s, v.end) == ';' && beginsPair(s, v.end+1, ';')) {
 		class = password // ODBC's PWD
 	}
-	if !class.Hides(v.of(s)) && class != password {
+	// A phrase may begin with a word that would be kept on its own, as "off the record" does.
+	mayBePhrase := class.kind() == password || class.kind() == secret
+	if !mayBePhrase && !class.Hides(v.of(s)) {
 		return span{}
 	}
-	// A command may follow an environment variable.
-	spaced := (class == password || class == directory || class == secret) && (!isVariable(name) || name == "PWD" || name == "PASSWORD")
+	commandMayFollow := isVariable(name) && name != "PWD" && name != "PASSWORD"
+	spaced := (mayBePhrase || class == directory) && !commandMayFollow
 	switch {
 	case at(s, start) == '{':
 		v.end = wordEnd(s, braceEnd(s, start), stops)
@@ -74,7 +78,7 @@ func (sc *Scanner) assignedValue(equals int) span {
 		v.end = max(v.end, argument.end)
 	case before == ';' || spaced && afterSemicolon:
 		v.end = connectionValueEnd(s, v.end)
-	case at(s, v.end) == ' ' && (spaced || class == password):
+	case at(s, v.end) == ' ' && (spaced || class.kind() == password):
 		end, by := phraseEnd(s, v.end, ';')
 		fileLine := by == '\n' && (before == '\n' || begin == 0 && at(s, end) == '\n')
 		if spaced && (by == ';' || by == ' ' && afterPair && !isVariable(name)) || fileLine || isGenerated(s[v.end:end]) {
@@ -105,7 +109,7 @@ func hidden(s string, v span, class Class) span {
 	if len(text) > maxIdentifier {
 		return v
 	}
-	if comma := strings.IndexByte(text, ','); comma > 0 && isLiteral(text[:comma]) && endsValue(s, v.start+comma) {
+	if comma := strings.IndexByte(text, ','); comma > 0 && class.isEvidence(text[:comma]) && endsValue(s, v.start+comma) {
 		text = text[:comma]
 	}
 	if !class.Hides(text) || !class.Hides(strings.TrimRight(text, ".,:)]}")) {
@@ -179,11 +183,11 @@ func (sc *Scanner) bareValue(named span, start int, class Class) span {
 	v := withScheme(upTo(s, start+maxPadding), start, ",;}]", name)
 	word := v.of(s)
 	switch {
-	case class == secret && followsLookup(s, named.start) && all(word, inResourceName) && !isGenerated(word):
+	case class.kind() == secret && followsLookup(s, named.start) && all(word, inResourceName) && !isGenerated(word):
 		return span{}
 	case endsWith(name, "cookie") && strings.Contains(word, "="):
 		return span{v.start, skip(s, v.start, inLine)}
-	case joined && isUpper[name[0]] && class == password: // a struct as Go prints it
+	case joined && isUpper[name[0]] && class.kind() == password: // a struct as Go prints it
 		v = valueAt(s, start, ",;}]")
 		if end, by := phraseEnd(s, v.end, '}'); (by == '}' || by == ' ') && v.start == start {
 			v.end = end

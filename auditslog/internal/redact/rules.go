@@ -31,12 +31,19 @@ const (
 	// These are for "user/password@host".
 	hintSlash
 	hintAtSign
+	// These are for a card's number that is not the whole string.
+	hintBeforeCard
+	hintCardStart
+
+	// hintNoNumber is in no pair. A string without it has only digits and dashes, and may be a card's number.
+	hintNoNumber
 )
 
 // The bits of the triggers.
 const (
 	separatorBit = 1 << (prefixBits + iota)
 	flagBit      // -p
+	cardBit      // 4242 4242 4242 4242
 	callBit      // PASSWORD('…')
 	itemBit      // "X-Api-Key","…"
 )
@@ -54,31 +61,37 @@ func New(servicePrefixes, secretNames, otherNames []string) *Rules {
 		r.addPrefixes(fields(form.prefixes), form)
 	}
 	r.addPrefixes(servicePrefixes, serviceKey)
-	r.trigger(separatorBit, " \t\n\r:=%\\</")
-	r.trigger(callBit, "(", `"'`)
-	r.trigger(itemBit, `"'`, ",")
-	r.trigger(flagBit, " \t\n\"'[=", "-")
-	r.hint(hintRare|hintPunctuation, " \t\n\r:=%\\<\"'")
-	r.hint(hintSlash, "/")
-	r.hint(hintAtSign, "@")
+	r.trigger(separatorBit, setOf(" \t\n\r:=%\\</"))
+	r.trigger(callBit, setOf("("), isQuote)
+	r.trigger(itemBit, isQuote, setOf(","))
+	r.trigger(flagBit, setOf(" \t\n\"'[="), setOf("-"))
+	r.trigger(cardBit, beforeCard, beginsCard, isDigit)
+	r.hint(hintRare|hintPunctuation, setOf(" \t\n\r:=%\\<\"'"))
+	r.hint(hintSlash, setOf("/"))
+	r.hint(hintAtSign, setOf("@"))
+	r.hint(hintBeforeCard, beforeCard)
+	r.hint(hintCardStart, beginsCard)
+	r.hint(hintNoNumber, visibleExcept(digits+"-"))
 	return r
 }
 
-// trigger has the rule with this bit tried wherever three bytes in a row are each among the chars
+// trigger has the rule with this bit tried wherever three bytes in a row are each in the set
 // for their place. A place that is left out takes any byte.
-func (r *Rules) trigger(bit uint64, chars ...string) {
+func (r *Rules) trigger(bit uint64, sets ...*charSet) {
 	for place := range r.triggers {
 		for c := range r.triggers[place] {
-			if place >= len(chars) || strings.IndexByte(chars[place], byte(c)) >= 0 {
+			if place >= len(sets) || sets[place][c] {
 				r.triggers[place][c] |= bit
 			}
 		}
 	}
 }
 
-func (r *Rules) hint(h Hint, chars string) {
-	for _, c := range []byte(chars) {
-		r.hints[c] |= h
+func (r *Rules) hint(h Hint, set *charSet) {
+	for c, in := range set {
+		if in {
+			r.hints[c] |= h
+		}
 	}
 }
 
@@ -87,9 +100,9 @@ func (r *Rules) addPrefixes(texts []string, form *form) {
 		if text == "" {
 			continue
 		}
-		var places []string
+		var places []*charSet
 		for i := range len(text) {
-			places = append(places, text[i:i+1])
+			places = append(places, setOf(text[i:i+1]))
 		}
 		r.trigger(1<<(len(r.prefixes)%prefixBits), places...)
 		r.prefixes = append(r.prefixes, prefix{text, form})
@@ -126,5 +139,8 @@ func rarest(text string) byte {
 func (r *Rules) Hint(c byte) Hint { return r.hints[c] }
 
 // Suspect reports whether a string with these hints needs a closer look. Words,
-// numbers, hex and UUIDs do not.
-func (h Hint) Suspect() bool { return h&(h>>1)&(hintRare|hintSlash) != 0 }
+// hex, UUIDs and IPv4 addresses do not.
+func (h Hint) Suspect() bool {
+	pairs := h & (h >> 1) & (hintRare | hintSlash | hintBeforeCard)
+	return pairs != 0 || h&hintNoNumber == 0
+}

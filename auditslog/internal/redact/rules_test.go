@@ -31,16 +31,48 @@ func TestEachNameHasItsRulesClass(t *testing.T) {
 	for _, rule := range nameRules {
 		for _, name := range fields(rule.names) {
 			want := rule.class
-			if rule.match >= suffix {
-				name, want = "password_"+name, password
-			}
 			assert.Equal(t, want, Default.Name(name), name)
 			assert.Equal(t, want, Default.Name("_"+strings.ToUpper(name)+"_2"), name)
-			if rule.match < suffix {
-				assert.Equal(t, rule.match != wholeName, Default.Name("my_"+name) == want, name)
-				assert.Equal(t, rule.match == ending, Default.Name("my"+name) == want, name)
+			assert.Equal(t, rule.match != wholeName, Default.Name("my_"+name) == want, name)
+			assert.Equal(t, rule.match == ending, Default.Name("my"+name) == want, name)
+			if want.Certain() && want != Values && name != "token" {
+				assert.Equal(t, want|plural, Default.Name(name+"s"), name)
 			}
 		}
+	}
+}
+
+func TestEachSuffixHasItsRulesEffect(t *testing.T) {
+	for _, rule := range suffixRules {
+		for _, word := range fields(rule.names) {
+			assert.Equal(t, rule.class != description, Default.Name("password_"+word).Secret(), word)
+			assert.Equal(t, rule.class == qualifier, Default.Name("apiKey_"+word).Secret(), word)
+			assert.Equal(t, rule.class == qualifier, Default.Name("apiKey_"+word+"_prod").Certain(), word)
+		}
+	}
+}
+
+func TestEachIssuersRangeIsCutWithItsCheckDigitOnly(t *testing.T) {
+	for length, ranges := range issuers {
+		for _, first := range fields(strings.ReplaceAll(ranges, "-", " ")) {
+			cut := 0
+			for _, check := range digits {
+				if redacted("card "+first+strings.Repeat("7", length-len(first)-1)+string(check)) == "card "+Mask {
+					cut++
+				}
+			}
+			assert.Equal(t, 1, cut, "%s, %d digits", first, length)
+		}
+	}
+}
+
+func TestCommonIDsAreNotSearched(t *testing.T) {
+	for _, id := range []string{"6f1c2a9e-3b7d-4e58-9a10-c4d2e8f7b635", "4bf92f3577b34da6a3ce929d0e0e4736", "198.51.100.24", "u-42"} {
+		var hints Hint
+		for i := range len(id) {
+			hints |= Default.Hint(id[i])
+		}
+		assert.False(t, hints.Suspect(), id)
 	}
 }
 
@@ -87,6 +119,7 @@ func BenchmarkScannerGrowth(b *testing.B) {
 	for _, unit := range []string{
 		"a://b:", "eyJ-", "sk-", "a/b@", "%41", "?a=%25253D", `"--auth`, "curl -u a ", "<pin>", "<a b=", "auth=", "token: a-", "name=psk ", `"data":{"a`,
 		`"secret":{"name":`, "get secret:", "arn:secret:", "//hook.a", "identified by ", "password ", "data:\n ",
+		"4242 ", "4", "token_a=", `"tokens":[`, "secrets=read;", "text=",
 	} {
 		b.Run(unit, func(b *testing.B) {
 			scan := func(size, times int) float64 {

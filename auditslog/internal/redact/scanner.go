@@ -32,6 +32,9 @@ type Scanner struct {
 	// Hints are those of Text's bytes, if the caller has them.
 	Hints Hint
 
+	// IsID is set if Text says who or what an event is about. Digits in a row are then never taken for a card's number.
+	IsID bool
+
 	// decodings counts the layers of escapes that were removed to get Text.
 	decodings uint8
 	// sql is set after a password clause, and oracle after the word sqlplus.
@@ -41,8 +44,7 @@ type Scanner struct {
 	// named is from the label called labelName. It applies from labelEnd to the end of the object.
 	named     labelled
 	labelName string
-	// These have a bit for each of the siblingRules: whether the text was searched for it, and whether it applies.
-	searched, mentioned uint16
+	siblings  siblingSearch
 	// command has the words up to commandEnd.
 	command command
 
@@ -52,7 +54,7 @@ type Scanner struct {
 
 // Finds reports whether s, whose bytes have these hints, holds a credential.
 func (r *Rules) Finds(s string, hints Hint) bool {
-	if i, _ := r.nextTriple(s, 0); i == len(s) && at(s, 0) != '-' {
+	if i, _ := r.nextTriple(s, 0); i == len(s) && r.firstCandidates(s) == 0 {
 		return false // as for most ids and addresses, without the cost of a Scanner
 	}
 	sc := Scanner{Rules: r, Text: s, Hints: hints}
@@ -67,8 +69,8 @@ func (sc *Scanner) Next(from, until int) (start, end int) {
 	s := sc.Text
 	sc.from = from
 	var found span
-	if from == 0 && at(s, 0) == '-' {
-		found = sc.flagValue(0)
+	if from == 0 {
+		found = sc.matchAt(-1, sc.Rules.firstCandidates(s))
 	}
 	until = min(until, len(s)-1)
 	if !found.empty() {
@@ -96,6 +98,11 @@ func (sc *Scanner) Next(from, until int) (start, end int) {
 		sc.labelEnd = found.end
 	}
 	return max(from, found.start), found.end
+}
+
+// firstCandidates returns the bits of the rules that are triggered by the byte before a word, and may match the first word of s.
+func (r *Rules) firstCandidates(s string) uint64 {
+	return r.triggers[1][at(s, 0)] & r.triggers[2][at(s, 1)] & (flagBit | cardBit)
 }
 
 // nextCandidate returns the first index from i on at which a rule may match, and the bits of those rules.
@@ -141,8 +148,10 @@ func (sc *Scanner) matchAt(i int, candidates uint64) (found span) {
 			}
 		case '/':
 			found = knownWebhook(sc.Text, i).union(sc.oraclePassword(i))
-		case '%', '\\':
+		case '%':
 			found = sc.escaped(i)
+		case '\\':
+			found = sc.escaped(i).union(sc.cardNumber(i + len(`\n`)))
 		case '<':
 			found = sc.elementText(i)
 		default:
@@ -157,6 +166,9 @@ func (sc *Scanner) matchAt(i int, candidates uint64) (found span) {
 	}
 	if candidates&flagBit != 0 {
 		found = found.union(sc.flagValue(i + 1))
+	}
+	if candidates&cardBit != 0 {
+		found = found.union(sc.cardNumber(i + 1))
 	}
 	if prefixes := candidates & (1<<prefixBits - 1); prefixes != 0 {
 		found = found.union(sc.prefixed(i, prefixes))

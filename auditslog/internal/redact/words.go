@@ -26,7 +26,7 @@ func (sc *Scanner) afterWord(i int) span {
 		return sqlValue(s, start)
 	}
 	class := sc.Rules.Name(word)
-	if class == password && beginsWith(s[start:], "for ") { // SET PASSWORD FOR user = 'text'
+	if class.kind() == password && beginsWith(s[start:], "for ") { // SET PASSWORD FOR user = 'text'
 		near := upTo(s, start+maxPhrase)
 		equals := skip(near, skip(near, start+len("for "), besideEquals), isBlank)
 		if at(s, equals) != '=' {
@@ -38,12 +38,12 @@ func (sc *Scanner) afterWord(i int) span {
 	_, quoted := quotedAt(near, start)
 	switch {
 	case !class.Certain() && class != ifRandom:
-	case class == password && (quoted && opensQuote(s, start) || dollarQuote(s, start) != ""),
+	case class.kind() == password && (quoted && opensQuote(s, start) || dollarQuote(s, start) != ""),
 		class.Certain() && at(s, start) == '\'' && isVariable(word): // SQL's SECRET 'text'
 		sc.sql = true
 		return sqlValue(s, start)
 	// As in .netrc, redis.conf and "aws configure set". A secret's own name often follows "secret".
-	case class != secret && (quoted || class == password || strings.ContainsAny(word, "_") || word == "requirepass" || word == "AUTH"):
+	case class.kind() != secret && (quoted || class.kind() == password || strings.ContainsAny(word, "_") || word == "requirepass" || word == "AUTH"):
 		if isGenerated(valueAt(near, start, ",;").of(s)) {
 			return hidden(s, valueAt(s, start, ",;"), class)
 		}
@@ -66,8 +66,10 @@ var wordEndings = func() (t [32][32]uint32) {
 		words = append(words, w.host)
 	}
 	for _, rule := range nameRules {
-		if rule.class.Certain() {
-			words = append(words, fields(rule.names)...)
+		for _, name := range fields(rule.names) {
+			if rule.class.Certain() {
+				words = append(words, name, name+"s")
+			}
 		}
 	}
 	for _, w := range words {
