@@ -67,7 +67,7 @@ func (c *Config) Plain(s string, limit Limit) bool {
 		}
 	}
 	hints := redact.Hint(h)
-	return hints&hintEscape == 0 && (!hints.Suspect() || !c.Rules.Finds(s, hints))
+	return hints&hintEscape == 0 && (!hints.Suspect() || !c.Rules.Finds(s))
 }
 
 // AppendQuoted appends a [Config.Plain] string as JSON.

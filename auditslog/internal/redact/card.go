@@ -5,6 +5,9 @@ import "strings"
 // One random number in ten has a valid check digit, so that alone shows little. A card's number
 // must also stand alone, begin as an issuer's does, and have a length that this issuer uses.
 
+// cardStarts are the digits with which any of the issuers' ranges begins.
+const cardStarts = "23456"
+
 // issuers has the ranges of the first digits, by the length of the number.
 var issuers = [...]string{
 	13: "4",
@@ -14,64 +17,55 @@ var issuers = [...]string{
 	19: "4 62 6304 65 6759",
 }
 
-// numberRules are for the word before a number that is not written in groups.
-var numberRules = []nameRule{
-	{"Stays after", lastWords, public, `id ids order orders ordernumber orderno invoice invoices invoicenumber invoiceno
-		ticket tracking trackingnumber serial ref reference transaction transactions txn trace span request user users`},
-	{"May have 13 or 19 digits after", lastWords, card, `card cards cardnumber cardno pan cc visa maestro unionpay`},
-}
-
 var (
-	numberNames = newNameTree(numberRules)
+	// After one of the idWords, digits in a row are an id.
+	idWords = fields(`id ids order orders invoice invoices
+		ticket tracking serial ref reference transaction transactions txn trace span request user users`)
+	// Few cards have 13 or 19 digits, but bar codes and 64-bit ids do. So many in a row count only after one of the cardWords.
+	cardWords = fields(`card cards pan cc visa maestro unionpay`)
+	// In "order number" and "cardNo", the word before one of these decides.
+	numberWords = fields(`number num no nr`)
 
 	// A number that is joined to a name is part of an id, and one after '+' is a telephone's.
-	beforeCard   = setWhere(func(c byte) bool { return !inName[c] && c != '+' && c != '@' })
-	beginsCard   = setOf("23456")
-	afterItsName = setOf(` "'\:=#/.>`)
+	beforeCard      = setWhere(func(c byte) bool { return !inName[c] && c != '+' && c != '@' })
+	separatesGroups = setOf(" -")
+	betweenWords    = setOf(` "'\:=#/.>_-`)
 )
 
 // cardNumber returns the payment card's number that begins at Text[start].
-func (sc *Scanner) cardNumber(start int) span {
+func (sc *Scanner) cardNumber(start int) (found span) {
+	const groupLength, maxGroups = 4, 5
 	s := sc.Text
 	end := skipName(s, start, isDigit)
-	if end-start == len("4242") {
-		return groupedCardNumber(s, start, end)
+	if !sc.IsID && isCardNumber(s, start, end) {
+		word, begin := wordBefore(s, start)
+		if oneOf(word, numberWords) {
+			word, _ = wordBefore(s, begin)
+		}
+		likelyID := oneOf(word, idWords) || end-start == 13 || end-start == 19
+		if !likelyID || oneOf(word, cardWords) {
+			return span{start, end}
+		}
 	}
-	if sc.IsID || !isCardNumber(s, start, end) {
-		return span{}
-	}
-	var named Class
-	if nameEnd := skipBack(s, start, afterItsName); isLetter[at(s, nameEnd-1)] {
-		named, _ = numberNames.longest(s[:nameEnd])
-	}
-	// Few cards have 13 or 19 digits, but bar codes and 64-bit ids do.
-	rareLength := end-start == 13 || end-start == 19
-	likelyID := rareLength && named != card
-	if named == public || likelyID {
-		return span{}
-	}
-	return span{start, end}
-}
-
-// groupedCardNumber returns the longest card's number whose first group is s[start:end].
-// An expiry date or a security code may follow it.
-func groupedCardNumber(s string, start, end int) (found span) {
-	const maxGroups = 5
+	// An expiry date or a security code may follow the groups, so each of them is tried as the last.
 	separator := at(s, end)
-	if separator != ' ' && separator != '-' {
-		return span{}
-	}
-	for n := 1; n < maxGroups && at(s, end) == separator; n++ {
+	grouped := end-start == groupLength && separatesGroups[separator]
+	for n := 1; grouped && n < maxGroups && at(s, end) == separator; n++ {
 		group := end + 1
 		end = skipName(s, group, isDigit)
 		if end > group && isCardNumber(s, start, end) {
 			found = span{start, end}
 		}
-		if end-group < len("4242") { // only the last group may be short
-			break
-		}
+		grouped = end-group >= groupLength // only the last group may be short
 	}
 	return found
+}
+
+// wordBefore returns the last word of the name or phrase that stands before s[i], and the index at which it begins.
+func wordBefore(s string, i int) (string, int) {
+	name, begin := nameBefore(s, skipBack(s, i, betweenWords))
+	last := lastWord(name)
+	return name[last:], begin + last
 }
 
 // isCardNumber reports whether the digits in s[start:end] are a card's, and nothing is joined to their end.

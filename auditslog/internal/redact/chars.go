@@ -121,6 +121,16 @@ func endsWith(s, suffix string) bool {
 	return strings.EqualFold(s[max(0, len(s)-len(suffix)):], suffix)
 }
 
+// mentions reports whether one of the texts begins a word of s.
+func mentions(s string, texts ...string) bool {
+	for _, text := range texts {
+		if i := strings.Index(s, text); i >= 0 && beginsWord(s, i) {
+			return true
+		}
+	}
+	return false
+}
+
 // oneOf reports whether name is among the names, whatever its case and separators.
 func oneOf(name string, names []string) bool {
 	first := at(name, 0) | 0x20
@@ -144,28 +154,35 @@ func sameName(a, b string) bool {
 	}
 }
 
-// A run is a stretch of letters and digits.
-type run struct {
-	length              int
-	upper, lower, digit bool
-	// innerUpper is set for a capital after the first byte.
-	innerUpper bool
-}
+// The traits of a run, which is a stretch of letters and digits.
+const (
+	hasDigit = 1 << iota
+	hasLetter
+	hasUpper
+	hasLower
+	hasInnerUpper // a capital after the first byte
 
-func (r run) hasDigit() bool    { return r.digit }
-func (r run) isMixedCase() bool { return r.innerUpper && r.lower }
+	mixedCase = hasLower | hasInnerUpper
+)
 
-// hasRun reports whether s has a wanted run that is at least minLength long.
-func hasRun(s string, minLength int, wanted func(run) bool) bool {
-	var r run
-	for i := range len(s) {
-		c := s[i]
-		if !isAlnum[c] {
-			r = run{}
-			continue
+// hasRun reports whether s has a run with at least this length, and with all the wanted traits.
+func hasRun(s string, minLength, wanted int) bool {
+	length, traits := 0, 0
+	for _, c := range []byte(s) {
+		length++
+		switch {
+		case isDigit[c]:
+			traits |= hasDigit
+		case isLower[c]:
+			traits |= hasLetter | hasLower
+		case !isUpper[c]:
+			length, traits = 0, 0
+		case length == 1:
+			traits = hasLetter | hasUpper
+		default:
+			traits |= hasLetter | hasUpper | hasInnerUpper
 		}
-		r = run{r.length + 1, r.upper || isUpper[c], r.lower || isLower[c], r.digit || isDigit[c], r.innerUpper || r.length > 0 && isUpper[c]}
-		if r.length >= minLength && wanted(r) {
+		if length >= minLength && traits&wanted == wanted {
 			return true
 		}
 	}
@@ -177,51 +194,41 @@ func hasRun(s string, minLength int, wanted func(run) bool) bool {
 
 // looksRandom takes "camelCase" and "release2" too.
 func looksRandom(s string) bool {
-	return hasRun(s, 8, func(r run) bool { return r.length >= 16 || r.digit || r.innerUpper })
+	return hasRun(s, 16, 0) || hasRun(s, 8, hasDigit) || hasRun(s, 8, hasInnerUpper)
 }
 
 // isOpaque takes hex, UUIDs, long numbers and encoded "user:password" too.
-func isOpaque(s string) bool {
-	return isGenerated(s) || hasRun(s, 12, run.hasDigit) || encodesLogin(s)
-}
+func isOpaque(s string) bool { return isGenerated(s) || hasRun(s, 12, hasDigit) || encodesLogin(s) }
 
 // isGenerated needs capitals, small letters and digits together, or a long run with a digit.
 func isGenerated(s string) bool {
-	return hasRun(s, 8, func(r run) bool { return r.digit && r.upper && r.lower }) || hasRun(s, 32, run.hasDigit)
-}
-
-// mixes reports whether s has at least so many letters and digits in a row, with some of each, and is no URL.
-func mixes(s string, minLength int) bool {
-	return hasRun(s, minLength, func(r run) bool { return r.digit && (r.upper || r.lower) }) && !strings.Contains(s, "://")
+	return hasRun(s, 8, hasDigit|hasUpper|hasLower) || hasRun(s, 32, hasDigit)
 }
 
 // plainWord reports whether word looks like prose, a scope or an error's name, and not like a credential.
 func plainWord(word string) bool {
-	if len(word) < 6 || strings.HasSuffix(word, ":") && (len(word) < 16 || word[0] == '/') {
+	shortOrPath := len(word) < 16 || word[0] == '/'
+	inErrorChain := shortOrPath && endsWith(word, ":")
+	if len(word) < 6 || inErrorChain {
 		return true
 	}
-	upper, letters := 0, 0
-	for i := range len(word) {
-		switch c := word[i]; {
-		case isUpper[c]:
-			upper, letters = upper+1, 0
-		case isLetter[c]:
-			letters++
-			if letters >= 16 {
-				return false
-			}
-		case strings.IndexByte("_-.':*", c) >= 0:
-			letters = 0
-		default:
+	upper := 0
+	for i, c := range []byte(word) {
+		if !inPlainWord[c] || skipName(word, i, isLower)-i >= 16 {
 			return false
+		}
+		if isUpper[c] {
+			upper++
 		}
 	}
 	return upper <= len(word)/4
 }
 
+var inPlainWord = setOf(capitals + smallLetters + "_-.':*")
+
 // IsWords reports whether s is a few ordinary words, such as "in_progress" or "In Progress".
 func IsWords(s string) bool {
-	return isLetter[at(s, 0)] && len(s) <= maxName && all(s, inWords) && !hasRun(s, 8, func(r run) bool { return r.length >= 16 || r.isMixedCase() })
+	return isLetter[at(s, 0)] && len(s) <= maxName && all(s, inWords) && !hasRun(s, 16, 0) && !hasRun(s, 8, mixedCase)
 }
 
 var inWords = setOf(capitals + smallLetters + " _-")

@@ -83,14 +83,14 @@ func (c Class) Hides(text string) bool {
 		return false
 	case c >= Values || len(text) > maxIdentifier:
 		return true
-	case c.isEvidence(text), isKeyID(text), c.kind() != password && isResourceID(text):
+	case c.isEvidence(text), isKeyID(text), c.kind() != password && isResourceID(text), c <= ifMixed && strings.Contains(text, "://"):
 		return false
 	}
 	switch c.kind() {
 	case ifGenerated:
-		return isGenerated(text) || mixes(text, 12)
+		return isGenerated(text) || hasRun(text, 12, hasLetter|hasDigit)
 	case ifMixed:
-		return mixes(text, len("hunter2"))
+		return hasRun(text, len("hunter2"), hasLetter|hasDigit)
 	case ifRandom:
 		return isOpaque(text)
 	case identifier:
@@ -114,13 +114,14 @@ func (c Class) Hides(text string) bool {
 }
 
 var (
-	// states are kept under any name. No word that is common as a password may be among them.
-	states = fields(`true false null <nil> none yes no on off enabled disabled required optional enforced mandatory preferred
-		not_required always never allow allowed deny denied blocked forbidden restricted granted set unset not_set present absent missing
-		configured not_configured active inactive pending valid invalid verified unverified expired revoked rotated changed unchanged`)
-	// levels are kept unless the name is a password's.
-	levels = fields(`read write read_only write_only read_write no_access full_access view edit manage`)
-	// roles are weak secrets too, so they are kept only if the name is a plural as well.
+	// states are kept under any name. No word that a person might choose as a password may be among them.
+	states = fields(`true false null <nil> none yes no on off enabled disabled required not_required optional enforced allowed
+		set unset not_set configured not_configured expired revoked rotated changed unchanged`)
+	// levels are kept unless the name is a password's. "require_password" is a setting's.
+	levels = fields(`read write read_only write_only read_write no_access full_access view edit manage allow deny denied granted
+		always never mandatory preferred blocked forbidden restricted present absent missing active inactive pending
+		valid invalid verified unverified`)
+	// roles are common as weak secrets, so they are kept only if the name is a plural as well.
 	roles = fields(`admin owner editor viewer maintain all full`)
 
 	// countDigits is the length of the longest number that is taken for a count.
@@ -136,8 +137,10 @@ func (c Class) isEvidence(text string) bool {
 	isCount := text != "" && len(text) <= maxDigits && all(text, isDigit)
 	isRole := c&plural != 0 && oneOf(text, roles)
 	isLevel := isRole || oneOf(text, levels)
-	permission := isLevel && !c.isPassword()
-	return isCount || permission || oneOf(text, states)
+	if c.isPassword() && c != password|counted {
+		isLevel = false
+	}
+	return isCount || isLevel || oneOf(text, states)
 }
 
 // maxIdentifier is the length of the longest ARN.
@@ -145,11 +148,9 @@ const maxIdentifier = 2048
 
 const keyIDLength = 20
 
-var inKeyID = setOf(capitals + digits)
-
 // isKeyID reports whether text is an AWS access key id, alone or with the scope of a signature.
 func isKeyID(text string) bool {
-	end := skip(text, 0, inKeyID)
+	end := skip(text, 0, inVariable)
 	whole := end == len(text) || strings.HasSuffix(text, "aws4_request")
 	return whole && len(text) >= keyIDLength && end <= keyIDLength+1 && beginsWith(text[:end], "AKIA", "ASIA")
 }
@@ -158,7 +159,8 @@ func isKeyID(text string) bool {
 func isResourceID(text string) bool {
 	arn := strings.HasPrefix(text, "arn:") && strings.Count(text, ":") >= 5
 	google := strings.HasPrefix(text, "projects/") && strings.Count(text, "/") >= 3
-	return (arn || google) && all(text, inResourceName)
+	wellFormed := arn || google
+	return wellFormed && all(text, inResourceName)
 }
 
 var (
@@ -182,7 +184,7 @@ func isObjectKey(text string) bool {
 	ext := extension(text)
 	hasExtension := isLetter[at(ext, 0)] && len(ext) <= len("parquet") && all(ext, isAlnum)
 	hasFolder := strings.Contains(text, "/") || strings.Contains(text, "%2F")
-	if hasRun(text, 8, run.isMixedCase) || isGenerated(text) {
+	if hasRun(text, 8, mixedCase) || isGenerated(text) {
 		return hasFolder && hasExtension
 	}
 	return hasFolder || hasExtension

@@ -168,9 +168,9 @@ type List struct {
 
 // Next takes in the next item, and returns the index from which it is secret, or -1.
 func (l *List) Next(r *Rules, item string) int {
-	pending, afterName, script := l.pending, l.afterName, l.script
-	l.pending, l.afterName, l.script = secretFlag{}, false, len(item) <= len("-lc") && at(item, 0) == '-' && strings.HasSuffix(item, "c")
-	if i := pending.secretAt(item); i >= 0 {
+	previous := *l
+	*l = List{command: l.command, script: len(item) <= len("-lc") && at(item, 0) == '-' && strings.HasSuffix(item, "c")}
+	if i := previous.pending.secretAt(item); i >= 0 {
 		return i
 	}
 	if at(item, 0) == '-' {
@@ -185,9 +185,9 @@ func (l *List) Next(r *Rules, item string) int {
 	nameEnd := skipName(item, 0, inName)
 	name := item[:nameEnd]
 	switch {
-	case afterName && isGenerated(upTo(item, maxPadding)):
+	case previous.afterName && isGenerated(upTo(item, maxPadding)):
 		return 0
-	case at(item, nameEnd) == '=' && isVariable(name) && !script && r.Name(name).Hides(item[nameEnd+1:]): // the value may have spaces
+	case at(item, nameEnd) == '=' && isVariable(name) && !previous.script && r.Name(name).Hides(item[nameEnd+1:]): // the value may have spaces
 		return nameEnd + 1
 	case at(item, nameEnd) == '/' && isLetter[item[0]] && l.command.takesLogin():
 		return nameEnd + 1
@@ -203,21 +203,20 @@ func (l *List) Next(r *Rules, item string) int {
 // introduces reports whether an item after this one is taken for its value. A secret's own name often follows "secret".
 func (r *Rules) introduces(name string) bool {
 	class := r.Name(name)
-	return name == "AUTH" || class.Certain() && (class.kind() != secret || strings.ContainsAny(name, "_-"))
+	bareSecret := class.kind() == secret && !strings.ContainsAny(name, "_-")
+	certain := class.Certain() && !bareSecret
+	return certain || name == "AUTH"
 }
 
 // nextItem returns the secret in `"X-Api-Key", "…"`, given the comma.
 func (sc *Scanner) nextItem(comma int) span {
 	s := sc.Text
 	name, _ := nameBefore(s, skipBack(s, comma-1, isBackslash))
-	if !sc.Rules.introduces(name) {
-		return span{}
-	}
 	start := skip(s, comma+1, isSpace)
-	if v, ok := quotedAt(upTo(s, start+maxPadding), start); !ok || !isGenerated(v.of(s)) {
+	if !sc.Rules.introduces(name) || !inClosingQuote[at(s, start)] {
 		return span{}
 	}
-	return valueAt(s, start, "")
+	return generatedAt(s, start, "")
 }
 
 var (
@@ -230,7 +229,7 @@ var (
 // flagValue returns the secret value of the flag that begins at Text[i], if it has one.
 func (sc *Scanner) flagValue(i int) span {
 	s, before := sc.Text, at(sc.Text, i-1)
-	if !isLetter[at(s, i+1)] && (at(s, i+1) != '-' || !isLetter[at(s, i+2)]) {
+	if !isLetter[at(s, skip(upTo(s, i+len("--")), i, isJoiner))] {
 		return span{}
 	}
 	sc.readCommand(i)
@@ -260,7 +259,8 @@ func (sc *Scanner) flagValue(i int) span {
 	}
 	v := value(upTo(s, start+maxIdentifier/4))
 	offset := f.secretAt(v.of(s))
-	if offset < 0 || f.valueAt == 0 && v.start == start && oneOf(v.of(s), prose) {
+	inSentence := f.valueAt == 0 && v.start == start && oneOf(v.of(s), prose) // "the --password flag is missing"
+	if offset < 0 || inSentence {
 		return span{}
 	}
 	return span{v.start + offset, value(s).end}

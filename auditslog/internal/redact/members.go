@@ -26,6 +26,9 @@ var identifiers = fields(`name namespace kind apiVersion metadata type id uid ar
 	secretStatus tokenType last4 brand expiration expirationSeconds expires expiresAt expiresIn expiry createDate createdAt
 	count total level permission permissions`)
 
+// accounts are those that do not describe a password.
+var accounts = fields(`user owner`)
+
 // references are those that may look random.
 var references = fields(`accessKeyId keyId kmsKeyId clientId accountId userId versionId secretRef secretKeyRef`)
 
@@ -166,29 +169,29 @@ func (l labelled) classOf(class Class) Class {
 // secret. Text may be a path, such as "/credentials/db".
 func (r *Rules) Label(text string) Class {
 	text = text[max(0, len(text)-maxPadding):]
-	whole := r.Name(text)
-	if whole >= ifRandom {
-		return whole
-	}
 	if name, ok := strings.CutPrefix(text, "/data/"); ok && !strings.Contains(name, "/") { // the patch may be to a Secret
 		return Hidden
 	}
 	class := Plain
-	for text != "" {
-		end := min(find(text, 0, "/"), find(text, 0, "."))
-		if part := text[:end]; !all(part, isPadding) {
+	for rest := text; rest != ""; {
+		end := min(find(rest, 0, "/"), find(rest, 0, "."))
+		if part := rest[:end]; !all(part, isPadding) {
 			class = class.Inside(part, r.Name(part))
-			if at(text, end) == '.' && class.Certain() && class < Values && !endsWith(part, "s") { // "token.ttl" is more likely a setting
+			oneSecret := class.Certain() && class < Values && !endsWith(part, "s")
+			if oneSecret && at(rest, end) == '.' { // "token.ttl" is more likely a setting
 				class = ifRandom
 				break
 			}
 		}
-		text = text[min(end+1, len(text)):]
+		rest = rest[min(end+1, len(rest)):]
 	}
-	if class = max(class, whole); class.Secret() {
-		return class
+	if !class.Certain() { // a name may have dots too, as "api.key" does
+		class = max(class, r.Name(text))
 	}
-	return Plain
+	if !class.Secret() {
+		return Plain
+	}
+	return class
 }
 
 // Inside returns the class of a member of an object of class c, given the member's own class.
@@ -219,10 +222,11 @@ func (c Class) Inside(name string, own Class) Class {
 // Describes reports whether a member of this name is kept in an object of class c.
 func (c Class) Describes(name string) bool {
 	// In OpenStack and Vault a token's id is the token, and passwords may be listed by account.
-	if c.kind() == token && sameName(name, "id") || c.kind() == password && (sameName(name, "user") || sameName(name, "owner")) {
+	switch {
+	case c == Hidden, c.kind() == token && sameName(name, "id"), c.kind() == password && oneOf(name, accounts):
 		return false
 	}
-	return c == Values || c != Hidden && (oneOf(name, identifiers) || IsReference(name))
+	return c == Values || oneOf(name, identifiers) || IsReference(name)
 }
 
 // IsReference reports whether a secret's member of this name is kept whatever it looks like.

@@ -64,6 +64,7 @@ var nameRules = []nameRule{
 	{"Changes", wholeName, oldOrNew, `old new before after previous current default`},
 	{"Changes", wholeName, fromOrTo, `from to`},
 	{"Its `number` is secret", wholeName, card, `card`},
+	{"Secret beside certain others", wholeName, dependent, `code secretid number d p q dp dq qi k items requestobject responseobject`},
 	{"Programs", wholeName, program, `command cmd program executable entrypoint`},
 	{"Arguments", wholeName, arguments, `args arguments argv`},
 }
@@ -88,12 +89,10 @@ var suffixRules = []nameRule{
 		chars characters digits numbers symbols uppercase lowercase special`},
 }
 
-// countRules are for the word before a secret's name.
-var countRules = []nameRule{
-	{"Counts and settings", lastWords, counted, `num of total count max min active inactive valid invalid unused used remaining stale leaked exposed
+// countWords make a secret's name that of a count or a setting if they stand before it.
+var countWords = fields(`num of total count max min active inactive valid invalid unused used remaining stale leaked exposed
 		failed wrong expired expiring revoked rotated deleted removed created added issued updated imported migrated synced scanned
-		has is use require requires required enforce force allow enable disable`},
-}
+		has is use require requires required enforce force allow enable disable`)
 
 // exactNames count only as they are spelt here. AWS's clientToken is an
 // idempotency token, while Vault's client_token is a credential.
@@ -108,9 +107,8 @@ type nameTree struct {
 }
 
 var (
-	builtinNames = newNameTree(nameRules).addDependents()
+	builtinNames = newNameTree(nameRules)
 	suffixes     = newNameTree(suffixRules)
-	countWords   = newNameTree(countRules)
 )
 
 // newNameTree returns the names of the rules, and the plurals of the secrets' names. A later rule replaces an earlier one.
@@ -119,18 +117,6 @@ func newNameTree(rules []nameRule) *nameTree {
 	for _, rule := range rules {
 		for _, name := range fields(rule.names) {
 			t.add(name, rule.match, rule.class)
-		}
-	}
-	return t
-}
-
-// addDependents makes the members in siblingRules known.
-func (t *nameTree) addDependents() *nameTree {
-	for _, rule := range siblingRules {
-		for _, name := range rule.names {
-			if class, _ := t.longest(name); class == Plain {
-				t.add(name, wholeName, dependent)
-			}
 		}
 	}
 	return t
@@ -169,7 +155,9 @@ func (t *nameTree) add(name string, m match, class Class) {
 	letters := Letters(name)
 	t.node(letters).class[m] = class
 	if class.Certain() && class != Values && letters != "" {
-		t.node(letters + "s").class[m] = class | plural
+		if n := t.node(letters + "s"); n.class[m] == Plain {
+			n.class[m] = class | plural
+		}
 	}
 }
 
@@ -270,7 +258,7 @@ func (t *nameTree) classify(name string) Class {
 	case unknown:
 		return ifGenerated
 	}
-	if before, _ := countWords.longest(stem[:start]); before == counted && class.Certain() {
+	if word, _ := wordBefore(stem, start); class.Certain() && oneOf(word, countWords) {
 		class |= counted
 	}
 	return class

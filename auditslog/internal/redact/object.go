@@ -3,11 +3,10 @@ package redact
 import "strings"
 
 var (
-	betweenMembers = setOf("\\,\"' \t\r\n")
-	betweenItems   = setOf("[\\,\"' \t\r\n")
-	inItem         = visibleExcept(`\,"'[]{`)
-	afterName      = setOf("\\\"':= \t")
-	inTag          = setWhere(func(c byte) bool { return c != '<' && c != '>' })
+	betweenItems = setOf("[\\,\"' \t\r\n")
+	inItem       = visibleExcept(`\,"'[]{`)
+	afterName    = setOf("\\\"':= \t")
+	inTag        = setWhere(func(c byte) bool { return c != '<' && c != '>' })
 )
 
 // This file applies the rules for an object's members to objects written as text: JSON, YAML and XML.
@@ -56,10 +55,10 @@ func (sc *Scanner) laterLabel(i int) (named labelled) {
 
 // addPair takes in the name and value that follow the quotes, commas and spaces at s[i], if they are a label.
 func (l *labelled) addPair(r *Rules, s string, i int) {
-	begin := skip(s, i, betweenMembers)
+	begin := skip(s, i, betweenItems)
 	end := skip(s, begin, inName)
-	separator := skip(s, end, betweenMembers)
-	if class := r.Name(s[begin:end]); class.isLabel() && (at(s, separator) == ':' || at(s, separator) == '=') {
+	separator := skip(s, end, betweenItems)
+	if class := r.Name(s[begin:end]); class.isLabel() && beginsWith(s[separator:], ":", "=") {
 		l.add(r, class, labelText(s, separator+1))
 	}
 }
@@ -104,12 +103,10 @@ func (sc *Scanner) container(start, bracket int, class Class) span {
 	if !hides {
 		return span{}
 	}
-	near, first := upTo(s, bracket+maxPhrase), bracket
-	if s[first] == '[' && (class.kind() == secret || class == reference || class == identifier) {
-		first = skip(near, first+1, isSpace)
-	}
-	name, quoted := quotedAt(near, skip(near, min(first+1, len(near)), isSpace))
-	if at(s, first) == '{' && quoted && class.Describes(name.of(s)) {
+	near := upTo(s, bracket+maxPhrase)
+	brace := skip(near, bracket, betweenItems)
+	name, quoted := quotedAt(near, skip(near, brace+1, isSpace))
+	if at(s, brace) == '{' && quoted && class.Describes(name.of(s)) {
 		if start >= sc.insideEnd {
 			sc.inside, sc.insideEnd = class, bracketEnd(s, bracket)
 			return span{}

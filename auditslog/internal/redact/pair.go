@@ -7,11 +7,12 @@ var (
 	beforeEquals = setOf(" \t\"']")
 	beforeColon  = setOf(` "'\`)
 	// inQuotedName is what a name may have if it is in quotes.
-	inQuotedName = setOf(nameChars + " /")
-	inGoType     = setOf(nameChars + "[]&*")
-	besideEquals = visibleExcept("=")
-	inFormValue  = visibleExcept(`"&=`)
-	isEquals     = setOf("=")
+	inQuotedName    = setOf(nameChars + " /")
+	inGoType        = setOf(nameChars + "[]&*")
+	besideEquals    = visibleExcept("=")
+	inFormValue     = visibleExcept(`"&=`)
+	beforeParameter = setOf("?&#")
+	isEquals        = setOf("=")
 )
 
 // assignedValue returns the value of "name=value" if the name is a secret's.
@@ -27,7 +28,7 @@ func (sc *Scanner) assignedValue(equals int) span {
 		return span{}
 	}
 	before := at(s, begin-1)
-	inQuery := before == '?' || before == '&' || before == '#' || strings.HasSuffix(s[:begin], "&amp;")
+	inQuery := beforeParameter[before] || endsWith(s[:begin], "&amp;")
 	class := sc.classOf(name, equals+1)
 	if parameter := sc.Rules.Parameter(name); parameter != Plain && !class.Certain() {
 		if inQuery || beginsForm(s, equals+1) {
@@ -60,28 +61,37 @@ func (sc *Scanner) assignedValue(equals int) span {
 		return hidden(s, v, class)
 	}
 	afterSemicolon := at(s, skipBack(s, begin, isBlank)-1) == ';'
-	if class == directory && (afterSemicolon && afterPair || at(s, v.end) == ';' && beginsPair(s, v.end+1, ';')) {
+	followsSetting := afterSemicolon && afterPair
+	precedesSetting := at(s, v.end) == ';' && beginsPair(s, v.end+1, ';')
+	inConnectionString := followsSetting || precedesSetting
+	if class == directory && inConnectionString {
 		class = password // ODBC's PWD
 	}
 	// A phrase may begin with a word that would be kept on its own, as "off the record" does.
-	mayBePhrase := class.kind() == password || class.kind() == secret
-	if !mayBePhrase && !class.Hides(v.of(s)) {
+	isPassword := class.kind() == password
+	if !isPassword && !class.Hides(v.of(s)) && !class.isEvidence(v.of(s)) {
 		return span{}
 	}
+	mayBePhrase := isPassword || class.kind() == secret || class == directory
 	commandMayFollow := isVariable(name) && name != "PWD" && name != "PASSWORD"
-	spaced := (mayBePhrase || class == directory) && !commandMayFollow
+	spaced := mayBePhrase && !commandMayFollow
 	switch {
 	case at(s, start) == '{':
 		v.end = wordEnd(s, braceEnd(s, start), stops)
 	case isQuote[before] && isVariable(name) && !strings.Contains(s[max(0, begin-len(`-c\", \"`)):begin], "-c"): // a whole argument, and no script
 		argument, _ := quotedAt(s, skipBack(s, begin-1, isBackslash))
 		v.end = max(v.end, argument.end)
-	case before == ';' || spaced && afterSemicolon:
+	case before == ';', spaced && afterSemicolon:
 		v.end = connectionValueEnd(s, v.end)
-	case at(s, v.end) == ' ' && (spaced || class.kind() == password):
+	case at(s, v.end) != ' ':
+	case spaced || isPassword:
 		end, by := phraseEnd(s, v.end, ';')
-		fileLine := by == '\n' && (before == '\n' || begin == 0 && at(s, end) == '\n')
-		if spaced && (by == ';' || by == ' ' && afterPair && !isVariable(name)) || fileLine || isGenerated(s[v.end:end]) {
+		switch {
+		case by == ';' && spaced,
+			by == ' ' && spaced && afterPair && !isVariable(name),
+			by == '\n' && before == '\n',     // a line of a file
+			begin == 0 && at(s, end) == '\n', // its first line
+			isGenerated(s[v.end:end]):
 			v.end = end
 		}
 	}
@@ -176,7 +186,8 @@ func (sc *Scanner) colonValue(colon int) span {
 func (sc *Scanner) bareValue(named span, start int, class Class) span {
 	s, name := sc.Text, named.of(sc.Text)
 	joined := start == named.end+1
-	if joined && inIdentifier(s, named.start) || name == "PASS" { // go test prints "PASS: TestName"
+	partOfID := joined && inIdentifier(s, named.start)
+	if partOfID || name == "PASS" { // go test prints "PASS: TestName"
 		return span{}
 	}
 	// Most values are kept, so a long one is not read to its end before that is decided.
@@ -206,13 +217,7 @@ var identifierSchemes = fields(`arn: urn: system: resolve:`)
 
 // inIdentifier reports whether s[i] begins a later part of such an identifier.
 func inIdentifier(s string, i int) bool {
-	begin := skipBackUpTo(s, i, maxPadding, inResourceName)
-	for _, scheme := range identifierSchemes {
-		if n := strings.Index(s[begin:i], scheme); n >= 0 && beginsWord(s, begin+n) {
-			return true
-		}
-	}
-	return false
+	return mentions(s[skipBackUpTo(s, i, maxPadding, inResourceName):i], identifierSchemes...)
 }
 
 // lookupVerbs act on a secret by its name, so what follows "failed to get secret:" is that name.

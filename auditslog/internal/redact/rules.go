@@ -28,12 +28,9 @@ const (
 	// Each prefix gives one of its bytes each of these hints, and a separator has both.
 	hintRare Hint = 1 << iota
 	hintPunctuation
-	// These are for "user/password@host".
-	hintSlash
-	hintAtSign
-	// These are for a card's number that is not the whole string.
-	hintBeforeCard
-	hintCardStart
+	// These are for "user/password@host", and for a card's number that is not the whole string.
+	hintDelimiter
+	hintDelimited
 
 	// hintNoNumber is in no pair. A string without it has only digits and dashes, and may be a card's number.
 	hintNoNumber
@@ -44,12 +41,11 @@ const (
 	separatorBit = 1 << (prefixBits + iota)
 	flagBit      // -p
 	cardBit      // 4242 4242 4242 4242
-	callBit      // PASSWORD('…')
 	itemBit      // "X-Api-Key","…"
 )
 
 // prefixBits is how many bits are left for the prefixes, which share them if there are more.
-const prefixBits = 59
+const prefixBits = 60
 
 // Default has the built-in rules only.
 var Default = New(nil, nil, nil)
@@ -61,16 +57,13 @@ func New(servicePrefixes, secretNames, otherNames []string) *Rules {
 		r.addPrefixes(fields(form.prefixes), form)
 	}
 	r.addPrefixes(servicePrefixes, serviceKey)
-	r.trigger(separatorBit, setOf(" \t\n\r:=%\\</"))
-	r.trigger(callBit, setOf("("), isQuote)
+	r.trigger(separatorBit, setOf(" \t\n\r:=%\\</("))
 	r.trigger(itemBit, isQuote, setOf(","))
 	r.trigger(flagBit, setOf(" \t\n\"'[="), setOf("-"))
-	r.trigger(cardBit, beforeCard, beginsCard, isDigit)
+	r.trigger(cardBit, beforeCard, setOf(cardStarts), isDigit)
 	r.hint(hintRare|hintPunctuation, setOf(" \t\n\r:=%\\<\"'"))
-	r.hint(hintSlash, setOf("/"))
-	r.hint(hintAtSign, setOf("@"))
-	r.hint(hintBeforeCard, beforeCard)
-	r.hint(hintCardStart, beginsCard)
+	r.hint(hintDelimiter, beforeCard)
+	r.hint(hintDelimited, setOf(cardStarts+"@"))
 	r.hint(hintNoNumber, visibleExcept(digits+"-"))
 	return r
 }
@@ -122,17 +115,10 @@ func (r *Rules) HasServiceNames() bool { return r.serviceNames != nil }
 // rarest picks the byte of text that identifiers and words are least likely to hold.
 func rarest(text string) byte {
 	const commonFirst = "-0123456789abcdef_.tinosrlumhpgywvkxjqz"
-	best, bestRank := text[0], -1
-	for i := range len(text) {
-		rank := strings.IndexByte(commonFirst, text[i])
-		if rank < 0 {
-			return text[i]
-		}
-		if rank > bestRank {
-			best, bestRank = text[i], rank
-		}
+	if rare := strings.TrimLeft(text, commonFirst); rare != "" {
+		return rare[0]
 	}
-	return best
+	return commonFirst[strings.LastIndexAny(commonFirst, text)]
 }
 
 // Hint returns the hint for one byte. The top bit is never set.
@@ -141,6 +127,6 @@ func (r *Rules) Hint(c byte) Hint { return r.hints[c] }
 // Suspect reports whether a string with these hints needs a closer look. Words,
 // hex, UUIDs and IPv4 addresses do not.
 func (h Hint) Suspect() bool {
-	pairs := h & (h >> 1) & (hintRare | hintSlash | hintBeforeCard)
+	pairs := h & (h >> 1) & (hintRare | hintDelimiter)
 	return pairs != 0 || h&hintNoNumber == 0
 }

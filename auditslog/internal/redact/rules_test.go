@@ -109,6 +109,14 @@ func TestEachProgramsFlagsAreCutInTextAndInLists(t *testing.T) {
 	}
 }
 
+func TestEachMemberOfASiblingRuleIsLookedAt(t *testing.T) {
+	for _, rule := range siblingRules {
+		for _, name := range rule.names {
+			assert.True(t, Default.Name(name).Relative(), name)
+		}
+	}
+}
+
 func TestTablesFitTheirBits(t *testing.T) {
 	assert.LessOrEqual(t, len(programs), 32)
 	assert.LessOrEqual(t, len(siblingRules), 16)

@@ -21,6 +21,11 @@ func (a span) union(b span) span {
 
 // A Scanner finds the credentials in one text, from left to right.
 //
+// Trying every rule at every byte would be slow, so there are two filters. The caller first combines the
+// [Hint] of each byte, and most ids go no further. The Scanner then looks up three bytes at a time in the
+// triggers, which give the rules that may match there. In "a b=c", these are the rule for a word before
+// the space, and the rule for a name before the '='. Each rule reads from there, backwards and forwards.
+//
 // Its time is linear in the text: a rule reads a bounded distance, or reads
 // what it then cuts, or keeps here what it has read.
 type Scanner struct {
@@ -29,14 +34,14 @@ type Scanner struct {
 	// Partial is set if Text is only the beginning of the text. Whatever could be a
 	// credential running past its end is then taken to be one.
 	Partial bool
-	// Hints are those of Text's bytes, if the caller has them.
-	Hints Hint
 
 	// IsID is set if Text says who or what an event is about. Digits in a row are then never taken for a card's number.
 	IsID bool
 
 	// decodings counts the layers of escapes that were removed to get Text.
 	decodings uint8
+	// hasAtSign is set if Text has an '@'. Without one, most colons and slashes need no closer look.
+	hasAtSign bool
 	// sql is set after a password clause, and oracle after the word sqlplus.
 	sql, oracle bool
 	// inside is the class of the object that ends at insideEnd, whose members are judged one by one.
@@ -52,41 +57,38 @@ type Scanner struct {
 	from, insideEnd, labelEnd, commandEnd, escapesEnd, headerEnd, closingTag int
 }
 
-// Finds reports whether s, whose bytes have these hints, holds a credential.
-func (r *Rules) Finds(s string, hints Hint) bool {
-	if i, _ := r.nextTriple(s, 0); i == len(s) && r.firstCandidates(s) == 0 {
+// Finds reports whether s holds a credential.
+func (r *Rules) Finds(s string) bool {
+	if i, _ := r.nextCandidate(s, 0); i == len(s) && r.firstCandidates(s) == 0 {
 		return false // as for most ids and addresses, without the cost of a Scanner
 	}
-	sc := Scanner{Rules: r, Text: s, Hints: hints}
+	sc := Scanner{Rules: r, Text: s}
 	_, end := sc.Next(0, len(s))
 	return end > 0
 }
 
 // Next finds the first credential that Text[from:until] begins or introduces, and
 // returns its span, which may lie past until. It returns 0, 0 if there is none.
-// A later call must not go back before the end of that span.
+// The first call must be from 0, and a later one must not go back before the end of that span.
 func (sc *Scanner) Next(from, until int) (start, end int) {
 	s := sc.Text
 	sc.from = from
 	var found span
 	if from == 0 {
+		sc.hasAtSign = strings.Contains(s, "@")
 		found = sc.matchAt(-1, sc.Rules.firstCandidates(s))
 	}
 	until = min(until, len(s)-1)
-	if !found.empty() {
-		until = min(until, found.start+1)
-	}
 	for i := from; i < until; i++ {
+		// The scan goes on up to the secret, as another may lie between it and what introduced it.
+		if !found.empty() {
+			until = min(until, max(i, found.start+1))
+		}
 		var candidates uint64
-		i, candidates = sc.nextCandidate(i, until)
-		if candidates == 0 {
+		if i, candidates = sc.Rules.nextCandidate(upTo(s, until+2), i); i >= until {
 			break
 		}
-		// The scan goes on up to the secret, as another may lie between it and what introduced it.
-		if next := sc.matchAt(i, candidates); !next.empty() {
-			found = found.union(next)
-			until = min(until, found.start+1)
-		}
+		found = found.union(sc.matchAt(i, candidates))
 	}
 	if found.empty() {
 		return 0, 0
@@ -105,24 +107,8 @@ func (r *Rules) firstCandidates(s string) uint64 {
 	return r.triggers[1][at(s, 0)] & r.triggers[2][at(s, 1)] & (flagBit | cardBit)
 }
 
-// nextCandidate returns the first index from i on at which a rule may match, and the bits of those rules.
-func (sc *Scanner) nextCandidate(i, until int) (int, uint64) {
-	s, r := sc.Text, sc.Rules
-	for near := upTo(s, until+2); ; i++ {
-		var candidates uint64
-		i, candidates = r.nextTriple(near, i)
-		if i >= until {
-			return until, 0
-		}
-		// Spaces and slashes are too common to try the rules at each.
-		if candidates != separatorBit || s[i] != ' ' && (s[i] != '/' || sc.hasAtSign() || sc.oracle) || r.mayEndKeyword(s, i) {
-			return i, candidates
-		}
-	}
-}
-
-// nextTriple returns the first index from i on whose three bytes may begin a match, and the bits of those rules, or else len(s).
-func (r *Rules) nextTriple(s string, i int) (int, uint64) {
+// nextCandidate returns the first index from i on whose three bytes may begin a match, and the bits of those rules, or else len(s).
+func (r *Rules) nextCandidate(s string, i int) (int, uint64) {
 	var first uint64 // of the byte before c
 	for n, c := range []byte(s[i:]) {
 		if candidates := first & r.triggers[1][c]; candidates != 0 {
@@ -158,9 +144,6 @@ func (sc *Scanner) matchAt(i int, candidates uint64) (found span) {
 			found = sc.afterWord(i)
 		}
 	}
-	if candidates&callBit != 0 {
-		found = sc.afterWord(i)
-	}
 	if candidates&itemBit != 0 {
 		found = sc.nextItem(i + 1)
 	}
@@ -174,14 +157,4 @@ func (sc *Scanner) matchAt(i int, candidates uint64) (found span) {
 		found = found.union(sc.prefixed(i, prefixes))
 	}
 	return found
-}
-
-func (sc *Scanner) hasAtSign() bool {
-	if sc.Hints == 0 {
-		sc.Hints = hintRare
-		if strings.Contains(sc.Text, "@") {
-			sc.Hints |= hintAtSign
-		}
-	}
-	return sc.Hints&hintAtSign != 0
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/base64"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 )
 
@@ -25,16 +26,16 @@ var isToken68 = setOf(token68Chars)
 // bearerValue returns the credential at s[i], which follows "Bearer".
 func bearerValue(s string, i int) span {
 	const stops = ",;&)]}<>"
-	near := upTo(s, i+maxName)
-	v := valueAt(near, i, stops)
+	v := valueAt(s, i, stops)
 	word, _, _ := strings.Cut(v.of(s), "=")
 	word = strings.TrimRight(word, ".:")
 	if !oneOf(word, prose) {
-		return valueAt(s, i, stops)
+		return v
 	}
-	next := skip(s, v.end, isBlank)
-	if sameName(word, "token") && !plainWord(valueAt(upTo(s, next+maxPadding), next, stops).of(s)) {
-		return valueAt(s, next, stops)
+	if sameName(word, "token") {
+		if v = valueAt(s, skip(s, v.end, isBlank), stops); !plainWord(v.of(s)) {
+			return v
+		}
 	}
 	return span{}
 }
@@ -44,7 +45,9 @@ func basicValue(s string, i int) span {
 	start := skip(s, i, isQuote)
 	v := span{start, skip(s, start, isToken68)}
 	word := v.of(s)
-	if len(word) >= 24 || len(word) >= 8 && len(word)%4 == 0 && (strings.HasSuffix(word, "=") || looksRandom(word)) || encodesLogin(word) {
+	noWord := endsWith(word, "=") || looksRandom(word)
+	likeBase64 := noWord && len(word) >= 8 && len(word)%4 == 0
+	if likeBase64 || len(word) >= 24 || encodesLogin(word) {
 		return v
 	}
 	return span{}
@@ -52,12 +55,9 @@ func basicValue(s string, i int) span {
 
 // encodesLogin reports whether word begins with the base64 of "user:password".
 func encodesLogin(word string) bool {
-	var encoded [64]byte
-	var plain [48]byte
-	length := copy(encoded[:], strings.TrimRight(word, "="))
-	n, err := base64.RawStdEncoding.Decode(plain[:], encoded[:length])
-	return err == nil && bytes.IndexByte(plain[:n], ':') >= 0 && utf8.Valid(plain[:n]) &&
-		!bytes.ContainsFunc(plain[:n], func(r rune) bool { return r < ' ' || r >= 0x7f && r <= 0x9f })
+	var buffer [48]byte
+	plain, err := base64.RawStdEncoding.AppendDecode(buffer[:0], []byte(upTo(strings.TrimRight(word, "="), 64)))
+	return err == nil && bytes.ContainsRune(plain, ':') && utf8.Valid(plain) && !bytes.ContainsFunc(plain, unicode.IsControl)
 }
 
 // withScheme is valueAt for a value that may be a scheme and its credential, as in "Token 9f2".

@@ -27,11 +27,11 @@ func (sc *Scanner) userinfo(colon int) span {
 	if strings.HasPrefix(s[start:], "//") {
 		return tokenAsUser(s, start+2).union(otherWebhook(s, start+2))
 	}
-	if before := schemeBefore(s, colon); before != "" {
+	if before, ok := strings.CutSuffix(s[:skipBackUpTo(s, colon, maxUser, inUserOrHost)], "://"); ok {
 		return span{start, start + passwordLength(before, s[start:], sc.Partial)}
 	}
 	invalidPort := strings.HasSuffix(s[:colon], badPort)
-	if !invalidPort && !sc.hasAtSign() {
+	if !invalidPort && !sc.hasAtSign {
 		return span{}
 	}
 	word := s[start:skip(upTo(s, start+maxUser), start, inURL)]
@@ -52,18 +52,8 @@ func tokenAsUser(s string, start int) span {
 	return span{}
 }
 
-// schemeBefore returns the text up to the end of a URL's scheme, if only a user
-// or host name lies between that and the colon.
-func schemeBefore(s string, colon int) string {
-	before, ok := strings.CutSuffix(s[:skipBackUpTo(s, colon, maxUser, inUserOrHost)], "://")
-	if !ok {
-		return ""
-	}
-	return before
-}
-
-// passwordLength reads what follows the first colon of a URL's authority, which
-// is a port or a password. People leave '@', '/', '#' and spaces unescaped in
+// passwordLength reads what follows the first colon of a URL's authority, which is a port
+// or a password. before is the text up to the end of the scheme. People leave '@', '/', '#' and spaces unescaped in
 // passwords, but only in a web address is an '@' common after the host.
 func passwordLength(before, after string, partial bool) int {
 	scheme, begin := nameBefore(before, len(before))
@@ -109,7 +99,7 @@ func passwordLength(before, after string, partial bool) int {
 // Images, modules and paths have that form too, so something else must show that it is a login.
 func (sc *Scanner) oraclePassword(slash int) span {
 	s, start := sc.Text, slash+1
-	if !sc.oracle && !sc.hasAtSign() {
+	if !sc.oracle && !sc.hasAtSign {
 		return span{}
 	}
 	user := skipBack(s, slash, inOracleUser)

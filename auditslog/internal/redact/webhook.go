@@ -21,14 +21,16 @@ var hookWords = fields(`hook hooks webhook`)
 
 // knownWebhook returns the secret in the URL of one of the webhooks, if its path begins at s[slash].
 func knownWebhook(s string, slash int) span {
-	for _, w := range webhooksByHost {
-		// The last label of most hosts is the same, so the first letter is compared first.
-		begin := slash - len(w.host)
-		if at(s, begin)|0x20 != w.host[0] || !endsWith(s[:slash], w.host) || !beginsWord(s, begin) {
+	if at(s, slash-len(".com")) != '.' && at(s, slash-len(".cn")) != '.' { // no host ends here
+		return span{}
+	}
+	for _, pattern := range webhooks {
+		host := pattern[:strings.IndexByte(pattern, '/')]
+		if !endsWith(s[:slash], host) || !beginsWord(s, slash-len(host)) {
 			continue
 		}
-		start, inSecret := matchPath(upTo(s, slash+maxPadding), slash, w.path), inSegment
-		if endsWith(w.path, "/") {
+		start, inSecret := matchPath(upTo(s, slash+maxPadding), slash, pattern[len(host):]), inSegment
+		if endsWith(pattern, "/") {
 			inSecret = inPath
 		}
 		hasSecret := inPath[at(s, start)] || strings.HasPrefix(s[start:], Mask)
@@ -60,16 +62,6 @@ func otherWebhook(s string, host int) span {
 	}
 	return span{}
 }
-
-type webhook struct{ host, path string }
-
-var webhooksByHost = func() (split []webhook) {
-	for _, url := range webhooks {
-		slash := strings.IndexByte(url, '/')
-		split = append(split, webhook{url[:slash], url[slash:]})
-	}
-	return split
-}()
 
 // pathEnds are the bytes that end a URL's path in text.
 const pathEnds = `"?#&'<>)]},;\[`

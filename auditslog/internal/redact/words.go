@@ -26,7 +26,8 @@ func (sc *Scanner) afterWord(i int) span {
 		return sqlValue(s, start)
 	}
 	class := sc.Rules.Name(word)
-	if class.kind() == password && beginsWith(s[start:], "for ") { // SET PASSWORD FOR user = 'text'
+	isPassword := class.kind() == password
+	if isPassword && beginsWith(s[start:], "for ") { // SET PASSWORD FOR user = 'text'
 		near := upTo(s, start+maxPhrase)
 		equals := skip(near, skip(near, start+len("for "), besideEquals), isBlank)
 		if at(s, equals) != '=' {
@@ -34,37 +35,46 @@ func (sc *Scanner) afterWord(i int) span {
 		}
 		start = skip(s, equals+1, isSpace)
 	}
-	near := upTo(s, start+maxPadding)
-	_, quoted := quotedAt(near, start)
-	switch {
-	case !class.Certain() && class != ifRandom:
-	case class.kind() == password && (quoted && opensQuote(s, start) || dollarQuote(s, start) != ""),
-		class.Certain() && at(s, start) == '\'' && isVariable(word): // SQL's SECRET 'text'
+	if !class.Certain() && class != ifRandom {
+		return span{}
+	}
+	_, quoted := quotedAt(upTo(s, start+maxPadding), start)
+	// The quote in `{"prompt":"password ","n":1}` opens nothing.
+	closingQuote := at(s, start) == '"' && endsValue(s, start)
+	opensString := quoted && !closingQuote
+	sqlPassword := isPassword && (opensString || dollarQuote(s, start) != "")
+	sqlSecret := class.Certain() && at(s, start) == '\'' && isVariable(word) // SECRET 'text'
+	if sqlPassword || sqlSecret {
 		sc.sql = true
 		return sqlValue(s, start)
+	}
 	// As in .netrc, redis.conf and "aws configure set". A secret's own name often follows "secret".
-	case class.kind() != secret && (quoted || class.kind() == password || strings.ContainsAny(word, "_") || word == "requirepass" || word == "AUTH"):
-		if isGenerated(valueAt(near, start, ",;").of(s)) {
-			return hidden(s, valueAt(s, start, ",;"), class)
-		}
+	namesSetting := quoted || isPassword || strings.Contains(word, "_") || word == "requirepass" || word == "AUTH"
+	if namesSetting && class.kind() != secret {
+		return hidden(s, generatedAt(s, start, ",;"), class)
 	}
 	return span{}
 }
 
-// opensQuote tells the quote in `password 'a'` from the one in `{"prompt":"password ","n":1}`.
-func opensQuote(s string, i int) bool { return s[i] != '"' || !endsValue(s, i) }
+// generatedAt is valueAt for a value that looks generated. Most do not, so only the beginning is read to decide.
+func generatedAt(s string, i int, stops string) span {
+	if !isGenerated(valueAt(upTo(s, i+maxPadding), i, stops).of(s)) {
+		return span{}
+	}
+	return valueAt(s, i, stops)
+}
 
 // mayEndKeyword is a quick test of whether a rule acts on the word that ends at s[i].
 func (r *Rules) mayEndKeyword(s string, i int) bool {
-	return i >= 3 && (wordEndings[s[i-1]&31][s[i-2]&31]&(1<<(s[i-3]&31)) != 0 || r.serviceNames != nil)
+	if i < 3 {
+		return false
+	}
+	return wordEndings[s[i-1]&31][s[i-2]&31]&(1<<(s[i-3]&31)) != 0 || r.serviceNames != nil
 }
 
-// wordEndings has a bit for the last three letters of each word that afterWord acts on, and of each webhook's host.
+// wordEndings has a bit for the last three letters of each word that afterWord acts on.
 var wordEndings = func() (t [32][32]uint32) {
 	words := fields("basic identified replace sqlplus auth")
-	for _, w := range webhooksByHost {
-		words = append(words, w.host)
-	}
 	for _, rule := range nameRules {
 		for _, name := range fields(rule.names) {
 			if rule.class.Certain() {
@@ -82,7 +92,7 @@ var wordEndings = func() (t [32][32]uint32) {
 
 var (
 	// sqlVerbs begin the statements that have an IDENTIFIED clause.
-	sqlVerbs = fields("create alter grant CREATE ALTER GRANT Create Alter Grant")
+	sqlVerbs = []string{"create ", "alter ", "grant ", "CREATE ", "ALTER ", "GRANT ", "Create ", "Alter ", "Grant "}
 	// One of the sqlIntroducers stands right before the password in that clause.
 	sqlIntroducers = fields("by as using")
 	// clauseWords are the bytes of the words up to that one. The second may be a plugin's name in quotes.
@@ -92,10 +102,7 @@ var (
 // identifiedBy returns the password in "IDENTIFIED [WITH plugin] BY [VALUES] password". Text[i] ends the first word, and the second is at start.
 func (sc *Scanner) identifiedBy(i, start int) span {
 	s := sc.Text
-	statement := s[i-1] == 'D'
-	for _, verb := range sqlVerbs {
-		statement = statement || strings.Contains(s[max(0, i-maxPadding):i], verb+" ")
-	}
+	statement := s[i-1] == 'D' || mentions(s[max(0, i-maxPadding):i], sqlVerbs...)
 	for _, inWord := range clauseWords {
 		end := skipName(s, start, inWord)
 		word := s[start:end]
