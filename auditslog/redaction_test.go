@@ -57,6 +57,7 @@ func TestPluralNameIsStillASecrets(t *testing.T) {
 		`{"encryption_keys":["«abc»"]}`, `{"hmacKeys":["«abc»"]}`, `{"passphrases":["«open sesame»"]}`, `{"otps":["«492817»"]}`, `{"pins":["«4821»"]}`, `{"jwts":["«abc»"]}`,
 		`{"unseal_keys_b64":["«abc»"]}`, `{"password_hashes":["«abc»"]}`, `{"api_keys_partner":["«Xk4fakeT0ken9q»"]}`, `{"session_tokens":["«Xk4fakeT0ken9q»"]}`, `{"cvvs":["«737»"]}`,
 	)
+	assertByEachRoute(t, auditslog.Options{}, `{"tokens":{"github":"«Xk4fakeT0ken9q»","input":1200,"clientId":"Xk4fakeId9q"},"api_keys_maps":{"a":"«Xk4fakeT0ken9q»"}}`)
 	assertTexts(t, "MASTER_KEYS=«abc,def» run", "serve --signing-keys «abc»")
 }
 
@@ -146,4 +147,29 @@ func TestNewSecretNamesCanStillBeDeclared(t *testing.T) {
 
 func TestServicesNameTakesQualifiersAndPlurals(t *testing.T) {
 	assertByEachRoute(t, auditslog.Options{SecretNames: []string{"ssn"}}, `{"ssn_backup":"«123»","ssns":["«078051120»"],"ssn_verified_at":"2026","password_ssn_check":"«Xk4fakeT0ken9q»"}`)
+}
+
+func TestValuesAsServicesLogThem(t *testing.T) {
+	assertObjects(t,
+		`{"POSTGRES_PASSWORD_REPLICATION":"«replicator»"}`, `{"slackTokenWorkspaceA":"«Mq7fakeV4lue2z»"}`, `{"client_secret_2026":"«abc»"}`, `{"privateKeyRotated":"«Mq7fakeV4lue2z»"}`,
+		`{"api-key-us-central1":"«abc»"}`, `{"GITHUB_TOKEN_READONLY":"«abc»"}`, `{"refresh_token_encrypted":"«Mq7fakeV4lue2z»"}`, `{"mysql_pwd_slave":"«Summer2026!»"}`,
+		`{"license_keys":["«AAAA-BBBB-CCCC»"]}`, `{"sharedKeys":{"east":"«abc»","id":"k-1"}}`, `{"bearer_tokens":["«abc»"]}`,
+		`{"secret_key_user_service":"«Mq7fakeV4lue2z»"}`, `{"SECRET_KEY_BASE_PRODUCTION":"«abc»"}`,
+		`{"headerName":"X-Access-Token","headerContent":"«abc»"}`, `{"name":"Cookie","body":"«sid=abc»"}`, `{"Key":"Proxy-Authorization","Text":["«abc»"]}`,
+		`{"token_endpoint_auth_method":"client_secret_post","token_expires_in":3600,"access_token_issued":1766222400123,"secret_rotation_lambda":"rotate-db-v2"}`,
+		`{"password_reset_request_id":"6f1c2a9e-3b7d-4e58-9a10-c4d2e8f7b635","api_key_last4":"9f2a","credential_holder":"dana@example.com","cookie_consent":"analytics"}`,
+		`{"authorization_server":"https://login.example/6f1c2a9e3b7d4e58/v2","tokenUsage":{"input":1200,"output":300},"passwordUpdated":"2026-03-04T05:06:07Z"}`,
+		`{"scopes":{"dependabot_secrets":"read","organization_secrets":"write","deploy_tokens":"admin"}}`, `{"name":"allow_api_keys","value":"no"}`,
+		`{"remaining_recovery_codes":10,"deleted_api_keys":1024,"numSecrets":42}`, `{"field":"require_otp","from":"never","to":"always"}`, `{"mfa":{"totp":"enrolled"}}`,
+		`{"new_password":"«enable»"}`, `{"sim_pin":"«123»"}`, `{"card_cvc":"«000»"}`, `{"db_password":"«owner»"}`,
+	)
+	assertTexts(t,
+		"docker run -e REDIS_PASSWORD_CACHE=«foobared» -e PORT=80 web", "helm install --set db.passwordProd=«abc» shop", "TWILIO_AUTH_TOKEN_EU: «0f9e8d7c6b5a4f3e»",
+		`curl -H "X-Api-Key-V2: «Mq7fakeV4lue2z»" a.example`, "https://a.example/?apikey_backup=«abc»&q=1", "pulled token-service:3f2a9c1 in 2s", "secret_scanning=enabled",
+		"Visa «4000 0566 5566 5556» exp 04/28", "pan=«5200828282828210»;", "declined: «3714-496353-98431»", "«6011000990139424»|12|2029|123", "cc «4000056655665556».",
+		"order no. 4000056655665556 refunded", "GET /orders/5200828282828210", "tweet 1866222400123456789 and 5200828282828210123", "tel 0049 3012 3456 7890",
+		"IBAN DE89 3704 0044 0532 0130 00", "span 4bf92f3577b34da6 took 4000056655665556ns", "ports 4000 4001 4002", "4000056655665556@mail.example",
+		"DELETE /files?key=tenants/42/contract%20final.docx", "/s3?Key=logs/2026-12-21.json.gz&Bucket=a", "/kv?key=feature.flags", "/v1/geo?key=«a1b2c3d4e5f6a7b8»&q=x",
+		"permissions:\n  id-token: write\n  secrets: read-only", "summary: leaked_secrets=0, rotated_credentials=17",
+	)
 }

@@ -27,7 +27,8 @@ var (
 	numberWords = fields(`number num no nr`)
 
 	// A number that is joined to a name is part of an id, and one after '+' is a telephone's.
-	beforeCard      = setWhere(func(c byte) bool { return !inName[c] && c != '+' && c != '@' })
+	beforeCard      = allExcept(nameChars + "+@")
+	joinsCard       = setOf(nameChars + "@")
 	separatesGroups = setOf(" -")
 	betweenWords    = setOf(` "'\:=#/.>_-`)
 )
@@ -70,7 +71,7 @@ func wordBefore(s string, i int) (string, int) {
 
 // isCardNumber reports whether the digits in s[start:end] are a card's, and nothing is joined to their end.
 func isCardNumber(s string, start, end int) bool {
-	joined := trimmedEnd(upTo(s, end+2), end, inName) > end
+	joined := trimmedEnd(upTo(s, end+2), end, joinsCard) > end
 	length, sum := 0, 0
 	for i := end - 1; i >= start; i-- {
 		if isDigit[s[i]] {

@@ -5,21 +5,21 @@ import "strings"
 // A charSet says of each byte whether it is in the set. Every rule reads text by skipping the bytes of such sets.
 type charSet [256]bool
 
-func setWhere(has func(c byte) bool) *charSet {
+func setOf(chars string) *charSet {
 	var set charSet
-	for c := range set {
-		set[c] = has(byte(c))
+	for _, c := range []byte(chars) {
+		set[c] = true
 	}
 	return &set
 }
 
-func setOf(chars string) *charSet {
-	return setWhere(func(c byte) bool { return strings.IndexByte(chars, c) >= 0 })
-}
-
-// visibleExcept returns the set of all bytes but spaces, control characters and chars.
-func visibleExcept(chars string) *charSet {
-	return setWhere(func(c byte) bool { return c > ' ' && strings.IndexByte(chars, c) < 0 })
+// allExcept returns the set of the bytes that are not among chars.
+func allExcept(chars string) *charSet {
+	set := setOf(chars)
+	for c := range set {
+		set[c] = !set[c]
+	}
+	return set
 }
 
 const (
@@ -30,6 +30,8 @@ const (
 	// wordChars make up an identifier, or base64url.
 	wordChars = alphanumeric + "_-"
 	nameChars = wordChars + "."
+	// invisible are the space and the control characters before it.
+	invisible = " \x00\x01\x02\x03\x04\x05\x06\a\b\t\n\v\f\r\x0e\x0f\x10\x11\x12\x13\x14\x15\x16\x17\x18\x19\x1a\x1b\x1c\x1d\x1e\x1f"
 )
 
 var (
@@ -48,7 +50,7 @@ var (
 	isQuote      = setOf(`"'`)
 	isBackslash  = setOf(`\`)
 	isJoiner     = setOf("_-")
-	inLine       = setWhere(func(c byte) bool { return c != '\n' && c != '\r' })
+	inLine       = allExcept("\r\n")
 )
 
 // maxName bounds each look for a name.

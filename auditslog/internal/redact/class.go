@@ -74,7 +74,7 @@ func (c Class) takesLabel() bool { return c >= value && c <= fromOrTo }
 func (c Class) Certain() bool { return c >= shortName }
 
 // HidesContainer reports whether an object or a list of this class is hidden whole if it has nothing to keep.
-func (c Class) HidesContainer() bool { return c > ifRandom }
+func (c Class) HidesContainer() bool { return c >= identifier }
 
 // Hides reports whether a string or a number of this class is hidden.
 func (c Class) Hides(text string) bool {
@@ -83,7 +83,7 @@ func (c Class) Hides(text string) bool {
 		return false
 	case c >= Values || len(text) > maxIdentifier:
 		return true
-	case c.isEvidence(text), isKeyID(text), c.kind() != password && isResourceID(text), c <= ifMixed && strings.Contains(text, "://"):
+	case c.isEvidence(text), isKeyID(text), c.kind() != password && isResourceID(text), c < ifRandom && strings.Contains(text, "://"):
 		return false
 	}
 	switch c.kind() {
@@ -116,7 +116,7 @@ func (c Class) Hides(text string) bool {
 var (
 	// states are kept under any name. No word that a person might choose as a password may be among them.
 	states = fields(`true false null <nil> none yes no on off enabled disabled required not_required optional enforced allowed
-		set unset not_set configured not_configured expired revoked rotated changed unchanged`)
+		set unset not_set configured not_configured enrolled not_enrolled expired revoked rotated changed unchanged`)
 	// levels are kept unless the name is a password's. "require_password" is a setting's.
 	levels = fields(`read write read_only write_only read_write no_access full_access view edit manage allow deny denied granted
 		always never mandatory preferred blocked forbidden restricted present absent missing active inactive pending

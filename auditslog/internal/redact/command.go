@@ -220,9 +220,9 @@ func (sc *Scanner) nextItem(comma int) span {
 }
 
 var (
-	isVisible = visibleExcept("")
+	isVisible = allExcept(invisible)
 	// inFlagAfter has the bytes of an argument that is in quotes or in a query string, by the byte before it.
-	inFlagAfter      = [256]*charSet{'"': visibleExcept(`"\`), '\'': visibleExcept(`'\`), '=': visibleExcept("&")}
+	inFlagAfter      = [256]*charSet{'"': allExcept(invisible + `"\`), '\'': allExcept(invisible + `'\`), '=': allExcept(invisible + "&")}
 	betweenArguments = setOf(", \t\r\n")
 )
 

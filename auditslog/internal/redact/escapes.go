@@ -11,7 +11,7 @@ import (
 const maxDecodings = 4
 
 var (
-	inParameter = visibleExcept(`"&`)
+	inParameter = allExcept(invisible + `"&`)
 	beforeValue = setOf(" \t\"")
 )
 

@@ -201,6 +201,11 @@ func (c Class) Inside(name string, own Class) Class {
 		return Hidden
 	case c == card && sameName(name, "number"):
 		return key
+	case c == ifRandom|plural, c == ifGenerated|plural: // {"tokens":{"github":"…"}}
+		if suffix, _ := suffixes.longest(name); suffix != description {
+			return max(own, ifGenerated|plural)
+		}
+		return own
 	case c != kubeSecret && !c.HidesContainer():
 		return own
 	case sameName(name, "data"):

@@ -26,8 +26,8 @@ type nameRule struct {
 
 // nameRules say what a name is by how it ends. Of the rules that match, the longest wins.
 var nameRules = []nameRule{
-	// The four longer names are here for their plurals, since "tokens" alone has a rule of its own.
-	{"Tokens", ending, token, `token accesstoken refreshtoken apitoken authtoken jwt bearer authorization cookie
+	// The longer names that end in "token" are here for their plurals, since "tokens" alone has a rule of its own.
+	{"Tokens", ending, token, `token accesstoken refreshtoken apitoken authtoken bearertoken resettoken jwt bearer authorization cookie
 		clientassertion samlassertion samlresponse sharedaccesssignature`},
 	{"Passwords", ending, password, `password passwd pwd passphrase passcode bindpw rootpw nthash nthashes ntlmhash ntlmhashes
 		mnemonic seedphrase recoveryphrase securityanswer secretanswer masterauth`},
@@ -43,7 +43,7 @@ var nameRules = []nameRule{
 	{"Cards", lastWords, code, `cardnumber cardnum cardno ccnumber creditcard cvv cvc cvn csc securitycode pincode`},
 	{"Unless a number below 100", ending, shortName | counted, `pass`},
 	{"Unless a number below 100", lastWords, shortName | counted, `pw pin`},
-	{"If the value looks random", ending, ifRandom, `tokens`},
+	{"If the value looks random", ending, ifRandom | plural, `tokens`},
 	{"If the value looks random", lastWords, ifRandom, `auth assertion assertions pan pans servicekey servicekeys`},
 	{"Unless a resource's name", lastWords, reference, `imagepullsecret imagepullsecrets existingsecret tlssecret fromsecret`},
 	{"Each member", wholeName, Values, `stringdata`},
@@ -72,12 +72,12 @@ var nameRules = []nameRule{
 // suffixRules are for the words that may follow a secret's name.
 var suffixRules = []nameRule{
 	{"Its form", ending, qualifier, `value values string text plain plaintext raw bytes binary data json base b hex pem
-		old new confirm confirmation`},
+		encrypted old new confirm confirmation`},
 	{"Which one", lastWords, qualifier, `content contents encoded prod production prd live staging stage stg preprod dev development test testing qa uat
 		sandbox demo preview canary local ci blue green v primary secondary backup fallback standby replica alt previous prev current
 		legacy default temp tmp override admin root master ro rw readonly internal external
 		us eu uk ap apac emea asia europe east west north south central northeast northwest southeast southwest`},
-	{"A password's form", ending, passwordQualifier, `hash hashes digest md sha bcrypt crypt salt hashed encrypted again repeat`},
+	{"A password's form", ending, passwordQualifier, `hash hashes digest md sha bcrypt crypt salt hashed again repeat`},
 	{"A fact about it", lastWords, description, `id ids uid uuid guid sid kid jti arn ref reference name names label alias title description
 		fingerprint thumbprint checksum prefix suffix last hint masked accessor serial family version versions revision etag
 		by user username owner subject sub email account tenant issuer audience scope scopes role
@@ -175,7 +175,7 @@ func (t *nameTree) node(letters string) *nameTree {
 // Letters returns name as the rules compare it: in lower case, without ASCII digits and punctuation.
 func Letters(name string) string {
 	return strings.Map(func(r rune) rune {
-		if r < utf8.RuneSelf && !isLetter[byte(r)] {
+		if r < utf8.RuneSelf && isPadding[r] {
 			return -1
 		}
 		return unicode.ToLower(r)
@@ -198,7 +198,7 @@ func (t *nameTree) longest(name string) (class Class, start int) {
 		if name[i-1] >= utf8.RuneSelf {
 			letter, size = utf8.DecodeLastRuneInString(name[:i])
 			letter = unicode.ToLower(letter)
-		} else if !isLetter[name[i-1]] {
+		} else if isPadding[name[i-1]] {
 			i--
 			continue
 		}
@@ -256,7 +256,7 @@ func (t *nameTree) classify(name string) Class {
 	case unknown && class.isPassword():
 		return ifMixed
 	case unknown:
-		return ifGenerated
+		return ifGenerated | class&plural
 	}
 	if word, _ := wordBefore(stem, start); class.Certain() && oneOf(word, countWords) {
 		class |= counted
@@ -275,7 +275,8 @@ func lastWord(name string) int {
 	return 0
 }
 
-var isPadding = setWhere(func(c byte) bool { return c < utf8.RuneSelf && !isLetter[c] })
+// isPadding has all of ASCII but the letters.
+var isPadding = setOf(invisible + digits + "!\"#$%&'()*+,-./:;<=>?@[\\]^_`{|}~\x7f")
 
 // startsWord reports whether a word of a name begins at name[i], as the P does in "a_Pin", "aPin" and "SIMPin".
 func startsWord(name string, i int) bool {

@@ -4,9 +4,9 @@ import "strings"
 
 var (
 	betweenItems = setOf("[\\,\"' \t\r\n")
-	inItem       = visibleExcept(`\,"'[]{`)
+	inItem       = allExcept(invisible + `\,"'[]{`)
 	afterName    = setOf("\\\"':= \t")
-	inTag        = setWhere(func(c byte) bool { return c != '<' && c != '>' })
+	inTag        = allExcept("<>")
 )
 
 // This file applies the rules for an object's members to objects written as text: JSON, YAML and XML.

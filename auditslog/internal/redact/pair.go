@@ -9,8 +9,8 @@ var (
 	// inQuotedName is what a name may have if it is in quotes.
 	inQuotedName    = setOf(nameChars + " /")
 	inGoType        = setOf(nameChars + "[]&*")
-	besideEquals    = visibleExcept("=")
-	inFormValue     = visibleExcept(`"&=`)
+	besideEquals    = allExcept(invisible + "=")
+	inFormValue     = allExcept(invisible + `"&=`)
 	beforeParameter = setOf("?&#")
 	isEquals        = setOf("=")
 )

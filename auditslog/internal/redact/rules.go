@@ -64,7 +64,7 @@ func New(servicePrefixes, secretNames, otherNames []string) *Rules {
 	r.hint(hintRare|hintPunctuation, setOf(" \t\n\r:=%\\<\"'"))
 	r.hint(hintDelimiter, beforeCard)
 	r.hint(hintDelimited, setOf(cardStarts+"@"))
-	r.hint(hintNoNumber, visibleExcept(digits+"-"))
+	r.hint(hintNoNumber, allExcept(digits+"-"))
 	return r
 }
 

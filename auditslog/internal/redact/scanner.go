@@ -112,9 +112,13 @@ func (r *Rules) nextCandidate(s string, i int) (int, uint64) {
 	var first uint64 // of the byte before c
 	for n, c := range []byte(s[i:]) {
 		if candidates := first & r.triggers[1][c]; candidates != 0 {
-			candidates &= r.triggers[2][at(s, i+n+1)]
+			start := i + n - 1
+			candidates &= r.triggers[2][at(s, start+2)]
+			if endsWord[s[start]] && !r.mayEndKeyword(s, start) { // spaces are too common to read the word before each
+				candidates &^= separatorBit
+			}
 			if candidates != 0 {
-				return i + n - 1, candidates
+				return start, candidates
 			}
 		}
 		first = r.triggers[0][c]

@@ -12,9 +12,9 @@ const maxPassword = 1024
 const badPort = `invalid port "`
 
 var (
-	inURL = visibleExcept(`"`)
+	inURL = allExcept(invisible + `"`)
 	// inUserOrHost is what may stand between "://" and the colon of a password or a port.
-	inUserOrHost     = visibleExcept(`"/:[?#`)
+	inUserOrHost     = allExcept(invisible + `"/:[?#`)
 	inOracleUser     = setOf(alphanumeric + "_#$")
 	beforeOracleUser = setOf(" \t\n:=\"'([")
 	inClosingQuote   = setOf(`\"'`)

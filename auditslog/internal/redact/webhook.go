@@ -25,8 +25,10 @@ func knownWebhook(s string, slash int) span {
 		return span{}
 	}
 	for _, pattern := range webhooks {
+		// The last label of most hosts is the same, so the first letter is compared first.
 		host := pattern[:strings.IndexByte(pattern, '/')]
-		if !endsWith(s[:slash], host) || !beginsWord(s, slash-len(host)) {
+		begin := slash - len(host)
+		if at(s, begin)|0x20 != host[0] || !endsWith(s[:slash], host) || !beginsWord(s, begin) {
 			continue
 		}
 		start, inSecret := matchPath(upTo(s, slash+maxPadding), slash, pattern[len(host):]), inSegment
@@ -67,8 +69,8 @@ func otherWebhook(s string, host int) span {
 const pathEnds = `"?#&'<>)]},;\[`
 
 var (
-	inPath    = visibleExcept(pathEnds)
-	inSegment = visibleExcept(pathEnds + "/")
+	inPath    = allExcept(invisible + pathEnds)
+	inSegment = allExcept(invisible + pathEnds + "/")
 )
 
 // matchPath returns the index after the pattern, if s has it at i, or else 0.

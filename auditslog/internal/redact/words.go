@@ -2,15 +2,16 @@ package redact
 
 import "strings"
 
+var endsWord = setOf(" \t\n\r(")
+
 // afterWord returns the secret that the word before Text[i], a space or a '(', introduces.
 func (sc *Scanner) afterWord(i int) span {
 	s := sc.Text
-	if !sc.Rules.mayEndKeyword(s, i) || !isLetter[s[i-1]] {
-		return span{}
-	}
 	word, _ := nameBefore(s, i)
 	start := skip(s, i+1, isSpace)
 	switch {
+	case !isLetter[s[i-1]]:
+		return span{}
 	case word == "sqlplus":
 		sc.oracle = true
 		return span{}
@@ -35,7 +36,7 @@ func (sc *Scanner) afterWord(i int) span {
 		}
 		start = skip(s, equals+1, isSpace)
 	}
-	if !class.Certain() && class != ifRandom {
+	if !class.Certain() && class.kind() != ifRandom {
 		return span{}
 	}
 	_, quoted := quotedAt(upTo(s, start+maxPadding), start)
