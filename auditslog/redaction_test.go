@@ -119,7 +119,7 @@ func TestLevelsStatesAndCountsAreKept(t *testing.T) {
 		`{"otp":"required","require_password":"off","personal_access_token":"Disabled","has_password":1}`, `{"setting":"enforce_otp","old":"optional","new":"required"}`,
 		`{"rotated_secrets":12500,"api_keys":250,"recovery_codes":8,"failed_passwords":5,"failed_otp":3}`, `{"signing_keys":2}`,
 	)
-	assertTexts(t, "secrets=write,contents=read", "REQUIRE_PASSWORD=disabled ./serve", "purged expired_credentials=41 in 2s", "serve --otp off", "<otp>enabled</otp>")
+	assertTexts(t, "secrets=write,contents=read", "REQUIRE_PASSWORD=disabled ./serve", "purged expired_credentials=41 in 2s", "serve --otp off", "suite=a;pass=12 fail=0", "<otp>enabled</otp>")
 }
 
 func TestWeakSecretsAreNotTakenForEvidence(t *testing.T) {
@@ -134,7 +134,7 @@ func TestObjectsKeyInAURLIsKept(t *testing.T) {
 	assertTexts(t,
 		"GET /o?key=invoices/2026/Q3Report2026.pdf", "/o?bucket=a&key=avatar.png", "/o?key=exports%2Fpayroll.csv&v=1", "/o?key=backups/db/latest",
 		"/o?key=users/6f1c2a9e-3b7d-4e58-9a10-c4d2e8f7b635/photo", "/maps?key=«Xk4fakeT0ken9q»", "/maps?key=«XkfakeTokenq/a1+b2==»", "/maps?key=«0f9e8d7c6b5a.Xk4fakeT0ken9q»",
-		"/maps?key=«hunter»", "/o?key=a/b.csv&sig=«a/b.csv»",
+		"/maps?key=«hunter»", "/maps?key=«k3Jab/x9Qa/Zz»", "/o?key=AnnualReport.pdf", "/o?key=a/b.csv&sig=«a/b.csv»",
 	)
 }
 

@@ -178,16 +178,15 @@ func isKeyFile(text string) bool {
 	return at(text, 0) == '/' && slices.Contains(keyExtensions, extension(text)) && all(text, inResourceName) && !isGenerated(text)
 }
 
-// isObjectKey tells "reports/2026/q1.csv" from an API key. It needs two of three signs:
-// a folder, a file's extension, and no sign of base64, which has slashes too.
+// isObjectKey tells "reports/2026/q1.csv" from an API key, by its extension or its folders.
 func isObjectKey(text string) bool {
 	ext := extension(text)
-	hasExtension := isLetter[at(ext, 0)] && len(ext) <= len("parquet") && all(ext, isAlnum)
 	hasFolder := strings.Contains(text, "/") || strings.Contains(text, "%2F")
-	if hasRun(text, 8, mixedCase) || isGenerated(text) {
-		return hasFolder && hasExtension
+	if isLetter[at(ext, 0)] && len(ext) <= len("parquet") {
+		return hasFolder || !isGenerated(text)
 	}
-	return hasFolder || hasExtension
+	// Base64 has slashes too, with short runs between them.
+	return hasFolder && !isGenerated(text) && !hasRun(text, 5, mixedCase)
 }
 
 // isKubeName reports whether text could name a Kubernetes object, with or without its namespace.

@@ -79,7 +79,8 @@ func (c *command) read(word string) bool {
 	const maxProgram = 16
 	word = strings.TrimSuffix(word, ".exe")
 	begin := skipBack(word, len(word), inName)
-	if len(word)-begin > maxProgram || begin > 0 && word[begin-1] != '/' && word[begin-1] != '\\' {
+	endsPath := begin == 0 || beginsWith(word[begin-1:], "/", `\`)
+	if len(word)-begin > maxProgram || !endsPath {
 		return false
 	}
 	w := programWords[word[begin:]]
@@ -295,7 +296,7 @@ func (sc *Scanner) readCommand(until int) {
 		case isQuote[b]:
 			c.inQuotes = !c.inQuotes
 		case c.inQuotes:
-		case (b == ';' || b == '|' || b == '&') && at(s, i+1) == ' ',
+		case beginsWith(s[i:], "; ", "| ", "& "),
 			b == '\n' && isLetter[at(s, i+1)] && at(s, skipBack(s, i, isSpace)-1) != '\\':
 			*c = command{}
 		}

@@ -27,7 +27,7 @@ func wordEnd(s string, start int, stops string) int {
 			return i
 		case c == '[' && strings.HasPrefix(s[i:], Mask):
 			i += len(Mask) - 1
-		case isQuote[c] && i > start && (s[i-1] == '=' || s[i-1] == ':') && !endsValue(s, i): // as in al:'a b'
+		case isQuote[c] && i > start && assigns[s[i-1]] && !endsValue(s, i): // as in al:'a b'
 			inside, _ := quotedAt(s, i)
 			i = inside.end
 		case c == '"' && endsValue(s, i):
@@ -40,11 +40,13 @@ func wordEnd(s string, start int, stops string) int {
 }
 
 var (
-	isPunctuation = setOf(",;:.&)]}/>")
-	opensValue    = setOf(`"'\<{[`)
-	inPairName    = setOf(nameChars + "[]%$")
+	isPunctuation  = setOf(",;:.&)]}/>")
+	prefixesString = setOf("NE")
+	opensValue     = setOf(`"'\<{[`)
+	inPairName     = setOf(nameChars + "[]%$")
 	// inSpacedName is for connection strings, which have names such as "User Id".
 	inSpacedName  = setOf(nameChars + "[]%$ ")
+	assigns       = setOf("=:")
 	isIndentation = setOf(" -")
 )
 
@@ -68,14 +70,14 @@ func beginsPair(s string, i int, separator byte) bool {
 		end = skipName(s, i, inSpacedName)
 	}
 	colon := at(s, end) == ':' && separator != '&'
-	assigns := colon || at(s, end) == '='
-	return end > i && assigns && !isGenerated(s[i:end])
+	hasValue := colon || at(s, end) == '='
+	return end > i && hasValue && !isGenerated(s[i:end])
 }
 
 // quotedAt returns the inside of the string that opens at s[i], if one does. It may be
 // SQL's N'…' or E'…', or have escaped quotes, as JSON inside JSON has.
 func quotedAt(s string, i int) (span, bool) {
-	if c := at(s, i); (c == 'N' || c == 'E') && at(s, i+1) == '\'' {
+	if prefixesString[at(s, i)] && at(s, i+1) == '\'' {
 		i++
 	}
 	quote := skipName(s, i, isBackslash)
@@ -137,8 +139,10 @@ func braceEnd(s string, i int) int {
 
 // connectionValueEnd returns the end of a value in "a=b;c=d", where a value may hold spaces.
 func connectionValueEnd(s string, i int) int {
-	for i < len(s) && inLine[s[i]] && (s[i] != ';' && s[i] != '"' || !endsValue(s, i)) {
-		i++
+	for ; i < len(s) && inLine[s[i]]; i++ {
+		if beginsWith(s[i:], ";", `"`) && endsValue(s, i) {
+			break
+		}
 	}
 	return i
 }

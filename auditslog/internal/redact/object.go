@@ -6,6 +6,7 @@ var (
 	betweenItems = setOf("[\\,\"' \t\r\n")
 	inItem       = allExcept(invisible + `\,"'[]{`)
 	afterName    = setOf("\\\"':= \t")
+	endsTagName  = setOf("> \t\r\n")
 	inTag        = allExcept("<>")
 )
 
@@ -58,7 +59,7 @@ func (l *labelled) addPair(r *Rules, s string, i int) {
 	begin := skip(s, i, betweenItems)
 	end := skip(s, begin, inName)
 	separator := skip(s, end, betweenItems)
-	if class := r.Name(s[begin:end]); class.isLabel() && beginsWith(s[separator:], ":", "=") {
+	if class := r.Name(s[begin:end]); class.isLabel() && assigns[at(s, separator)] {
 		l.add(r, class, labelText(s, separator+1))
 	}
 }
@@ -144,9 +145,10 @@ func (sc *Scanner) yamlValue(start, column int, class Class) (span, bool) {
 	case line == "" && class == Values:
 		sc.inside, sc.insideEnd = Values, blockEnd(s, start, column)
 		return span{}, true
-	case class == Hidden, line != "" && (line[0] == '|' || line[0] == '>') && len(line) <= len("|2-"):
+	case class == Hidden, beginsWith(line, "|", ">") && len(line) <= len("|2-"):
 		return span{start, blockEnd(s, start, column)}, true
-	case class.kind() == password && line != "" && !isQuote[line[0]] && (isGenerated(line) || end < len(s) && !plainWord(first)):
+	case class.kind() != password || isQuote[at(line, 0)]:
+	case isGenerated(line), end < len(s) && !plainWord(first):
 		return span{start, end}, true
 	}
 	return span{}, false
@@ -157,7 +159,7 @@ func (sc *Scanner) elementText(open int) span {
 	s := sc.Text
 	nameEnd := skipName(s, open+1, inNameOrPort)
 	tag := s[open+1 : nameEnd]
-	if tag == "" || at(s, nameEnd) != '>' && !isSpace[at(s, nameEnd)] {
+	if tag == "" || !endsTagName[at(s, nameEnd)] {
 		return span{}
 	}
 	tagEnd := skip(upTo(s, nameEnd+2*maxPadding), nameEnd, inTag)

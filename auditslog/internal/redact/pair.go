@@ -69,7 +69,8 @@ func (sc *Scanner) assignedValue(equals int) span {
 	}
 	// A phrase may begin with a word that would be kept on its own, as "off the record" does.
 	isPassword := class.kind() == password
-	if !isPassword && !class.Hides(v.of(s)) && !class.isEvidence(v.of(s)) {
+	beginsPhrase := class.kind() == secret && class.isEvidence(v.of(s))
+	if !isPassword && !beginsPhrase && !class.Hides(v.of(s)) {
 		return span{}
 	}
 	mayBePhrase := isPassword || class.kind() == secret || class == directory
@@ -143,7 +144,8 @@ func (sc *Scanner) colonValue(colon int) span {
 	opening := skipBack(s, begin, inQuotedName)
 	quotedName := isQuote[at(s, opening-1)] && strings.ContainsAny(s[nameEnd:colon], `"'`)
 	column, beginsLine := indentation(s, begin)
-	if colon < sc.insideEnd && (quotedName || beginsLine || sc.inside == Values) {
+	isMember := quotedName || beginsLine || sc.inside == Values
+	if isMember && colon < sc.insideEnd {
 		class = sc.inside.Inside(name, class)
 	}
 	if at(s, begin-1) == '/' && quotedName {
@@ -164,8 +166,9 @@ func (sc *Scanner) colonValue(colon int) span {
 	}
 	// A list or an object, in JSON or as Go prints it: [a], []string{"a"}, map[a:b].
 	bracket := skipName(s, start, inGoType)
+	jsonList := s[start] == '[' && at(s, start+1) != ']'
 	switch {
-	case at(s, bracket) == '{' && (s[start] != '[' || at(s, start+1) == ']'):
+	case at(s, bracket) == '{' && !jsonList:
 		return sc.container(start, bracket, class)
 	case s[start] == '[':
 		return sc.container(start, start, class)
@@ -200,11 +203,12 @@ func (sc *Scanner) bareValue(named span, start int, class Class) span {
 		return span{v.start, skip(s, v.start, inLine)}
 	case joined && isUpper[name[0]] && class.kind() == password: // a struct as Go prints it
 		v = valueAt(s, start, ",;}]")
-		if end, by := phraseEnd(s, v.end, '}'); (by == '}' || by == ' ') && v.start == start {
+		end, by := phraseEnd(s, v.end, '}')
+		if fieldEnds := by == '}' || by == ' '; fieldEnds && v.start == start {
 			v.end = end
 		}
 		return hidden(s, v, class)
-	case v.start > start && (isQuote[s[v.start-1]] || endsWith(name, "authorization")),
+	case isQuote[s[v.start-1]], v.start > start && endsWith(name, "authorization"),
 		!plainWord(word), v.end >= start+maxPadding, class == Hidden:
 		return hidden(s, withScheme(s, start, ",;}]", name), class)
 	}

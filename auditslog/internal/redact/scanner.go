@@ -93,7 +93,7 @@ func (sc *Scanner) Next(from, until int) (start, end int) {
 	if found.empty() {
 		return 0, 0
 	}
-	if last := found.end - 1; s[last] == '=' || s[last] == ':' { // as in token=a,password="b"
+	if last := found.end - 1; assigns[s[last]] { // as in token=a,password="b"
 		found = found.union(sc.matchAt(last, separatorBit))
 	}
 	if sc.inLabelledObject(found.start) {

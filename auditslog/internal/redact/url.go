@@ -89,7 +89,8 @@ func passwordLength(before, after string, partial bool) int {
 	if at := strings.IndexByte(rest, '@'); at >= 0 {
 		return at
 	}
-	if partial && len(rest) == len(after) || strings.HasPrefix(after[len(rest):], `": `+badPort) {
+	cutOff := partial && len(rest) == len(after)
+	if cutOff || strings.HasPrefix(after[len(rest):], `": `+badPort) {
 		return len(rest)
 	}
 	return 0

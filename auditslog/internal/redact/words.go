@@ -24,7 +24,7 @@ func (sc *Scanner) afterWord(i int) span {
 	case strings.EqualFold(word, "identified"):
 		return sc.identifiedBy(i, start)
 	case strings.EqualFold(word, "replace") && sc.sql:
-		return sqlValue(s, start)
+		return sc.sqlValue(start)
 	}
 	class := sc.Rules.Name(word)
 	isPassword := class.kind() == password
@@ -43,15 +43,14 @@ func (sc *Scanner) afterWord(i int) span {
 	// The quote in `{"prompt":"password ","n":1}` opens nothing.
 	closingQuote := at(s, start) == '"' && endsValue(s, start)
 	opensString := quoted && !closingQuote
-	sqlPassword := isPassword && (opensString || dollarQuote(s, start) != "")
+	sqlString := opensString || dollarQuote(s, start) != ""
 	sqlSecret := class.Certain() && at(s, start) == '\'' && isVariable(word) // SECRET 'text'
-	if sqlPassword || sqlSecret {
-		sc.sql = true
-		return sqlValue(s, start)
-	}
 	// As in .netrc, redis.conf and "aws configure set". A secret's own name often follows "secret".
 	namesSetting := quoted || isPassword || strings.Contains(word, "_") || word == "requirepass" || word == "AUTH"
-	if namesSetting && class.kind() != secret {
+	switch {
+	case isPassword && sqlString, sqlSecret:
+		return sc.sqlValue(start)
+	case namesSetting && class.kind() != secret:
 		return hidden(s, generatedAt(s, start, ",;"), class)
 	}
 	return span{}
@@ -120,16 +119,17 @@ func (sc *Scanner) identifiedBy(i, start int) span {
 		}
 		byString := isQuote[at(s, start)] && strings.EqualFold(word, "by")
 		if statement || byString || isGenerated(s[start:wordEnd(upTo(s, start+maxName), start, "")]) {
-			sc.sql = true
-			return sqlValue(s, start)
+			return sc.sqlValue(start)
 		}
 		break
 	}
 	return span{}
 }
 
-// sqlValue is valueAt with PostgreSQL's dollar quotes.
-func sqlValue(s string, i int) span {
+// sqlValue is valueAt with PostgreSQL's dollar quotes. It notes that the text is SQL.
+func (sc *Scanner) sqlValue(i int) span {
+	s := sc.Text
+	sc.sql = true
 	if quote := dollarQuote(s, i); quote != "" {
 		return span{i + len(quote), find(s, i+len(quote), quote)}
 	}
