@@ -2,26 +2,56 @@ package redact
 
 import "strings"
 
-func isLetter(c byte) bool { return c|0x20 >= 'a' && c|0x20 <= 'z' }
-func isUpper(c byte) bool  { return c >= 'A' && c <= 'Z' }
-func isLower(c byte) bool  { return c >= 'a' && c <= 'z' }
-func isDigit(c byte) bool  { return c >= '0' && c <= '9' }
-func isAlnum(c byte) bool  { return isLetter(c) || isDigit(c) }
-func isBlank(c byte) bool  { return c == ' ' || c == '\t' }
-func isSpace(c byte) bool  { return isBlank(c) || !inLine(c) }
-func isQuote(c byte) bool  { return c == '"' || c == '\'' }
-func inLine(c byte) bool   { return c != '\n' && c != '\r' }
+// A charSet says of each byte whether it is in the set. Every rule reads text by skipping the bytes of such sets.
+type charSet [256]bool
 
-// isWord reports whether c can be part of an identifier or of base64url.
-func isWord(c byte) bool { return nameBytes[c] && c != '.' }
-func inName(c byte) bool { return nameBytes[c] }
-
-var nameBytes = func() (t [256]bool) {
-	for c := range t {
-		t[c] = isAlnum(byte(c)) || c == '_' || c == '-' || c == '.'
+func setOf(chars string) *charSet {
+	var set charSet
+	for _, c := range []byte(chars) {
+		set[c] = true
 	}
-	return t
-}()
+	return &set
+}
+
+// allExcept returns the set of the bytes that are not among chars.
+func allExcept(chars string) *charSet {
+	set := setOf(chars)
+	for c := range set {
+		set[c] = !set[c]
+	}
+	return set
+}
+
+const (
+	capitals     = "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+	smallLetters = "abcdefghijklmnopqrstuvwxyz"
+	digits       = "0123456789"
+	alphanumeric = capitals + smallLetters + digits
+	// wordChars make up an identifier, or base64url.
+	wordChars = alphanumeric + "_-"
+	nameChars = wordChars + "."
+	// invisible are the space and the control characters before it.
+	invisible = " \x00\x01\x02\x03\x04\x05\x06\a\b\t\n\v\f\r\x0e\x0f\x10\x11\x12\x13\x14\x15\x16\x17\x18\x19\x1a\x1b\x1c\x1d\x1e\x1f"
+)
+
+var (
+	isUpper      = setOf(capitals)
+	isLower      = setOf(smallLetters)
+	isLetter     = setOf(capitals + smallLetters)
+	isDigit      = setOf(digits)
+	isAlnum      = setOf(alphanumeric)
+	isWord       = setOf(wordChars)
+	inName       = setOf(nameChars)
+	inNameOrPath = setOf(nameChars + "/")
+	inNameOrPort = setOf(nameChars + ":")
+	inVariable   = setOf(capitals + digits + "_")
+	isBlank      = setOf(" \t")
+	isSpace      = setOf(" \t\r\n")
+	isQuote      = setOf(`"'`)
+	isBackslash  = setOf(`\`)
+	isJoiner     = setOf("_-")
+	inLine       = allExcept("\r\n")
+)
 
 // maxName bounds each look for a name.
 const maxName = 64
@@ -37,24 +67,40 @@ func at(s string, i int) byte {
 // upTo returns s without what lies from s[end] on. Rules use it to bound a look ahead.
 func upTo(s string, end int) string { return s[:min(len(s), end)] }
 
-// skip returns the first index from i on whose byte is not in the class.
-func skip(s string, i int, class func(byte) bool) int {
-	for i < len(s) && class(s[i]) {
+// skip returns the first index from i on whose byte is not in the set.
+func skip(s string, i int, set *charSet) int {
+	for i < len(s) && set[s[i]] {
 		i++
 	}
 	return i
 }
 
-// skipBack returns the index at which the bytes of the class that end at s[end] begin.
-func skipBack(s string, end int, class func(byte) bool) int {
+// skipName is skip for at most maxName bytes.
+func skipName(s string, i int, set *charSet) int { return skip(upTo(s, i+maxName), i, set) }
+
+// find returns the index of text in s from i on, or else len(s).
+func find(s string, i int, text string) int {
+	before, _, _ := strings.Cut(s[i:], text)
+	return i + len(before)
+}
+
+// trimmedEnd is skip, but leaves out the punctuation with which a sentence may go on.
+func trimmedEnd(s string, i int, set *charSet) int {
+	return i + len(strings.TrimRight(s[i:skip(s, i, set)], ".:"))
+}
+
+// skipBackUpTo returns the index at which the bytes of the set that end at s[end] begin. It goes back at most limit bytes.
+func skipBackUpTo(s string, end, limit int, set *charSet) int {
 	i := end
-	for i > 0 && end-i < maxName && class(s[i-1]) {
+	for i > 0 && end-i < limit && set[s[i-1]] {
 		i--
 	}
 	return i
 }
 
-func all(s string, class func(byte) bool) bool { return skip(s, 0, class) == len(s) }
+func skipBack(s string, end int, set *charSet) int { return skipBackUpTo(s, end, maxName, set) }
+
+func all(s string, set *charSet) bool { return skip(s, 0, set) == len(s) }
 
 // nameBefore returns the identifier that ends at s[end], and the index at which it begins.
 func nameBefore(s string, end int) (string, int) {
@@ -62,13 +108,29 @@ func nameBefore(s string, end int) (string, int) {
 	return s[begin:end], begin
 }
 
-func hasPrefixFold(s, prefix string) bool {
-	return len(s) >= len(prefix) && strings.EqualFold(s[:len(prefix)], prefix)
+// beginsWith reports whether s begins with one of the prefixes, in any case.
+func beginsWith(s string, prefixes ...string) bool {
+	for _, prefix := range prefixes {
+		if strings.EqualFold(upTo(s, len(prefix)), prefix) {
+			return true
+		}
+	}
+	return false
 }
 
-func hasSuffixFold(s, suffix string) bool {
-	n := len(s) - len(suffix)
-	return n >= 0 && s[n]|0x20 == suffix[0]|0x20 && strings.EqualFold(s[n:], suffix)
+// endsWith reports whether s ends with suffix, in any case.
+func endsWith(s, suffix string) bool {
+	return strings.EqualFold(s[max(0, len(s)-len(suffix)):], suffix)
+}
+
+// mentions reports whether one of the texts begins a word of s.
+func mentions(s string, texts ...string) bool {
+	for _, text := range texts {
+		if i := strings.Index(s, text); i >= 0 && beginsWord(s, i) {
+			return true
+		}
+	}
+	return false
 }
 
 // oneOf reports whether name is among the names, whatever its case and separators.
@@ -83,9 +145,8 @@ func oneOf(name string, names []string) bool {
 }
 
 func sameName(a, b string) bool {
-	separator := func(c byte) bool { return c == '_' || c == '-' }
 	for i, j := 0, 0; ; i, j = i+1, j+1 {
-		i, j = skip(upTo(a, maxName), i, separator), skip(b, j, separator)
+		i, j = skip(upTo(a, maxName), i, isJoiner), skip(b, j, isJoiner)
 		if i >= len(a) || j >= len(b) {
 			return i >= len(a) && j >= len(b)
 		}
@@ -95,24 +156,35 @@ func sameName(a, b string) bool {
 	}
 }
 
-// A run is a stretch of letters and digits.
-type run struct {
-	length              int
-	upper, lower, digit bool
-	// innerUpper is set for a capital after the first byte.
-	innerUpper bool
-}
+// The traits of a run, which is a stretch of letters and digits.
+const (
+	hasDigit = 1 << iota
+	hasLetter
+	hasUpper
+	hasLower
+	hasInnerUpper // a capital after the first byte
 
-func hasRun(s string, wanted func(run) bool) bool {
-	var r run
-	for i := range len(s) {
-		c := s[i]
-		if !isAlnum(c) {
-			r = run{}
-			continue
+	mixedCase = hasLower | hasInnerUpper
+)
+
+// hasRun reports whether s has a run with at least this length, and with all the wanted traits.
+func hasRun(s string, minLength, wanted int) bool {
+	length, traits := 0, 0
+	for _, c := range []byte(s) {
+		length++
+		switch {
+		case isDigit[c]:
+			traits |= hasDigit
+		case isLower[c]:
+			traits |= hasLetter | hasLower
+		case !isUpper[c]:
+			length, traits = 0, 0
+		case length == 1:
+			traits = hasLetter | hasUpper
+		default:
+			traits |= hasLetter | hasUpper | hasInnerUpper
 		}
-		r = run{r.length + 1, r.upper || isUpper(c), r.lower || isLower(c), r.digit || isDigit(c), r.innerUpper || r.length > 0 && isUpper(c)}
-		if r.length >= 8 && wanted(r) {
+		if length >= minLength && traits&wanted == wanted {
 			return true
 		}
 	}
@@ -124,45 +196,41 @@ func hasRun(s string, wanted func(run) bool) bool {
 
 // looksRandom takes "camelCase" and "release2" too.
 func looksRandom(s string) bool {
-	return hasRun(s, func(r run) bool { return r.length >= 16 || r.digit || r.innerUpper })
+	return hasRun(s, 16, 0) || hasRun(s, 8, hasDigit) || hasRun(s, 8, hasInnerUpper)
 }
 
 // isOpaque takes hex, UUIDs, long numbers and encoded "user:password" too.
-func isOpaque(s string) bool {
-	return isGenerated(s) || hasRun(s, func(r run) bool { return r.length >= 12 && r.digit }) || encodesLogin(s)
-}
+func isOpaque(s string) bool { return isGenerated(s) || hasRun(s, 12, hasDigit) || encodesLogin(s) }
 
 // isGenerated needs capitals, small letters and digits together, or a long run with a digit.
 func isGenerated(s string) bool {
-	return hasRun(s, func(r run) bool { return r.digit && (r.upper && r.lower || r.length >= 32) })
+	return hasRun(s, 8, hasDigit|hasUpper|hasLower) || hasRun(s, 32, hasDigit)
 }
 
 // plainWord reports whether word looks like prose, a scope or an error's name, and not like a credential.
 func plainWord(word string) bool {
-	if len(word) < 6 || strings.HasSuffix(word, ":") && (len(word) < 16 || word[0] == '/') {
+	shortOrPath := len(word) < 16 || word[0] == '/'
+	inErrorChain := shortOrPath && endsWith(word, ":")
+	if len(word) < 6 || inErrorChain {
 		return true
 	}
-	capitals, letters := 0, 0
-	for i := range len(word) {
-		switch c := word[i]; {
-		case isUpper(c):
-			capitals, letters = capitals+1, 0
-		case isLetter(c):
-			letters++
-			if letters >= 16 {
-				return false
-			}
-		case strings.IndexByte("_-.':*", c) >= 0:
-			letters = 0
-		default:
+	upper := 0
+	for i, c := range []byte(word) {
+		if !inPlainWord[c] || skipName(word, i, isLower)-i >= 16 {
 			return false
 		}
+		if isUpper[c] {
+			upper++
+		}
 	}
-	return capitals <= len(word)/4
+	return upper <= len(word)/4
 }
+
+var inPlainWord = setOf(capitals + smallLetters + "_-.':*")
 
 // IsWords reports whether s is a few ordinary words, such as "in_progress" or "In Progress".
 func IsWords(s string) bool {
-	return isLetter(at(s, 0)) && len(s) <= maxName && all(s, func(c byte) bool { return isLetter(c) || c == ' ' || c == '_' || c == '-' }) &&
-		!hasRun(s, func(r run) bool { return r.length >= 16 || r.innerUpper && r.lower })
+	return isLetter[at(s, 0)] && len(s) <= maxName && all(s, inWords) && !hasRun(s, 16, 0) && !hasRun(s, 8, mixedCase)
 }
+
+var inWords = setOf(capitals + smallLetters + " _-")

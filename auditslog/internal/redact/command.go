@@ -1,6 +1,9 @@
 package redact
 
-import "strings"
+import (
+	"cmp"
+	"strings"
+)
 
 // A flagStyle says where a program takes a flag's value.
 type flagStyle uint8
@@ -76,7 +79,8 @@ func (c *command) read(word string) bool {
 	const maxProgram = 16
 	word = strings.TrimSuffix(word, ".exe")
 	begin := skipBack(word, len(word), inName)
-	if len(word)-begin > maxProgram || begin > 0 && word[begin-1] != '/' && word[begin-1] != '\\' {
+	endsPath := begin == 0 || beginsWith(word[begin-1:], "/", `\`)
+	if len(word)-begin > maxProgram || !endsPath {
 		return false
 	}
 	w := programWords[word[begin:]]
@@ -125,13 +129,10 @@ func (c *command) flag(r *Rules, arg string) secretFlag {
 		}
 	}
 	class := r.Name(name)
-	if !class.Secret() || !all(name, inName) || !assigned && len(name) < len(arg) {
+	takesNext := name == arg && !beginsWith(strings.TrimLeft(name, "-"), switchPrefixes...)
+	hasValue := assigned || takesNext
+	if !class.Secret() || !all(name, inName) || !hasValue {
 		return secretFlag{}
-	}
-	for _, prefix := range switchPrefixes {
-		if !assigned && strings.HasPrefix(strings.TrimLeft(name, "-"), prefix) {
-			return secretFlag{}
-		}
 	}
 	return secretFlag{class, 0, valueAt}
 }
@@ -168,9 +169,9 @@ type List struct {
 
 // Next takes in the next item, and returns the index from which it is secret, or -1.
 func (l *List) Next(r *Rules, item string) int {
-	pending, afterName, script := l.pending, l.afterName, l.script
-	l.pending, l.afterName, l.script = secretFlag{}, false, len(item) <= len("-lc") && at(item, 0) == '-' && strings.HasSuffix(item, "c")
-	if i := pending.secretAt(item); i >= 0 {
+	previous := *l
+	*l = List{command: l.command, script: len(item) <= len("-lc") && at(item, 0) == '-' && strings.HasSuffix(item, "c")}
+	if i := previous.pending.secretAt(item); i >= 0 {
 		return i
 	}
 	if at(item, 0) == '-' {
@@ -182,14 +183,14 @@ func (l *List) Next(r *Rules, item string) int {
 		}
 		return -1
 	}
-	nameEnd := skip(upTo(item, maxName), 0, inName)
+	nameEnd := skipName(item, 0, inName)
 	name := item[:nameEnd]
 	switch {
-	case afterName && isGenerated(upTo(item, maxPadding)):
+	case previous.afterName && isGenerated(upTo(item, maxPadding)):
 		return 0
-	case at(item, nameEnd) == '=' && isVariable(name) && !script && r.Name(name).Hides(item[nameEnd+1:]): // the value may have spaces
+	case at(item, nameEnd) == '=' && isVariable(name) && !previous.script && r.Name(name).Hides(item[nameEnd+1:]): // the value may have spaces
 		return nameEnd + 1
-	case at(item, nameEnd) == '/' && isLetter(item[0]) && l.command.takesLogin():
+	case at(item, nameEnd) == '/' && isLetter[item[0]] && l.command.takesLogin():
 		return nameEnd + 1
 	case item == "&&" || item == "|" || item == ";":
 		l.command = command{}
@@ -203,44 +204,45 @@ func (l *List) Next(r *Rules, item string) int {
 // introduces reports whether an item after this one is taken for its value. A secret's own name often follows "secret".
 func (r *Rules) introduces(name string) bool {
 	class := r.Name(name)
-	return name == "AUTH" || class.Certain() && (class != secret || strings.ContainsAny(name, "_-"))
+	bareSecret := class.kind() == secret && !strings.ContainsAny(name, "_-")
+	certain := class.Certain() && !bareSecret
+	return certain || name == "AUTH"
 }
 
 // nextItem returns the secret in `"X-Api-Key", "…"`, given the comma.
 func (sc *Scanner) nextItem(comma int) span {
 	s := sc.Text
-	if !isQuote(s[comma-1]) || s[comma] != ',' {
-		return span{}
-	}
 	name, _ := nameBefore(s, skipBack(s, comma-1, isBackslash))
-	if !sc.Rules.introduces(name) {
-		return span{}
-	}
 	start := skip(s, comma+1, isSpace)
-	if v, ok := quotedAt(upTo(s, start+maxPadding), start); !ok || !isGenerated(v.of(s)) {
+	if !sc.Rules.introduces(name) || !inClosingQuote[at(s, start)] {
 		return span{}
 	}
-	return valueAt(s, start, "")
+	return generatedAt(s, start, "")
 }
+
+var (
+	isVisible = allExcept(invisible)
+	// inFlagAfter has the bytes of an argument that is in quotes or in a query string, by the byte before it.
+	inFlagAfter      = [256]*charSet{'"': allExcept(invisible + `"\`), '\'': allExcept(invisible + `'\`), '=': allExcept(invisible + "&")}
+	betweenArguments = setOf(", \t\r\n")
+)
 
 // flagValue returns the secret value of the flag that begins at Text[i], if it has one.
 func (sc *Scanner) flagValue(i int) span {
 	s, before := sc.Text, at(sc.Text, i-1)
-	if !isLetter(at(s, i+1)) && (at(s, i+1) != '-' || !isLetter(at(s, i+2))) {
+	if !isLetter[at(s, skip(upTo(s, i+len("--")), i, isJoiner))] {
 		return span{}
 	}
 	sc.readCommand(i)
 	// The arguments may be a printed list, or those of a Kubernetes exec URL.
 	const nextParameter = "&command="
-	end := skip(upTo(s, i+maxName), i, func(c byte) bool {
-		return c > ' ' && (!isQuote(before) || c != before && c != '\\') && (before != '=' || c != '&')
-	})
+	end := skipName(s, i, cmp.Or(inFlagAfter[before], isVisible))
 	f := sc.command.flag(sc.Rules, s[i:end])
 	start := i + f.valueAt
 	switch {
 	case !f.class.Secret():
 		return span{}
-	case f.valueAt > 0 && f.class != Hidden && !isQuote(before): // assignedValue has it
+	case f.valueAt > 0 && f.class != Hidden && !isQuote[before]: // assignedValue has it
 		return span{}
 	case f.valueAt > 0:
 	case strings.HasPrefix(s[end:], nextParameter):
@@ -250,7 +252,7 @@ func (sc *Scanner) flagValue(i int) span {
 	}
 	// Most values are kept, so a long one is not read to its end before that is decided.
 	value := func(s string) span {
-		if f.valueAt > 0 && isQuote(before) {
+		if f.valueAt > 0 && isQuote[before] {
 			arg, _ := quotedAt(s, skipBack(s, i-1, isBackslash))
 			return span{start, max(start, arg.end)}
 		}
@@ -258,7 +260,8 @@ func (sc *Scanner) flagValue(i int) span {
 	}
 	v := value(upTo(s, start+maxIdentifier/4))
 	offset := f.secretAt(v.of(s))
-	if offset < 0 || f.valueAt == 0 && v.start == start && oneOf(v.of(s), prose) {
+	inSentence := f.valueAt == 0 && v.start == start && oneOf(v.of(s), prose) // "the --password flag is missing"
+	if offset < 0 || inSentence {
 		return span{}
 	}
 	return span{v.start + offset, value(s).end}
@@ -266,12 +269,11 @@ func (sc *Scanner) flagValue(i int) span {
 
 // nextArgument returns the index of the argument after the one that ends at s[i] and began after the byte before.
 func nextArgument(s string, i int, before byte) int {
-	if isQuote(before) {
-		i = skip(s, skip(s, i, isBackslash), func(c byte) bool { return c == before })
-		return skip(s, i, func(c byte) bool { return c == ',' || isSpace(c) })
+	if isQuote[before] {
+		return skip(s, skip(s, i, inClosingQuote), betweenArguments)
 	}
 	i = skip(s, i, isBlank)
-	if next := skip(s, skip(s, i, isBackslash), isSpace); at(s, i) == '\\' && !inLine(at(s, i+1)) { // a continued line
+	if next := skip(s, skip(s, i, isBackslash), isSpace); at(s, i) == '\\' && !inLine[at(s, i+1)] { // a continued line
 		return next
 	} else if next > i && strings.HasPrefix(s[next:], "- ") { // a list in YAML
 		return next + len("- ")
@@ -285,17 +287,17 @@ func (sc *Scanner) readCommand(until int) {
 	i := sc.commandEnd
 	for ; i < until; i++ {
 		switch b := s[i]; {
-		case inName(b):
+		case inName[b]:
 			end := skip(s, i, inName)
 			if !strings.HasPrefix(s[end:], "://") && c.read(s[i:end]) {
-				c.inQuotes = isQuote(at(s, skip(s, end, isBackslash))) // the quote that closes the program's name is next
+				c.inQuotes = isQuote[at(s, skip(s, end, isBackslash))] // the quote that closes the program's name is next
 			}
 			i = end - 1
-		case isQuote(b):
+		case isQuote[b]:
 			c.inQuotes = !c.inQuotes
 		case c.inQuotes:
-		case (b == ';' || b == '|' || b == '&') && at(s, i+1) == ' ',
-			b == '\n' && isLetter(at(s, i+1)) && at(s, skipBack(s, i, isSpace)-1) != '\\':
+		case beginsWith(s[i:], "; ", "| ", "& "),
+			b == '\n' && isLetter[at(s, i+1)] && at(s, skipBack(s, i, isSpace)-1) != '\\':
 			*c = command{}
 		}
 	}

@@ -2,13 +2,20 @@ package redact
 
 import "strings"
 
+var (
+	betweenItems = setOf("[\\,\"' \t\r\n")
+	inItem       = allExcept(invisible + `\,"'[]{`)
+	afterName    = setOf("\\\"':= \t")
+	endsTagName  = setOf("> \t\r\n")
+	inTag        = allExcept("<>")
+)
+
 // This file applies the rules for an object's members to objects written as text: JSON, YAML and XML.
 
 // classOf returns the class of a name whose value follows from Text[i], given the names around it.
 func (sc *Scanner) classOf(name string, i int) Class {
 	class := sc.Rules.Name(name)
-	switch class {
-	case label, weakLabel, secretLabel:
+	if class.isLabel() {
 		if name == sc.labelName || !sc.inLabelledObject(i) { // the next object of a list
 			sc.named, sc.labelName = labelled{}, ""
 		}
@@ -16,19 +23,15 @@ func (sc *Scanner) classOf(name string, i int) Class {
 		if sc.named != (labelled{}) && sc.labelName == "" {
 			sc.labelName, sc.labelEnd = name, i
 		}
-	case value, oldOrNew, fromOrTo:
-		if sc.inLabelledObject(i) {
-			return sc.named.classOf(class)
-		}
-		return sc.laterLabel(i).classOf(class)
-	case dependent:
-		for n := range siblingRules {
-			if rule := &siblingRules[n]; rule.class.Secret() && oneOf(name, rule.names) && sc.mentions(n) {
-				return rule.class
-			}
-		}
 	}
-	return class
+	if !class.Relative() {
+		return class
+	}
+	named := sc.named
+	if class.takesLabel() && !sc.inLabelledObject(i) {
+		named = sc.laterLabel(i)
+	}
+	return max(named.classOf(class), sc.siblings.classOf(name, sc.hasSibling))
 }
 
 func labelText(s string, i int) string {
@@ -53,34 +56,25 @@ func (sc *Scanner) laterLabel(i int) (named labelled) {
 
 // addPair takes in the name and value that follow the quotes, commas and spaces at s[i], if they are a label.
 func (l *labelled) addPair(r *Rules, s string, i int) {
-	between := func(c byte) bool { return c == '\\' || c == ',' || isQuote(c) || isSpace(c) }
-	begin := skip(s, i, between)
+	begin := skip(s, i, betweenItems)
 	end := skip(s, begin, inName)
-	separator := skip(s, end, between)
-	if class := r.Name(s[begin:end]); class.isLabel() && (at(s, separator) == ':' || at(s, separator) == '=') {
+	separator := skip(s, end, betweenItems)
+	if class := r.Name(s[begin:end]); class.isLabel() && assigns[at(s, separator)] {
 		l.add(r, class, labelText(s, separator+1))
 	}
 }
 
-// mentions reports whether the text has a member that makes siblingRules[n] apply.
-func (sc *Scanner) mentions(n int) bool {
-	bit := uint16(1) << n
-	if sc.searched&bit == 0 && siblingRules[n].appliesTo(sc.Text, sc.Partial) {
-		sc.mentioned |= bit
-	}
-	sc.searched |= bit
-	return sc.mentioned&bit != 0
-}
-
-func (rule *siblingRule) appliesTo(s string, partial bool) bool {
-	for _, sibling := range rule.beside {
-		if name, text, _ := strings.Cut(sibling, "="); hasMember(s, name, text) {
+// hasSibling is hasMember for the whole text, with two more signs of a Kubernetes Secret.
+func (sc *Scanner) hasSibling(name, text string) bool {
+	s := sc.Text
+	if name == "kind" && text == "Secret" {
+		// kubectl writes "kind" after "data", which may be longer than what is read.
+		kindUnread := sc.Partial && hasMember(s, "apiVersion", "v1") && !hasMember(s, "kind", "ConfigMap")
+		if kindUnread || strings.Contains(s, "Secret{") {
 			return true
 		}
 	}
-	// kubectl writes "kind" after "data", which may be longer than what is read.
-	return rule.class == Values &&
-		(strings.Contains(s, "Secret{") || partial && hasMember(s, "apiVersion", "v1") && !hasMember(s, "kind", "ConfigMap"))
+	return hasMember(s, name, text)
 }
 
 // hasMember reports whether s has the name, followed by a value that begins with text.
@@ -90,9 +84,9 @@ func hasMember(s, name, text string) bool {
 		if !ok {
 			return false
 		}
-		start := skip(rest, 0, func(c byte) bool { return strings.IndexByte("\\\"':= \t", c) >= 0 })
-		end := skip(upTo(rest, start+maxName), start, func(c byte) bool { return inName(c) || c == '/' })
-		if strings.ContainsAny(rest[:start], ":=") && (text == "" || beginsWithWords(rest[start:end], text) || rest[start:end] == text+"List") {
+		start := skip(rest, 0, afterName)
+		end := skipName(rest, start, inNameOrPath)
+		if strings.ContainsAny(rest[:start], ":=") && beginsWithWords(strings.TrimSuffix(rest[start:end], "List"), text) {
 			return true
 		}
 		s = rest
@@ -103,15 +97,17 @@ func hasMember(s, name, text string) bool {
 // If it is JSON whose first member is one to keep, its members are judged one by one instead.
 func (sc *Scanner) container(start, bracket int, class Class) span {
 	s := sc.Text
-	if !class.HidesContainer() {
+	hides := class.HidesContainer()
+	if start == bracket {
+		hides = hidesList(upTo(s, bracket+maxPadding), bracket, class)
+	}
+	if !hides {
 		return span{}
 	}
-	near, first := upTo(s, bracket+maxPhrase), bracket
-	if s[first] == '[' && (class == secret || class == reference || class == identifier) {
-		first = skip(near, first+1, isSpace)
-	}
-	name, quoted := quotedAt(near, skip(near, min(first+1, len(near)), isSpace))
-	if at(s, first) == '{' && quoted && class.Describes(name.of(s)) {
+	near := upTo(s, bracket+maxPhrase)
+	brace := skip(near, bracket, betweenItems)
+	name, quoted := quotedAt(near, skip(near, brace+1, isSpace))
+	if at(s, brace) == '{' && quoted && class.Describes(name.of(s)) {
 		if start >= sc.insideEnd {
 			sc.inside, sc.insideEnd = class, bracketEnd(s, bracket)
 			return span{}
@@ -121,6 +117,21 @@ func (sc *Scanner) container(start, bracket int, class Class) span {
 		}
 	}
 	return span{start, bracketEnd(s, bracket)}
+}
+
+// hidesList judges the list that opens at s[i] by its words, as in ["read","write"]. If it holds objects,
+// numbers, which may be a secret's bytes, or more than s has, its class alone decides.
+func hidesList(s string, i int, class Class) bool {
+	for {
+		start := skip(s, i, betweenItems)
+		i = skip(s, start, inItem)
+		if class.Hides(s[start:i]) && i > start {
+			return true
+		}
+		if all(s[start:i], isDigit) { // or empty
+			return at(s, start) != ']' && class.HidesContainer()
+		}
+	}
 }
 
 // yamlValue returns the value at Text[start] of a name that begins its line at the
@@ -134,9 +145,10 @@ func (sc *Scanner) yamlValue(start, column int, class Class) (span, bool) {
 	case line == "" && class == Values:
 		sc.inside, sc.insideEnd = Values, blockEnd(s, start, column)
 		return span{}, true
-	case class == Hidden, line != "" && (line[0] == '|' || line[0] == '>') && len(line) <= len("|2-"):
+	case class == Hidden, beginsWith(line, "|", ">") && len(line) <= len("|2-"):
 		return span{start, blockEnd(s, start, column)}, true
-	case class == password && line != "" && !isQuote(line[0]) && (isGenerated(line) || end < len(s) && !plainWord(first)):
+	case class.kind() != password || isQuote[at(line, 0)]:
+	case isGenerated(line), end < len(s) && !plainWord(first):
 		return span{start, end}, true
 	}
 	return span{}, false
@@ -145,12 +157,12 @@ func (sc *Scanner) yamlValue(start, column int, class Class) (span, bool) {
 // elementText returns the text of the XML element that opens at Text[open], if its name is a secret's.
 func (sc *Scanner) elementText(open int) span {
 	s := sc.Text
-	nameEnd := skip(upTo(s, open+maxName), open+1, func(c byte) bool { return inName(c) || c == ':' })
+	nameEnd := skipName(s, open+1, inNameOrPort)
 	tag := s[open+1 : nameEnd]
-	if tag == "" || at(s, nameEnd) != '>' && !isSpace(at(s, nameEnd)) {
+	if tag == "" || !endsTagName[at(s, nameEnd)] {
 		return span{}
 	}
-	tagEnd := skip(upTo(s, nameEnd+2*maxPadding), nameEnd, func(c byte) bool { return c != '>' && c != '<' })
+	tagEnd := skip(upTo(s, nameEnd+2*maxPadding), nameEnd, inTag)
 	if at(s, tagEnd) != '>' || s[tagEnd-1] == '/' {
 		return span{}
 	}
@@ -159,7 +171,7 @@ func (sc *Scanner) elementText(open int) span {
 	if !class.Secret() && nameEnd < tagEnd { // <entry key="password">
 		var named labelled
 		for i := nameEnd; i < tagEnd; i++ {
-			if isSpace(s[i]) && isLetter(s[i+1]) {
+			if isSpace[s[i]] && isLetter[s[i+1]] {
 				named.addPair(sc.Rules, s[:tagEnd], i)
 			}
 		}
@@ -170,17 +182,15 @@ func (sc *Scanner) elementText(open int) span {
 	}
 
 	if content := skip(s, start, isSpace); strings.HasPrefix(s[content:], "<![CDATA[") {
-		inside, _, _ := strings.Cut(s[content:], "]]>")
-		return span{content + len("<![CDATA["), content + len(inside)}
+		return span{content + len("<![CDATA["), find(s, content, "]]>")}
 	}
 	if sc.closingTag < start {
-		before, _, _ := strings.Cut(s[start:], "</")
-		sc.closingTag = start + len(before)
+		sc.closingTag = find(s, start, "</")
 	}
 	switch v := (span{start, sc.closingTag}); {
-	case v.end == len(s) && !isAlnum(at(s, start)) && !sc.Partial: // a placeholder, as in "login <password> <host>"
+	case v.end == len(s) && !isAlnum[at(s, start)] && !sc.Partial: // a placeholder, as in "login <password> <host>"
 		return span{}
-	case v.end == len(s) || hasPrefixFold(s[v.end+len("</"):], tag):
+	case v.end == len(s) || beginsWith(s[v.end+len("</"):], tag):
 		return hidden(s, v, class)
 	}
 	// It has elements of its own, such as <value>.

@@ -2,10 +2,23 @@ package redact
 
 import "strings"
 
+var (
+	// These may stand between a name and its '=' or ':'.
+	beforeEquals = setOf(" \t\"']")
+	beforeColon  = setOf(` "'\`)
+	// inQuotedName is what a name may have if it is in quotes.
+	inQuotedName    = setOf(nameChars + " /")
+	inGoType        = setOf(nameChars + "[]&*")
+	besideEquals    = allExcept(invisible + "=")
+	inFormValue     = allExcept(invisible + `"&=`)
+	beforeParameter = setOf("?&#")
+	isEquals        = setOf("=")
+)
+
 // assignedValue returns the value of "name=value" if the name is a secret's.
 func (sc *Scanner) assignedValue(equals int) span {
 	s := sc.Text
-	nameEnd := skipBack(s, equals, func(c byte) bool { return isBlank(c) || isQuote(c) || c == ']' })
+	nameEnd := skipBack(s, equals, beforeEquals)
 	name, begin := nameBefore(s, nameEnd)
 	if at(s, begin-1) == '[' && at(s, nameEnd) == ']' { // as in card[number]=…
 		_, begin = nameBefore(s, begin-1)
@@ -15,17 +28,19 @@ func (sc *Scanner) assignedValue(equals int) span {
 		return span{}
 	}
 	before := at(s, begin-1)
-	inQuery := before == '?' || before == '&' || before == '#' || strings.HasSuffix(s[:begin], "&amp;")
+	inQuery := beforeParameter[before] || endsWith(s[:begin], "&amp;")
 	class := sc.classOf(name, equals+1)
-	if !class.Certain() && sc.Rules.Parameter(name) != Plain && (inQuery || beginsForm(s, equals+1)) {
-		class = key
+	if parameter := sc.Rules.Parameter(name); parameter != Plain && !class.Certain() {
+		if inQuery || beginsForm(s, equals+1) {
+			class = parameter
+		}
 	}
 	if !class.Secret() {
 		return span{}
 	}
 	if inQuery {
 		stops := "&#"
-		if class == password || class == shortName {
+		if class.isPassword() {
 			stops = "&"
 		}
 		return hidden(s, withScheme(s, equals+1, stops, name), class)
@@ -46,26 +61,38 @@ func (sc *Scanner) assignedValue(equals int) span {
 		return hidden(s, v, class)
 	}
 	afterSemicolon := at(s, skipBack(s, begin, isBlank)-1) == ';'
-	if class == directory && (afterSemicolon && afterPair || at(s, v.end) == ';' && beginsPair(s, v.end+1, ';')) {
+	followsSetting := afterSemicolon && afterPair
+	precedesSetting := at(s, v.end) == ';' && beginsPair(s, v.end+1, ';')
+	inConnectionString := followsSetting || precedesSetting
+	if class == directory && inConnectionString {
 		class = password // ODBC's PWD
 	}
-	if !class.Hides(v.of(s)) && class != password {
+	// A phrase may begin with a word that would be kept on its own, as "off the record" does.
+	isPassword := class.kind() == password
+	beginsPhrase := class.kind() == secret && class.isEvidence(v.of(s))
+	if !isPassword && !beginsPhrase && !class.Hides(v.of(s)) {
 		return span{}
 	}
-	// A command may follow an environment variable.
-	spaced := (class == password || class == directory || class == secret) && (!isVariable(name) || name == "PWD" || name == "PASSWORD")
+	mayBePhrase := isPassword || class.kind() == secret || class == directory
+	commandMayFollow := isVariable(name) && name != "PWD" && name != "PASSWORD"
+	spaced := mayBePhrase && !commandMayFollow
 	switch {
 	case at(s, start) == '{':
 		v.end = wordEnd(s, braceEnd(s, start), stops)
-	case isQuote(before) && isVariable(name) && !strings.Contains(s[max(0, begin-len(`-c\", \"`)):begin], "-c"): // a whole argument, and no script
+	case isQuote[before] && isVariable(name) && !strings.Contains(s[max(0, begin-len(`-c\", \"`)):begin], "-c"): // a whole argument, and no script
 		argument, _ := quotedAt(s, skipBack(s, begin-1, isBackslash))
 		v.end = max(v.end, argument.end)
-	case before == ';' || spaced && afterSemicolon:
+	case before == ';', spaced && afterSemicolon:
 		v.end = connectionValueEnd(s, v.end)
-	case at(s, v.end) == ' ' && (spaced || class == password):
+	case at(s, v.end) != ' ':
+	case spaced || isPassword:
 		end, by := phraseEnd(s, v.end, ';')
-		fileLine := by == '\n' && (before == '\n' || begin == 0 && at(s, end) == '\n')
-		if spaced && (by == ';' || by == ' ' && afterPair && !isVariable(name)) || fileLine || isGenerated(s[v.end:end]) {
+		switch {
+		case by == ';' && spaced,
+			by == ' ' && spaced && afterPair && !isVariable(name),
+			by == '\n' && before == '\n',     // a line of a file
+			begin == 0 && at(s, end) == '\n', // its first line
+			isGenerated(s[v.end:end]):
 			v.end = end
 		}
 	}
@@ -73,20 +100,17 @@ func (sc *Scanner) assignedValue(equals int) span {
 }
 
 // isVariable reports whether name is spelt like an environment variable.
-func isVariable(name string) bool {
-	return all(name, func(c byte) bool { return isUpper(c) || isDigit(c) || c == '_' })
-}
+func isVariable(name string) bool { return all(name, inVariable) }
 
 // followsPair reports whether the word before s[i] has a '='.
 func followsPair(s string, i int) bool {
 	end := skipBack(s, i, isBlank)
-	return at(s, skipBack(s, end, func(c byte) bool { return c > ' ' && c != '=' })-1) == '='
+	return at(s, skipBack(s, end, besideEquals)-1) == '='
 }
 
 // beginsForm reports whether the value at s[i] is followed by another field of a form.
 func beginsForm(s string, i int) bool {
-	end := skip(s, i, func(c byte) bool { return inURL(c) && c != '&' && c != '=' })
-	end = skip(s, end, func(c byte) bool { return c == '=' })
+	end := skip(s, skip(s, i, inFormValue), isEquals)
 	return at(s, end) == '&' && beginsPair(s, end+1, '&')
 }
 
@@ -96,7 +120,7 @@ func hidden(s string, v span, class Class) span {
 	if len(text) > maxIdentifier {
 		return v
 	}
-	if comma := strings.IndexByte(text, ','); comma > 0 && isLiteral(text[:comma]) && endsValue(s, v.start+comma) {
+	if comma := strings.IndexByte(text, ','); comma > 0 && class.isEvidence(text[:comma]) && endsValue(s, v.start+comma) {
 		text = text[:comma]
 	}
 	if !class.Hides(text) || !class.Hides(strings.TrimRight(text, ".,:)]}")) {
@@ -108,7 +132,7 @@ func hidden(s string, v span, class Class) span {
 // colonValue returns the value of `"name": value` or "name: value" if the name is a secret's.
 func (sc *Scanner) colonValue(colon int) span {
 	s := sc.Text
-	nameEnd := skipBack(s, colon, func(c byte) bool { return isQuote(c) || c == '\\' || c == ' ' })
+	nameEnd := skipBack(s, colon, beforeColon)
 	name, begin := nameBefore(s, nameEnd)
 	if name == "" {
 		return span{}
@@ -117,10 +141,11 @@ func (sc *Scanner) colonValue(colon int) span {
 	if !class.Secret() && colon >= sc.insideEnd {
 		return botToken(s, colon, name)
 	}
-	opening := skipBack(s, begin, func(c byte) bool { return inName(c) || c == ' ' || c == '/' })
-	quotedName := isQuote(at(s, opening-1)) && strings.ContainsAny(s[nameEnd:colon], `"'`)
+	opening := skipBack(s, begin, inQuotedName)
+	quotedName := isQuote[at(s, opening-1)] && strings.ContainsAny(s[nameEnd:colon], `"'`)
 	column, beginsLine := indentation(s, begin)
-	if colon < sc.insideEnd && (quotedName || beginsLine || sc.inside == Values) {
+	isMember := quotedName || beginsLine || sc.inside == Values
+	if isMember && colon < sc.insideEnd {
 		class = sc.inside.Inside(name, class)
 	}
 	if at(s, begin-1) == '/' && quotedName {
@@ -132,14 +157,18 @@ func (sc *Scanner) colonValue(colon int) span {
 		return span{}
 	}
 
-	start := skip(s, colon+1, func(c byte) bool { return isBlank(c) || quotedName && !inLine(c) })
+	start := skip(s, colon+1, isBlank)
+	if quotedName { // JSON's value may be on the next line
+		start = skip(s, start, isSpace)
+	}
 	if start == len(s) || strings.HasPrefix(s[start:], Mask) {
 		return span{}
 	}
 	// A list or an object, in JSON or as Go prints it: [a], []string{"a"}, map[a:b].
-	bracket := skip(upTo(s, start+maxName), start, func(c byte) bool { return isWord(c) || strings.IndexByte("[].&*", c) >= 0 })
+	bracket := skipName(s, start, inGoType)
+	jsonList := s[start] == '[' && at(s, start+1) != ']'
 	switch {
-	case at(s, bracket) == '{' && (s[start] != '[' || at(s, start+1) == ']'):
+	case at(s, bracket) == '{' && !jsonList:
 		return sc.container(start, bracket, class)
 	case s[start] == '[':
 		return sc.container(start, start, class)
@@ -160,24 +189,26 @@ func (sc *Scanner) colonValue(colon int) span {
 func (sc *Scanner) bareValue(named span, start int, class Class) span {
 	s, name := sc.Text, named.of(sc.Text)
 	joined := start == named.end+1
-	if joined && inIdentifier(s, named.start) || name == "PASS" { // go test prints "PASS: TestName"
+	partOfID := joined && inIdentifier(s, named.start)
+	if partOfID || name == "PASS" { // go test prints "PASS: TestName"
 		return span{}
 	}
 	// Most values are kept, so a long one is not read to its end before that is decided.
 	v := withScheme(upTo(s, start+maxPadding), start, ",;}]", name)
 	word := v.of(s)
 	switch {
-	case class == secret && followsLookup(s, named.start) && all(word, inResourceName) && !isGenerated(word):
+	case class.kind() == secret && followsLookup(s, named.start) && all(word, inResourceName) && !isGenerated(word):
 		return span{}
-	case hasSuffixFold(name, "cookie") && strings.Contains(word, "="):
+	case endsWith(name, "cookie") && strings.Contains(word, "="):
 		return span{v.start, skip(s, v.start, inLine)}
-	case joined && isUpper(name[0]) && class == password: // a struct as Go prints it
+	case joined && isUpper[name[0]] && class.kind() == password: // a struct as Go prints it
 		v = valueAt(s, start, ",;}]")
-		if end, by := phraseEnd(s, v.end, '}'); (by == '}' || by == ' ') && v.start == start {
+		end, by := phraseEnd(s, v.end, '}')
+		if fieldEnds := by == '}' || by == ' '; fieldEnds && v.start == start {
 			v.end = end
 		}
 		return hidden(s, v, class)
-	case v.start > start && (isQuote(s[v.start-1]) || hasSuffixFold(name, "authorization")),
+	case isQuote[s[v.start-1]], v.start > start && endsWith(name, "authorization"),
 		!plainWord(word), v.end >= start+maxPadding, class == Hidden:
 		return hidden(s, withScheme(s, start, ",;}]", name), class)
 	}
@@ -190,16 +221,7 @@ var identifierSchemes = fields(`arn: urn: system: resolve:`)
 
 // inIdentifier reports whether s[i] begins a later part of such an identifier.
 func inIdentifier(s string, i int) bool {
-	begin := i
-	for begin > 0 && i-begin < maxPadding && inResourceName(s[begin-1]) {
-		begin--
-	}
-	for _, scheme := range identifierSchemes {
-		if n := strings.Index(s[begin:i], scheme); n >= 0 && beginsWord(s, begin+n) {
-			return true
-		}
-	}
-	return false
+	return mentions(s[skipBackUpTo(s, i, maxPadding, inResourceName):i], identifierSchemes...)
 }
 
 // lookupVerbs act on a secret by its name, so what follows "failed to get secret:" is that name.

@@ -2,74 +2,84 @@ package redact
 
 import "strings"
 
+var endsWord = setOf(" \t\n\r(")
+
 // afterWord returns the secret that the word before Text[i], a space or a '(', introduces.
 func (sc *Scanner) afterWord(i int) span {
 	s := sc.Text
-	if !sc.Rules.mayEndKeyword(s, i) || !isLetter(s[i-1]) {
-		return span{}
-	}
 	word, _ := nameBefore(s, i)
 	start := skip(s, i+1, isSpace)
 	switch {
-	case isQuote(s[i]):
+	case !isLetter[s[i-1]]:
 		return span{}
 	case word == "sqlplus":
 		sc.oracle = true
 		return span{}
-	case !isBlank(s[i]) && !hasSuffixFold(word, "identified") && !isQuote(at(s, start)):
+	case !isBlank[s[i]] && !endsWith(word, "identified") && !isQuote[at(s, start)]:
 		return span{}
-	case hasSuffixFold(word, "bearer"):
+	case endsWith(word, "bearer"):
 		return bearerValue(s, start)
-	case hasSuffixFold(word, "basic"):
+	case endsWith(word, "basic"):
 		return basicValue(s, start)
 	case strings.EqualFold(word, "identified"):
 		return sc.identifiedBy(i, start)
 	case strings.EqualFold(word, "replace") && sc.sql:
-		return sqlValue(s, start)
+		return sc.sqlValue(start)
 	}
 	class := sc.Rules.Name(word)
-	if class == password && hasPrefixFold(s[start:], "for ") { // SET PASSWORD FOR user = 'text'
+	isPassword := class.kind() == password
+	if isPassword && beginsWith(s[start:], "for ") { // SET PASSWORD FOR user = 'text'
 		near := upTo(s, start+maxPhrase)
-		equals := skip(near, skip(near, start+len("for "), func(c byte) bool { return c > ' ' && c != '=' }), isBlank)
+		equals := skip(near, skip(near, start+len("for "), besideEquals), isBlank)
 		if at(s, equals) != '=' {
 			return span{}
 		}
 		start = skip(s, equals+1, isSpace)
 	}
-	near := upTo(s, start+maxPadding)
-	_, quoted := quotedAt(near, start)
-	switch {
-	case !class.Certain() && class != ifRandom:
-	case class == password && (quoted && opensQuote(s, start) || dollarQuote(s, start) != ""),
-		class.Certain() && at(s, start) == '\'' && isVariable(word): // SQL's SECRET 'text'
-		sc.sql = true
-		return sqlValue(s, start)
+	if !class.Certain() && class.kind() != ifRandom {
+		return span{}
+	}
+	_, quoted := quotedAt(upTo(s, start+maxPadding), start)
+	// The quote in `{"prompt":"password ","n":1}` opens nothing.
+	closingQuote := at(s, start) == '"' && endsValue(s, start)
+	opensString := quoted && !closingQuote
+	sqlString := opensString || dollarQuote(s, start) != ""
+	sqlSecret := class.Certain() && at(s, start) == '\'' && isVariable(word) // SECRET 'text'
 	// As in .netrc, redis.conf and "aws configure set". A secret's own name often follows "secret".
-	case class != secret && (quoted || class == password || strings.ContainsAny(word, "_") || word == "requirepass" || word == "AUTH"):
-		if isGenerated(valueAt(near, start, ",;").of(s)) {
-			return hidden(s, valueAt(s, start, ",;"), class)
-		}
+	namesSetting := quoted || isPassword || strings.Contains(word, "_") || word == "requirepass" || word == "AUTH"
+	switch {
+	case isPassword && sqlString, sqlSecret:
+		return sc.sqlValue(start)
+	case namesSetting && class.kind() != secret:
+		return hidden(s, generatedAt(s, start, ",;"), class)
 	}
 	return span{}
 }
 
-// opensQuote tells the quote in `password 'a'` from the one in `{"prompt":"password ","n":1}`.
-func opensQuote(s string, i int) bool { return s[i] != '"' || !endsValue(s, i) }
+// generatedAt is valueAt for a value that looks generated. Most do not, so only the beginning is read to decide.
+func generatedAt(s string, i int, stops string) span {
+	if !isGenerated(valueAt(upTo(s, i+maxPadding), i, stops).of(s)) {
+		return span{}
+	}
+	return valueAt(s, i, stops)
+}
 
 // mayEndKeyword is a quick test of whether a rule acts on the word that ends at s[i].
 func (r *Rules) mayEndKeyword(s string, i int) bool {
-	return i >= 3 && (wordEndings[s[i-1]&31][s[i-2]&31]&(1<<(s[i-3]&31)) != 0 || r.serviceNames != nil)
+	if i < 3 {
+		return false
+	}
+	return wordEndings[s[i-1]&31][s[i-2]&31]&(1<<(s[i-3]&31)) != 0 || r.serviceNames != nil
 }
 
-// wordEndings has a bit for the last three letters of each word that afterWord acts on, and of each webhook's host.
+// wordEndings has a bit for the last three letters of each word that afterWord acts on.
 var wordEndings = func() (t [32][32]uint32) {
 	words := fields("basic identified replace sqlplus auth")
-	for _, w := range webhooksByHost {
-		words = append(words, w.host)
-	}
 	for _, rule := range nameRules {
-		if rule.class.Certain() {
-			words = append(words, fields(rule.names)...)
+		for _, name := range fields(rule.names) {
+			if rule.class.Certain() {
+				words = append(words, name, name+"s")
+			}
 		}
 	}
 	for _, w := range words {
@@ -82,46 +92,46 @@ var wordEndings = func() (t [32][32]uint32) {
 
 var (
 	// sqlVerbs begin the statements that have an IDENTIFIED clause.
-	sqlVerbs = fields("create alter grant CREATE ALTER GRANT Create Alter Grant")
+	sqlVerbs = []string{"create ", "alter ", "grant ", "CREATE ", "ALTER ", "GRANT ", "Create ", "Alter ", "Grant "}
 	// One of the sqlIntroducers stands right before the password in that clause.
 	sqlIntroducers = fields("by as using")
+	// clauseWords are the bytes of the words up to that one. The second may be a plugin's name in quotes.
+	clauseWords = []*charSet{inName, setOf(nameChars + `"'`), inName}
 )
 
 // identifiedBy returns the password in "IDENTIFIED [WITH plugin] BY [VALUES] password". Text[i] ends the first word, and the second is at start.
 func (sc *Scanner) identifiedBy(i, start int) span {
 	s := sc.Text
-	statement := s[i-1] == 'D'
-	for _, verb := range sqlVerbs {
-		statement = statement || strings.Contains(s[max(0, i-maxPadding):i], verb+" ")
-	}
-	for n := range 3 {
-		end := skip(upTo(s, start+maxName), start, func(c byte) bool { return inName(c) || isQuote(c) && n == 1 })
+	statement := s[i-1] == 'D' || mentions(s[max(0, i-maxPadding):i], sqlVerbs...)
+	for _, inWord := range clauseWords {
+		end := skipName(s, start, inWord)
 		word := s[start:end]
 		start = skip(s, end, isSpace)
 		if !oneOf(word, sqlIntroducers) {
 			continue
 		}
-		if hasPrefixFold(s[start:], "values ") {
+		if beginsWith(s[start:], "values ") {
 			start = skip(s, start+len("values "), isSpace)
 		}
 		// After "BY PASSWORD", afterWord finds the value. "BY RANDOM PASSWORD" has none.
-		if hasPrefixFold(s[start:], "password '") || hasPrefixFold(s[start:], "password(") || hasPrefixFold(s[start:], "random password") {
+		if beginsWith(s[start:], "password '", "password(", "random password") {
 			break
 		}
-		if statement || isQuote(at(s, start)) && strings.EqualFold(word, "by") || isGenerated(s[start:wordEnd(upTo(s, start+maxName), start, "")]) {
-			sc.sql = true
-			return sqlValue(s, start)
+		byString := isQuote[at(s, start)] && strings.EqualFold(word, "by")
+		if statement || byString || isGenerated(s[start:wordEnd(upTo(s, start+maxName), start, "")]) {
+			return sc.sqlValue(start)
 		}
 		break
 	}
 	return span{}
 }
 
-// sqlValue is valueAt with PostgreSQL's dollar quotes.
-func sqlValue(s string, i int) span {
+// sqlValue is valueAt with PostgreSQL's dollar quotes. It notes that the text is SQL.
+func (sc *Scanner) sqlValue(i int) span {
+	s := sc.Text
+	sc.sql = true
 	if quote := dollarQuote(s, i); quote != "" {
-		inside, _, _ := strings.Cut(s[i+len(quote):], quote)
-		return span{i + len(quote), i + len(quote) + len(inside)}
+		return span{i + len(quote), find(s, i+len(quote), quote)}
 	}
 	return valueAt(s, i, ";")
 }
@@ -131,7 +141,7 @@ func dollarQuote(s string, i int) string {
 	if at(s, i) != '$' {
 		return ""
 	}
-	if end := skip(upTo(s, i+maxName), i+1, isLetter); at(s, end) == '$' {
+	if end := skipName(s, i+1, isLetter); at(s, end) == '$' {
 		return s[i : end+1]
 	}
 	return ""
