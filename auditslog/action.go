@@ -4,6 +4,8 @@ import (
 	"log/slog"
 	"slices"
 	"strings"
+
+	"auditslog.example/auditslog/internal/redact"
 )
 
 // An Outcome is how an operation ended: [Success], [Failure] or [Denied].
@@ -106,8 +108,7 @@ type action struct {
 	requires bool
 	kinds    [len(outcomeNames)]eventKind
 	// target opens the target field, up to the id.
-	target    string
-	nameBytes []byte
+	target string
 }
 
 type field struct {
@@ -115,6 +116,8 @@ type field struct {
 	// label is `,"name":`.
 	label    string
 	required bool
+	// isID is set if its name is that of an id.
+	isID bool
 }
 
 // An eventKind is an action with an outcome.
@@ -132,12 +135,12 @@ type eventKind struct {
 var undefinedKind = &newAction(Definition{}).def.kinds[0]
 
 func newAction(d Definition) AuditAction {
-	a := &action{Definition: d, target: untypedTarget, nameBytes: slices.Clip([]byte(d.Name))}
+	a := &action{Definition: d, target: untypedTarget}
 	if d.Target != "" {
 		a.target = `,"target":{"type":"` + d.Target + `","id":`
 	}
 	for _, f := range d.Details {
-		a.fields = append(a.fields, field{f.spec(), `,"` + f.Name() + `":`, hasKey(d.Required, f)})
+		a.fields = append(a.fields, field{f.spec(), `,"` + f.Name() + `":`, hasKey(d.Required, f), redact.NamesID(f.Name())})
 	}
 	a.requires = len(d.Required) > 0 || d.RequireSubject || d.RequireTarget
 	for n, outcome := range outcomeNames {
@@ -158,4 +161,4 @@ func (k *eventKind) valid() bool { return k.outcome.n != 0 }
 // method would not do, as a handler in front of ours might resolve it.
 // The receiver is a value because some handlers follow a pointer before they print it.
 func (k eventKind) String() string               { return k.Name }
-func (k eventKind) MarshalText() ([]byte, error) { return k.nameBytes, nil }
+func (k eventKind) MarshalText() ([]byte, error) { return []byte(k.Name), nil }

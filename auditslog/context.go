@@ -68,8 +68,8 @@ func WithTraceID(ctx context.Context, id string) context.Context {
 	})
 }
 
-// Detach returns a context for a job that a request starts, such as sending mail.
-// It has ctx's fields and values, and is not cancelled when ctx is. Nothing that is
+// Detach returns a context for a job that a request starts, such as sending mail, or
+// for a step that it does as somebody else. It has ctx's fields and values, and is not cancelled when ctx is. Nothing that is
 // set or logged with it affects the event that a middleware writes for the request.
 //
 // From a *gin.Context, which gin reuses, it takes the values of the request's context.

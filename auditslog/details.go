@@ -271,8 +271,10 @@ func (l *line) bounds(f *field) encode.Bounds {
 }
 
 func (f *field) limit(c *encode.Config) encode.Limit {
+	limit := c.String
 	if f.maxLen > 0 {
-		return encode.Chars(f.maxLen)
+		limit = encode.Chars(f.maxLen)
 	}
-	return c.String
+	limit.IsID = f.isID
+	return limit
 }

@@ -18,7 +18,8 @@
 //
 // Who is acting, and for which request, travels in the context: see
 // [WithSubject], [WithWorkspace] and [WithRequestID], or package audithttp.
-// An event is then an action, an outcome and some details:
+// An event names the actor of the context that it was logged with.
+// It is then an action, an outcome and some details:
 //
 //	auditslog.Log(ctx, logger, actions.APIKeyCreate, auditslog.Success, actions.KeyID.Is("k-9"))
 //
@@ -37,7 +38,7 @@
 //
 // A detail that its action does not declare is not written, and a key cannot be
 // declared under a secret's name. Inside objects and free-form lines, the value
-// under a secret's name becomes "[redacted]". In every string, credentials of
+// under a secret's name, or in a field tagged audit:"secret", becomes "[redacted]". In every string, credentials of
 // known forms are cut out; [Options.SecretPrefixes] adds the service's own.
 // Whatever a value is or does, the result is one valid line of bounded size.
 //
@@ -45,12 +46,14 @@
 //
 // [Log] and [Commit] send one record through the logger, whatever its level.
 // Each [Handler] that the record reaches writes it once, with the context fields
-// and declared details that wrappers added. The caller's own details win. Other
-// handlers see only what all the Handlers would write.
+// and declared details that wrappers added. The caller's own subject, impersonator
+// and details win. Other handlers see only what all the Handlers would write.
+// Details are read at the call, so a queue writes them as they were.
 //
 // A handler in front may drop the record, queue it or panic. If the record has
 // reached no Handler when the call ends, the logger's one Handler writes it, with
-// the context fields gained so far but no added details. If the logger has several,
+// the context fields gained so far but no added details. (If the logger is a
+// [slog.MultiHandler] with other handlers, those fields may be theirs, and do not count.) If the logger has several,
 // none is chosen: the first counts the event as failed. Log's record is still
 // written if it arrives later.
 //

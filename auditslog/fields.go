@@ -111,7 +111,7 @@ func (w *fieldWriter) text(b []byte, s string) []byte {
 		return encode.AppendQuoted(b, s)
 	}
 	e := encode.Encoder{Config: w.Config, Buf: b, End: len(b) + w.share}
-	e.Text(s, w.String.ForID())
+	e.Text(s, w.idLimit)
 	w.truncated = w.truncated || e.Truncated
 	return e.Buf
 }

@@ -34,6 +34,8 @@ type format struct {
 	maxLine int
 	// share bounds each envelope string once escaped, so that the envelope always fits.
 	share int
+	// idLimit is for the strings of the envelope and the targets.
+	idLimit encode.Limit
 
 	pseudonymousLabels, pseudonymousIPs bool
 	service, replicaID                  string
@@ -80,6 +82,8 @@ func newFormat(opts *Options) *format {
 		key := []byte(string(opts.PseudonymKey))
 		f.Pseudonym = func(value string) string { return Pseudonym(key, value) }
 	}
+	f.idLimit = f.String
+	f.idLimit.IsID = true
 	f.share = (f.maxLine - envelopeRoom) / envelopeStrings
 	f.encodeFields(f.unscoped, &scope.Fields{})
 	return f

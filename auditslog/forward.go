@@ -105,11 +105,16 @@ func (f *forwardedEvent) forward(root slog.Handler, handlers []*Handler, pc uint
 		return first.emit(&f.Scope, &event{kind: f.kind, scope: f.caller, commit: f.commit}, nil)
 	}
 
-	r := slog.NewRecord(f.time, level, f.kind.msg, pc)
 	if slices.ContainsFunc(f.details, isMutable) { // a handler may queue the record
 		f.details = f.kind.snapshot(f.details, handlers)
 	}
-	f.addAttrs(&r, root, handlers)
+	r := slog.NewRecord(f.time, level, f.kind.msg, pc)
+	r.AddAttrs(slog.Bool(auditKey, true), slog.Any(actionKey, forwardedAction{f}), slog.String(outcomeKey, f.kind.outcome.String()))
+	if len(handlers) > 0 {
+		r.AddAttrs(slog.Any("", forwardedFields{f}))
+	} else { // the record may be all there is, so it must suit a handler that resolves nothing
+		r.AddAttrs(f.show(possibleEmitters(root))...)
+	}
 	onlyBranches := f.multi && len(handlers) == 0 // a MultiHandler checks their levels in Handle
 	panicked, handleErr := f.handle(root, &r, !optedOut && (!f.siblings || onlyBranches))
 	err := f.finish(root, cmp.Or(panicked, handleErr))
@@ -145,6 +150,7 @@ func (f *forwardedEvent) arrive(ctx context.Context, h *Handler, outer, attrs []
 		fields = f.scopeSoFar().FilledFrom(fields)
 	}
 	s := f.scopeWith(fields)
+	f.add(h)
 	f.writeMu.Lock()
 	defer f.writeMu.Unlock()
 	f.mu.Lock()
@@ -157,7 +163,6 @@ func (f *forwardedEvent) arrive(ctx context.Context, h *Handler, outer, attrs []
 	}
 	f.bound = bound
 	f.arrived.Store(s)
-	f.addLocked(h)
 	f.mu.Unlock()
 	return f.writeLocked(h.emitter, s, bound)
 }
@@ -191,8 +196,7 @@ func (f *forwardedEvent) writeLocked(e *emitter, s *scope.Scope, bound []slog.At
 	if f.abandoned {
 		return nil
 	}
-	var ev event
-	ev.kind, ev.scope, ev.time, ev.bound, ev.commit = f.kind, s, f.time, bound, f.commit
+	ev := event{kind: f.kind, scope: s, time: f.time, bound: bound, commit: f.commit}
 	err := e.emit(&f.Scope, &ev, f.details) // only the caller's context may cancel a Commit
 	f.writes = append(f.writes, write{e, err})
 	return err

@@ -109,6 +109,7 @@ func (h *Handler) handleEvent(ctx context.Context, r *slog.Record) error {
 // WithAttrs implements [slog.Handler]. Free-form lines have all these
 // attributes. A catalogue event has those that its action declares, if no
 // group is open, even one that was meant for something else of the same name.
+// A pointer, map or slice among them is read at each event, and not now.
 func (h *Handler) WithAttrs(attrs []slog.Attr) slog.Handler {
 	if len(attrs) == 0 {
 		return h

@@ -90,10 +90,6 @@ func probedBy(attrs []slog.Attr) *forwardedEvent {
 func (f *forwardedEvent) add(h *Handler) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.addLocked(h)
-}
-
-func (f *forwardedEvent) addLocked(h *Handler) {
 	if h.emitter != nil && !slices.ContainsFunc(f.handlers, func(known *Handler) bool { return known.emitter == h.emitter }) {
 		f.handlers = append(f.handlers, h)
 	}

@@ -113,6 +113,11 @@ func TestIDThatCouldBeACardNumberStillNamesItsOwner(t *testing.T) {
 	assert.Equal(t, json.RawMessage(`"[redacted]"`), event.Details["text"])
 }
 
+func TestANumberUnderAnIDsNameStays(t *testing.T) {
+	assertObjects(t, `{"documentId":"4242424242424242"}`, `{"order_number":"4242424242424242"}`, `{"user_ids":["4242424242424242"]}`,
+		`{"orderId":"«4242 4242 4242 4242»"}`, `{"paid":"«4242424242424242»"}`, `{"order_note":"«4242424242424242»"}`)
+}
+
 func TestLevelsStatesAndCountsAreKept(t *testing.T) {
 	assertObjects(t,
 		`{"permissions":{"id-token":"write","secrets":"admin","api_keys":"read-only","credentials":"none"}}`, `{"secrets":["read","write"]}`,

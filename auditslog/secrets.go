@@ -93,12 +93,10 @@ func hidesScalar(class redact.Class, typ keyType, v slog.Value) bool {
 	var digits [32]byte
 	switch {
 	case !class.Secret():
-	case typ == stringType:
+	case typ == stringType, typ == floatType:
 		return class.Hides(v.String())
 	case typ == intType:
 		return class.Hides(string(strconv.AppendInt(digits[:0], v.Int64(), 10)))
-	case typ == floatType:
-		return class.Hides(string(strconv.AppendFloat(digits[:0], v.Float64(), 'g', -1, 64)))
 	}
 	return false
 }

@@ -18,21 +18,12 @@ import (
 type forwardedAction struct{ event *forwardedEvent }
 
 func (a forwardedAction) String() string               { return a.event.kind.Name }
-func (a forwardedAction) MarshalText() ([]byte, error) { return a.event.kind.nameBytes, nil }
+func (a forwardedAction) MarshalText() ([]byte, error) { return []byte(a.String()), nil }
 
 // forwardedFields are the record's other fields, which are made only if another handler asks.
 type forwardedFields struct{ event *forwardedEvent }
 
 func (v forwardedFields) LogValue() slog.Value { return slog.GroupValue(v.event.show(nil)...) }
-
-func (f *forwardedEvent) addAttrs(r *slog.Record, root slog.Handler, handlers []*Handler) {
-	r.AddAttrs(slog.Bool(auditKey, true), slog.Any(actionKey, forwardedAction{f}), slog.String(outcomeKey, f.kind.outcome.String()))
-	if len(handlers) > 0 {
-		r.AddAttrs(slog.Any("", forwardedFields{f}))
-	} else { // the record may be all there is, so it must suit a handler that resolves nothing
-		r.AddAttrs(f.show(possibleEmitters(root))...)
-	}
-}
 
 // possibleEmitters returns those whose options must be kept to if no Handler was found behind root.
 func possibleEmitters(root slog.Handler) []*emitter {

@@ -282,6 +282,9 @@ func TestASnapshotOfAHugeValueIsBounded(t *testing.T) {
 		assert.True(t, r.only(t).Truncated)
 		assert.Equal(t, `"kept"`, string(r.only(t).Details["last"]))
 		assert.Less(t, reads, 50_000)
+		assert.Less(t, testing.AllocsPerRun(1, func() {
+			auditslog.Log(background, slog.New(multi(r.handler)), everything, auditslog.Success, object.Is(v))
+		}), 200_000.0)
 	}
 
 	huge := map[int]int{}

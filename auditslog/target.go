@@ -57,7 +57,7 @@ func (f *format) writeTarget(l *line, label string) {
 func (f *format) writeTargetID(l *line, label, id string) {
 	l.Raw(label)
 	l.End = len(l.Buf) + f.share
-	l.Text(id, f.String.ForID())
+	l.Text(id, f.idLimit)
 }
 
 // writeTargetIDs appends the ids that fit before end. None is cut to fit: that would name something else.

@@ -138,6 +138,16 @@ func TestExampleOfSecretNames(t *testing.T) {
 	assert.Contains(t, lastLine(rec), `"customer_ssn":"[redacted]","designToken":"blue","msg":"with [redacted]"`)
 }
 
+type Account struct {
+	Hint string `json:"hint" audit:"secret"`
+}
+
+func TestExampleOfATaggedField(t *testing.T) {
+	rec := audittest.NewRecorder(t, nil)
+	rec.Logger().Info("", "audit", true, "account", Account{"my first pet"})
+	assert.Contains(t, lastLine(rec), `"account":{"hint":"[redacted]"}`)
+}
+
 func TestExampleOfPseudonyms(t *testing.T) {
 	key := []byte("0123456789abcdef0123456789abcdef")
 	email := auditslog.StringKey("email", auditslog.Pseudonymous())

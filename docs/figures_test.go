@@ -53,7 +53,7 @@ var figures = map[string][]string{
 		"up to {auditslog.maxDropped} details",
 		"| Line | {auditslog/internal/encode.DefaultLine} KiB | `MaxLine`, from {auditslog.minLine} KiB",
 		"| String | {auditslog/internal/encode.DefaultString} KiB",
-		"| Depth | {auditslog/internal/encode.DefaultDepth} | `MaxDepth`, up to {auditslog.maxDepth} |",
+		"| Depth | {auditslog/internal/encode.DefaultDepth} | `MaxDepth`, up to {auditslog/internal/encode.MaxDepth} |",
 	},
 	"docs/sealing.md": {
 		"Within {sink.defaultCheckpointInterval} s of a line",

@@ -32,6 +32,22 @@ func frame(flags byte, content string) string {
 	return string(binary.BigEndian.AppendUint32([]byte{flags}, uint32(len(content)))) + content
 }
 
+func TestAMessageThatIsTooLargeIsNoRateLimit(t *testing.T) {
+	for message, events := range map[string]int{"message size 9 is larger than configured max 8": 0, "slow down": 1} {
+		for contentType, body := range map[string]string{
+			"application/grpc-web+proto": frame(0x80, "grpc-message: "+message+"\r\ngrpc-status: 8\r\n"),
+			"application/connect+json":   frame(2, `{"error":{"code":"resource_exhausted","message":"`+message+`"}}`),
+		} {
+			rec := audittest.NewRecorder(t, nil)
+			post(audithttp.Middleware(rec.Logger(), nil)(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+				w.Header().Set("Content-Type", contentType)
+				_, _ = io.WriteString(w, body)
+			})), "/")
+			assert.Len(t, rec.Events(), events, body)
+		}
+	}
+}
+
 func TestTheLastFrameIsFoundHoweverTheBodyIsWritten(t *testing.T) {
 	messages := frame(0, "") + frame(0, frame(0x82, "grpc-status: 16\r\n")) + frame(1, "zipped")
 	for contentType, bodies := range map[string][]string{

@@ -73,6 +73,6 @@ func objects(b *bench) error {
 	}
 	b.versus("`Log` with a struct of five fields", r[0], r[1], atMost(0.5))
 	b.versus("the same", r[0], r[2], noTarget)
-	b.versus("`Log` with the `Changes` between two of them", r[3], r[4], noTarget)
+	b.versus("`Log` with the `Changes` between two of them", r[3], r[4], atMost(1.3))
 	return nil
 }

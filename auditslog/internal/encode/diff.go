@@ -1,6 +1,7 @@
 package encode
 
 import (
+	"bytes"
 	"cmp"
 	"log/slog"
 	"reflect"
@@ -117,6 +118,8 @@ func (seen pairs) equal(a, b reflect.Value) bool {
 		return seen.equal(reflect.Indirect(a), reflect.Indirect(b))
 	case !a.IsValid() || !b.IsValid() || a.Type() != b.Type():
 		return a == b
+	case a.Kind() == reflect.Slice && isTextOrBytes(a.Type()):
+		return bytes.Equal(a.Bytes(), b.Bytes())
 	}
 	switch a.Kind() {
 	case reflect.Struct:

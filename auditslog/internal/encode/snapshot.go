@@ -69,9 +69,9 @@ func read(config *Config, limit int, values ...any) *reading {
 	r := &reading{trees: make([]node, len(values)), copies: slices.Clone(values), limit: limit}
 	w := walker{Encoder: Encoder{Config: config, End: limit, withIgnored: len(values) == 2}}
 	for i, v := range values {
-		w.work = 0
+		w.work, w.incomplete = 0, false
 		w.read(&r.trees[i], reflect.ValueOf(v))
-		if v != nil && config.Replace == nil && !w.exhausted() { // a copy of the rest would have no bound
+		if v != nil && config.Replace == nil && !w.incomplete && !w.exhausted() { // a copy of the rest would have no bound
 			r.copies[i] = copies{}.of(reflect.ValueOf(v)).Interface()
 		}
 	}
@@ -87,10 +87,13 @@ type walker struct {
 	Encoder
 	// path has the containers around the value that is being read.
 	path []reference
+	// incomplete is set once a map has had more entries than were read.
+	incomplete bool
 }
 
 // read makes n the tree of v.
 func (w *walker) read(n *node, v reflect.Value) {
+	w.work += workPerByte // a value takes at least one byte of a line
 	n.source = v
 	ref := referenceOf(v)
 	if ref.address != 0 && slices.Contains(w.path, ref) {
@@ -104,11 +107,11 @@ func (w *walker) read(n *node, v reflect.Value) {
 	w.Fault = nil
 	n.view = w.look(v)
 	n.fault = w.Fault
-	w.work += workPerByte // a value takes at least one byte of a line
 
 	w.path = append(w.path, ref)
 	switch n.kind {
 	case object:
+		w.incomplete = w.incomplete || n.cut
 		children := make([]node, len(n.members))
 		for i := range n.members {
 			m := &n.members[i]

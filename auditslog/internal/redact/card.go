@@ -30,7 +30,7 @@ var (
 	beforeCard      = allExcept(nameChars + "+@")
 	joinsCard       = setOf(nameChars + "@")
 	separatesGroups = setOf(" -")
-	betweenWords    = setOf(` "'\:=#/.>_-`)
+	betweenWords    = setOf(` "'\:=#/.>_-[`)
 )
 
 // cardNumber returns the payment card's number that begins at Text[start].
@@ -39,10 +39,7 @@ func (sc *Scanner) cardNumber(start int) (found span) {
 	s := sc.Text
 	end := skipName(s, start, isDigit)
 	if !sc.IsID && isCardNumber(s, start, end) {
-		word, begin := wordBefore(s, start)
-		if oneOf(word, numberWords) {
-			word, _ = wordBefore(s, begin)
-		}
+		word := nounBefore(s, start)
 		likelyID := oneOf(word, idWords) || end-start == 13 || end-start == 19
 		if !likelyID || oneOf(word, cardWords) {
 			return span{start, end}
@@ -60,6 +57,18 @@ func (sc *Scanner) cardNumber(start int) (found span) {
 		grouped = end-group >= groupLength // only the last group may be short
 	}
 	return found
+}
+
+// NamesID reports whether the value under this name is an id, as with "documentId" and "order_number".
+func NamesID(name string) bool { return oneOf(nounBefore(name, len(name)), idWords) }
+
+// nounBefore returns the word that says what the number at s[i] is.
+func nounBefore(s string, i int) string {
+	word, begin := wordBefore(s, i)
+	if oneOf(word, numberWords) {
+		word, _ = wordBefore(s, begin)
+	}
+	return word
 }
 
 // wordBefore returns the last word of the name or phrase that stands before s[i], and the index at which it begins.

@@ -102,12 +102,13 @@ func (s service) visit(start, trail string) {
 		r, err := http.NewRequestWithContext(s.Context(), http.MethodPost, strings.TrimSpace(url)+"/invoices/"+id+"/void", nil)
 		require.NoError(s, err)
 		r.Header.Set("Authorization", token)
-		response, err := http.DefaultClient.Do(r)
+		response, err := http.DefaultTransport.RoundTrip(r)
 		require.NoError(s, err)
 		defer response.Body.Close()
 		return response.StatusCode
 	}
 	require.Equal(s, http.StatusUnauthorized, post("refused", ""))
+	require.Equal(s, http.StatusFound, post("refused", "Bearer expired"))
 	for _, id := range []string{"log", "commit", "outbox"} {
 		require.Equal(s, http.StatusOK, post(id, "Bearer test"))
 	}
@@ -119,7 +120,7 @@ func (s service) visit(start, trail string) {
 	require.NoError(s, cmd.Wait())
 
 	events := read(s.T, s.dir, trail)
-	assert.Regexp(s, `"action":"auth.api_denied".*"route":"[^"]*/invoices/\{id\}/void"`, events)
+	assert.Regexp(s, `("action":"auth.api_denied".*"route":"[^"]*/invoices/\{id\}/void","status":401.*\n.*){2}`, events)
 	for _, id := range []string{"log", "commit", "outbox"} {
 		assert.Regexp(s, `"action":"invoice.void","outcome":"success","requestId":"\w{26}","subject":\{"type":"oidc","id":"u-7",`+
 			`"label":"dana@example.com"\},"workspaceId":"acme","details":\{"invoiceId":"`+id+`"\}.*"ip":"127.0.0.1"`, events)
