@@ -1,7 +1,6 @@
 package sink
 
 import (
-	"cmp"
 	"crypto/ed25519"
 	"errors"
 	"fmt"
@@ -60,13 +59,13 @@ func notNegative[T ~int | ~int64](name option, v T) error {
 	return nil
 }
 
-// notBareNumber catches MaxAge: 90, which compiles, means 90 ns, and would
+// checkDuration also catches MaxAge: 90, which compiles, means 90 ns, and would
 // delete the whole trail.
-func notBareNumber(name option, d time.Duration) error {
+func checkDuration(name option, d time.Duration) error {
 	if d > 0 && d < time.Millisecond {
 		return optionErrorf("%s is %v; it is a time.Duration, so write it like 90 * 24 * time.Hour", name, d)
 	}
-	return nil
+	return notNegative(name, d)
 }
 
 func checkSealing(key ed25519.PrivateKey, interval time.Duration) error {
@@ -78,5 +77,5 @@ func checkSealing(key ed25519.PrivateKey, interval time.Duration) error {
 	case interval > 0 && key == nil:
 		return optionErrorf("%s is set without a %s to sign with", option("CheckpointInterval"), option("Key"))
 	}
-	return cmp.Or(notNegative("CheckpointInterval", interval), notBareNumber("CheckpointInterval", interval))
+	return checkDuration("CheckpointInterval", interval)
 }

@@ -2,7 +2,6 @@ package sink
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -20,8 +19,6 @@ const (
 	watchInterval = 250 * time.Millisecond
 	// attachGrace is how long audit.start waits for a handler or a line.
 	attachGrace = 5 * time.Second
-	// archiveGrace is how long Close lets the Archive hook run.
-	archiveGrace = 10 * time.Second
 )
 
 // fsync and clock are variables so that tests can fail the one and step the other.
@@ -31,7 +28,7 @@ var (
 )
 
 // A File is a sink that writes to a file and rotates it. Rotated files lie
-// beside it, named as lumberjack names them: audit.log becomes
+// beside it, named as lumberjack names its own: audit.log becomes
 // audit-2026-12-20T09-20-00.123.log, with .gz added by compression.
 type File struct {
 	opts   FileOptions
@@ -48,13 +45,13 @@ type File struct {
 	round  *round      // nil while no commit waits
 	closed atomic.Bool // set under mu
 
-	wakeFlusher  signal
-	closing      chan struct{}
-	stopSyncer   chan struct{}
-	stopArchives context.CancelFunc
-	workers      sync.WaitGroup // the watcher and the janitor
-	syncer       sync.WaitGroup
-	closeOnce    sync.Once
+	archiveTimeout time.Duration // belongs to the one goroutine that calls Archive
+
+	wakeFlusher signal
+	closing     chan struct{}
+	stopSyncer  chan struct{}
+	workers     sync.WaitGroup // the watcher and the janitor
+	closeOnce   sync.Once
 }
 
 var _ auditslog.Sink = (*File)(nil)
@@ -70,12 +67,10 @@ func OpenFile(path string, opts *FileOptions) (*File, error) {
 	if err != nil {
 		return nil, fmt.Errorf("sink: open %q: %w", path, err)
 	}
-	ctx, cancel := context.WithCancel(context.Background())
-	f.stopArchives = cancel
-	f.syncer.Go(f.syncLoop)
+	go f.syncLoop()
 	f.workers.Go(f.watchLoop)
 	if f.opts.Compress || f.opts.retains() || f.opts.Archive != nil {
-		f.workers.Go(func() { f.janitorLoop(ctx) })
+		f.workers.Go(f.janitorLoop)
 	}
 	return f, nil
 }
@@ -98,13 +93,13 @@ func openFile(path string, opts FileOptions) (*File, error) {
 		return nil, err
 	}
 	f := &File{
-		opts: opts, batch: &batch{}, wakeFlusher: newSignal(),
+		opts: opts, batch: &batch{}, wakeFlusher: newSignal(), archiveTimeout: firstArchiveTimeout,
 		closing: make(chan struct{}), stopSyncer: make(chan struct{}),
 	}
 	if opts.FlushInterval > 0 {
 		f.batch.lines, f.spare = make([]byte, 0, maxBuffered), make([]byte, 0, maxBuffered)
 	}
-	if f.disk, err = newActiveFile(layoutOf(path), &f.opts, &f.notify); err != nil {
+	if f.disk, err = newActiveFile(layoutOf(path, opts.Mode), &f.opts, &f.notify); err != nil {
 		return nil, err
 	}
 	return f, nil
@@ -114,13 +109,10 @@ func openFile(path string, opts FileOptions) (*File, error) {
 // waits for the first line, for Close, or for 5 s.
 func (f *File) Attach(r auditslog.Reporter) {
 	f.notify.attach(r)
-	err := f.withDisk(func() error {
+	f.inBackground(func() error {
 		f.disk.measureStop()
 		return f.disk.writePending()
 	})
-	if err != nil && !errors.Is(err, errClosed) {
-		f.notify.report(err)
-	}
 }
 
 // Write writes whole lines. When it returns nil the kernel has them, unless
@@ -130,10 +122,7 @@ func (f *File) Write(p []byte) (int, error) {
 		return 0, nil
 	}
 	if f.opts.FlushInterval > 0 {
-		if err := f.buffer(p); err != nil {
-			return 0, err
-		}
-		return len(p), nil
+		return f.buffer(p)
 	}
 	f.diskMu.Lock()
 	defer f.diskMu.Unlock()
@@ -178,8 +167,19 @@ func (f *File) withDisk(do func() error) error {
 	return f.disk.wrap(do())
 }
 
+// inBackground is withDisk for work whose error no caller waits for.
+func (f *File) inBackground(do func() error) {
+	defer f.disk.reportIfStuck(diskStalled)()
+	if err := f.withDisk(do); !errors.Is(err, errClosed) {
+		f.notify.report(err)
+	}
+}
+
+func diskStalled() error { return errors.New("the disk has not answered") }
+
 // Close writes what is buffered, waits for compression, archiving and
-// retention, writes audit.stop, and syncs. Later calls return nil, and later
+// retention, writes audit.stop, and syncs. It waits 10 s at most for the Archive
+// hook, and leaves the rest of its work to the next run. Later calls return nil, and later
 // writes an error that wraps [os.ErrClosed].
 func (f *File) Close() (err error) {
 	f.notify.flushHandlers()
@@ -205,18 +205,14 @@ func (f *File) shutDown() error {
 	_ = f.disk.writePending() // stop tries again, and tells
 	f.diskMu.Unlock()
 
-	grace := time.AfterFunc(archiveGrace, f.stopArchives)
 	close(f.closing)
 	f.workers.Wait()
-	grace.Stop()
-	f.stopArchives()
 
 	f.diskMu.Lock()
 	err := f.disk.stop()
 	f.diskMu.Unlock()
 	err = cmp.Or(err, f.syncSince(faults))
-	close(f.stopSyncer)
-	f.syncer.Wait()
+	f.stopSyncer <- struct{}{} // taken only between rounds
 
 	f.diskMu.Lock()
 	defer f.diskMu.Unlock()
@@ -241,30 +237,21 @@ func (f *File) watchLoop() {
 	if f.opts.Key != nil {
 		checkpoint = time.Tick(f.opts.CheckpointInterval)
 	}
-	failing := false
 	for {
-		var task func() error
 		select {
 		case <-f.closing:
 			return
 		case <-flush:
-		case <-f.wakeFlusher:
-		case <-watch:
-			task = f.disk.check
-		case <-grace:
-			task = f.disk.writePending
-		case <-checkpoint:
-			task = f.checkpointLocked
-		}
-		if task == nil {
 			f.flush()
-			continue
+		case <-f.wakeFlusher:
+			f.flush()
+		case <-watch:
+			f.inBackground(f.disk.check)
+		case <-grace:
+			f.inBackground(f.disk.writePending)
+		case <-checkpoint:
+			f.inBackground(f.checkpointLocked)
 		}
-		err := f.withDisk(task)
-		if err != nil && !failing && !errors.Is(err, errClosed) {
-			f.notify.report(err)
-		}
-		failing = err != nil
 	}
 }
 

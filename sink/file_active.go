@@ -2,6 +2,7 @@ package sink
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -14,14 +15,16 @@ import (
 	"auditslog.example/auditslog/actions"
 )
 
+const appendFlags = os.O_RDWR | os.O_APPEND | os.O_CREATE
+
 var errLacksKey = errors.New("the trail was sealed, but this run has no key: its lines go unsealed, in a new file, and verify will report them")
 
 // An activeFile is the state of the file that a File is writing. All of it is
 // guarded by File.diskMu.
 type activeFile struct {
+	rotator
 	opts      *FileOptions
 	lock      pathLock
-	rotator   *rotator
 	state     stateFile
 	retention retention
 	notify    *notifier
@@ -37,7 +40,7 @@ type activeFile struct {
 	used           bool  // it has more than this run's own events
 	needsSignature bool  // it is sealed and has no signed line yet
 	headSize       int64 // its size with only its opening checkpoint
-	stranded       bool  // it is still in the scratch directory, as its rename has failed
+	stranded       bool  // it is still under its hidden name, as its rename has failed
 	stopRoom       int64 // room kept for the events that end it
 	rotateAt       time.Time
 	retryAt        time.Time // rotation failed, and is left alone until then
@@ -47,7 +50,7 @@ type activeFile struct {
 	lacksKey     bool        // the last run sealed, and this one does not
 	lost         loss
 	maybeLost    loss          // to a failed sync, and so not counted
-	cleanups     [][]slog.Attr // retention passes that could not be written beforehand
+	cleanups     [][]slog.Attr // the details of each compliance.cleanup until it is written
 
 	durability
 }
@@ -55,9 +58,9 @@ type activeFile struct {
 func newActiveFile(l layout, opts *FileOptions, notify *notifier) (*activeFile, error) {
 	a := &activeFile{
 		opts: opts, notify: notify, out: lineWriter{key: opts.Key}, wakeSyncer: newSignal(), wakeJanitor: newSignal(),
-		lock: pathLock{layout: l, mode: opts.Mode}, rotator: &rotator{layout: l, mode: opts.Mode}, state: stateFile{layout: l, mode: opts.Mode},
+		lock: pathLock{layout: l}, rotator: rotator{layout: l}, state: stateFile{layout: l},
 	}
-	a.retention = retention{opts: opts, disk: a, unmarked: make(map[string]bool)}
+	a.retention.activeFile = a
 	err := a.lock.acquire(opts.LockWait)
 	if err == nil {
 		err = a.resume()
@@ -92,18 +95,21 @@ func (a *activeFile) size() int64 { return a.base + a.out.written }
 
 func (a *activeFile) room() int64 { return a.opts.MaxSize - a.stopRoom - a.size() }
 
-func (a *activeFile) open() error {
+// ensureOpen opens the path, unless a file is open already.
+func (a *activeFile) ensureOpen() error {
+	if a.file != nil {
+		return nil
+	}
 	if err := a.lock.check(); err != nil {
 		return err
 	}
 	if a.stranded {
-		if _, err := a.rotator.install(); err != nil {
+		if err := a.install(a.next); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
 		a.stranded = false
-		_ = a.rotator.cleanUp() // each rotation tries again
 	}
-	f, err := openAs(a.rotator.path, a.rotator.path, a.opts.Mode)
+	f, err := os.OpenFile(a.path, appendFlags, a.mode)
 	if err != nil {
 		return err
 	}
@@ -123,8 +129,8 @@ func (a *activeFile) open() error {
 
 // use makes f the active file.
 func (a *activeFile) use(f *os.File, info fs.FileInfo) {
-	if err := setMode(f, info.Mode(), a.opts.Mode); err != nil {
-		a.report(err)
+	if info.Mode().Perm() != a.mode {
+		a.report(f.Chmod(a.mode))
 	}
 	a.file, a.info, a.out.w, a.dirDirty = f, info, f, true
 	a.opened, a.base, a.lines, a.headSize, a.used = clock(), 0, 0, 0, false
@@ -133,14 +139,11 @@ func (a *activeFile) use(f *os.File, info fs.FileInfo) {
 
 // adopt takes the file as it is, when this sink did not write its last byte.
 func (a *activeFile) adopt(size int64) {
+	// A file that cannot be read counts as torn: a blank line does no harm, and a fused one does.
+	var last [1]byte
+	_, _ = a.file.ReadAt(last[:], size-1)
 	a.base, a.out.written = size, 0
-	last := []byte{'\n'}
-	if size > 0 {
-		if _, err := a.file.ReadAt(last, size-1); err != nil {
-			last[0] = 0 // a blank line does no harm, and a fused one does
-		}
-	}
-	a.out.torn = last[0] != '\n'
+	a.out.torn = size > 0 && last[0] != '\n'
 }
 
 // write puts whole lines in the file, rotating between them as needed. It
@@ -151,6 +154,9 @@ func (a *activeFile) write(lines []byte) (kept int, err error) {
 		var n int
 		n, err = a.writeSome(lines[kept:])
 		kept += n
+		if outOfSpace(err) && a.retention.freeSpace() {
+			err = nil
+		}
 	}
 	if err != nil {
 		a.lost.add(lossOf(lines[kept:], cause(err)))
@@ -190,9 +196,6 @@ func (a *activeFile) writeSome(lines []byte) (int, error) {
 // writePending opens the file if need be, and writes the events that must come
 // before any more lines. Each stays owed until it is written.
 func (a *activeFile) writePending() error {
-	if a.file != nil && a.start == nil && !a.needsSignature && !a.lost.pending() && !a.maybeLost.pending() && len(a.cleanups) == 0 {
-		return nil
-	}
 	if err := a.begin(); err != nil {
 		return err
 	}
@@ -211,7 +214,7 @@ func (a *activeFile) writePending() error {
 		a.saveState()
 	}
 	for len(a.cleanups) > 0 {
-		if err := a.writeOwn(a.cleanupLine(a.cleanups[0])); err != nil {
+		if err := a.writeOwn(a.notify.line(actions.ComplianceCleanup, auditslog.Success, a.cleanups[0]...)); err != nil {
 			return err
 		}
 		a.cleanups = a.cleanups[1:]
@@ -264,13 +267,6 @@ func (a *activeFile) wroteFirstLine() {
 	a.start, a.needsSignature = nil, false
 }
 
-func (a *activeFile) ensureOpen() error {
-	if a.file != nil {
-		return nil
-	}
-	return a.open()
-}
-
 // measureStop sizes stopRoom, which depends on the line style.
 func (a *activeFile) measureStop() {
 	a.stopRoom = a.out.ownSize(a.stopLine())
@@ -280,17 +276,6 @@ func (a *activeFile) measureStop() {
 }
 
 func (a *activeFile) stopLine() []byte { return a.notify.line(actions.AuditStop, auditslog.Success) }
-
-func (a *activeFile) cleanupLine(details []slog.Attr) []byte {
-	return a.notify.line(actions.ComplianceCleanup, auditslog.Success, details...)
-}
-
-func (a *activeFile) writeCleanup(details []slog.Attr) error {
-	if err := a.writePending(); err != nil {
-		return err
-	}
-	return a.writeOwn(a.cleanupLine(details))
-}
 
 // writeOwn writes one of the sink's own events. A file that holds nothing else
 // is not rotated for it, or a cleanup could cause the next one without end.
@@ -312,21 +297,14 @@ func (a *activeFile) checkpoint() error {
 	if err := a.writePending(); err != nil || !a.out.unsigned {
 		return err
 	}
-	line := a.notify.checkpoint(atInterval)
-	if a.out.ownSize(line) > a.room() {
-		a.tryRotate()
-		if err := a.begin(); err != nil || !a.out.unsigned {
-			return err
-		}
-	}
-	return a.out.putOwn(line)
+	return a.writeOwn(a.notify.checkpoint(atInterval))
 }
 
 // stop writes the run's last events, into the room that was kept for them.
 func (a *activeFile) stop() error {
 	if err := a.writePending(); err != nil {
 		if a.lost.pending() {
-			return fmt.Errorf("%d lines lost, and no audit.gap could be written: %w", a.lost.lines, err)
+			return fmt.Errorf("%d lines lost, and no audit.gap could be written: %w", a.lost.lines, cause(err))
 		}
 		return err
 	}
@@ -336,23 +314,39 @@ func (a *activeFile) stop() error {
 	return a.out.putOwn(a.notify.checkpoint(atClose))
 }
 
-// wrap names the sink in err.
+// wrap names the sink in err. A file that came from a rotation knows itself by its hidden name.
 func (a *activeFile) wrap(err error) error {
 	if err == nil {
 		return nil
 	}
-	if e, ok := err.(*fs.PathError); ok && e.Path == a.rotator.path { //nolint:errorlint // only an outermost one names the path first
-		return fmt.Errorf("sink: %w", err)
+	if e, ok := err.(*fs.PathError); ok && (e.Path == a.path || e.Path == a.next) { //nolint:errorlint // only an outermost one names the path first
+		return fmt.Errorf("sink: %s %s: %w", e.Op, a.path, e.Err)
 	}
-	return fmt.Errorf("sink: %s: %w", a.rotator.path, err)
+	return fmt.Errorf("sink: %s: %w", a.path, err)
 }
 
 func (a *activeFile) report(err error) { a.notify.report(a.wrap(err)) }
 
-// cause strips the path from err, for use in an event.
+// reportIfStuck reports the result of describe at intervals, until done is called.
+func (a *activeFile) reportIfStuck(describe func() error) (done func()) {
+	ctx, done := context.WithCancel(context.Background())
+	go func() {
+		for {
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(reportInterval):
+				a.report(describe())
+			}
+		}
+	}()
+	return done
+}
+
+// cause strips the paths from the error of a system call.
 func cause(err error) error {
-	if e, ok := errors.AsType[*fs.PathError](err); ok {
-		return e.Err
+	if errno, ok := errors.AsType[syscall.Errno](err); ok {
+		return errno
 	}
 	return err
 }

@@ -1,6 +1,8 @@
 package sink
 
 import (
+	"cmp"
+	"io/fs"
 	"maps"
 	"os"
 	"path/filepath"
@@ -17,37 +19,29 @@ const (
 	lockSuffix     = ".lock"
 	partialSuffix  = ".gz.tmp"
 	archivedSuffix = ".archived"
-	scratchSuffix  = ".rotating"
+	nextSuffix     = ".next"
 	stateSuffix    = ".state-"
+	// oldScratchSuffix names the directory in which an earlier release kept the next file.
+	oldScratchSuffix = ".rotating"
 )
 
-// A layout names the files of one sink.
+// A layout names the files of one sink, and has their mode.
 type layout struct {
 	path   string // of the active file, absolute
+	next   string // of the next active file, during a rotation
 	dir    string
 	prefix string // of a backup's name, before its stamp
 	ext    string
+	mode   fs.FileMode
 }
 
-func layoutOf(path string) layout {
+func layoutOf(path string, mode fs.FileMode) layout {
 	name, ext := filepath.Base(path), filepath.Ext(path)
-	return layout{path: path, dir: filepath.Dir(path), prefix: strings.TrimSuffix(name, ext) + "-", ext: ext}
+	return layout{path: path, next: hidden(path, nextSuffix), dir: filepath.Dir(path), prefix: strings.TrimSuffix(name, ext) + "-", ext: ext, mode: mode}
 }
 
 func (l layout) backupPath(stamp time.Time) string {
 	return filepath.Join(l.dir, l.prefix+stamp.UTC().Format(stampLayout)+l.ext)
-}
-
-// stampOf reads the name of an uncompressed backup. It accepts only a name
-// that backupPath would give, since retention deletes what it accepts.
-func (l layout) stampOf(name string) (time.Time, bool) {
-	text, hasPrefix := strings.CutPrefix(name, l.prefix)
-	text, hasExt := strings.CutSuffix(text, l.ext)
-	if !hasPrefix || !hasExt {
-		return time.Time{}, false
-	}
-	stamp, err := time.Parse(stampLayout, text)
-	return stamp, err == nil && stamp.Format(stampLayout) == text
 }
 
 // hidden names a helper file beside path, where patterns like audit* miss it.
@@ -62,10 +56,7 @@ type backup struct {
 	base          string    // its path without gzipSuffix
 	plain, zipped bool
 	archived      bool
-	partial       bool // an unfinished compression lies beside it
 }
-
-func (b *backup) exists() bool { return b.plain || b.zipped }
 
 func (b *backup) path() string {
 	if b.plain {
@@ -74,69 +65,53 @@ func (b *backup) path() string {
 	return b.base + gzipSuffix
 }
 
-// age goes by b's name, unless a clock that was once ahead has put that in the future.
-func (b *backup) age(now time.Time) time.Duration {
-	if b.stamp.After(now) {
-		if info, err := os.Lstat(b.path()); err == nil {
-			return now.Sub(info.ModTime())
-		}
-	}
-	return now.Sub(b.stamp)
-}
-
-// size returns the bytes that b takes on disk.
-func (b *backup) size() (n int64) {
-	for _, path := range b.files() {
-		if info, err := os.Lstat(path); err == nil {
-			n += info.Size()
+// sizeOf returns the bytes that the backups take on disk.
+func sizeOf(backups []*backup) (n int64) {
+	for _, b := range backups {
+		for _, path := range b.files() {
+			if info, err := os.Lstat(path); err == nil {
+				n += info.Size()
+			}
 		}
 	}
 	return n
 }
 
-// files lists the zipped twin first, the order in which it is safe to delete them.
-func (b *backup) files() (paths []string) {
-	if b.zipped {
-		paths = append(paths, b.base+gzipSuffix)
-	}
-	if b.plain {
-		paths = append(paths, b.base)
-	}
-	return paths
+func unarchived(backups []*backup) []*backup {
+	return slices.DeleteFunc(backups, func(b *backup) bool { return b.archived })
 }
 
+// files lists the names that b can have, in the order in which it is safe to delete them.
+func (b *backup) files() []string { return []string{b.base + gzipSuffix, b.base} }
+
 // backups lists the rotated files, oldest first, and those of which only a helper file is left.
+// It accepts only the names that this sink would give, since retention deletes what it accepts.
 func (l layout) backups() ([]*backup, error) {
 	entries, err := os.ReadDir(l.dir)
 	if err != nil {
 		return nil, err
 	}
-	byName := make(map[string]*backup)
-	find := func(entry, prefix, suffix string) *backup {
-		name, hasPrefix := strings.CutPrefix(entry, prefix)
-		name, hasSuffix := strings.CutSuffix(name, suffix)
-		if !hasPrefix || !hasSuffix {
-			return nil
-		}
-		stamp, ok := l.stampOf(name)
-		if ok && byName[name] == nil {
-			byName[name] = &backup{stamp: stamp, base: filepath.Join(l.dir, name)}
-		}
-		return byName[name]
-	}
+	byBase := make(map[string]*backup)
 	for _, e := range entries {
-		if !e.Type().IsRegular() {
+		_, rest, _ := strings.Cut(e.Name(), l.prefix)
+		stamp, err := time.Parse(stampLayout, rest[:min(len(rest), len(stampLayout))])
+		if err != nil || !e.Type().IsRegular() {
 			continue
 		}
-		if b := find(e.Name(), "", ""); b != nil {
+		base := l.backupPath(stamp)
+		b := cmp.Or(byBase[base], &backup{stamp: stamp, base: base})
+		switch filepath.Join(l.dir, e.Name()) {
+		case base:
 			b.plain = true
-		} else if b := find(e.Name(), "", gzipSuffix); b != nil {
+		case base + gzipSuffix:
 			b.zipped = true
-		} else if b := find(e.Name(), ".", archivedSuffix); b != nil {
+		case hidden(base, archivedSuffix):
 			b.archived = true
-		} else if b := find(e.Name(), ".", partialSuffix); b != nil {
-			b.partial = true
+		case hidden(base, partialSuffix):
+		default:
+			continue
 		}
+		byBase[base] = b
 	}
-	return slices.SortedFunc(maps.Values(byName), func(a, b *backup) int { return a.stamp.Compare(b.stamp) }), nil
+	return slices.SortedFunc(maps.Values(byBase), func(a, b *backup) int { return a.stamp.Compare(b.stamp) }), nil
 }

@@ -35,8 +35,6 @@ type batch struct {
 // A round is one sync, shared by all the commits that wait for it.
 type round struct {
 	done    chan struct{}
-	late    chan struct{} // closed once the round has taken commitTimeout
-	timer   *time.Timer
 	waiters int
 
 	// Set before done is closed.
@@ -75,16 +73,12 @@ func (f *File) Commit(ctx context.Context, line []byte) error {
 	r := f.joinRoundLocked()
 	f.mu.Unlock()
 
-	late := r.late
-	if _, ok := ctx.Deadline(); ok {
-		late = nil
-	}
+	ctx, cancel := withDefaultTimeout(ctx, commitTimeout)
+	defer cancel()
 	select {
 	case <-r.done:
 	case <-ctx.Done():
 		return f.disk.wrap(fmt.Errorf("gave up waiting for the disk: %w", context.Cause(ctx)))
-	case <-late:
-		return f.disk.wrap(fmt.Errorf("gave up waiting for the disk: %w", context.DeadlineExceeded))
 	}
 	switch {
 	case len(line) == 0:
@@ -112,8 +106,7 @@ func (r *round) result(faults uint64) error {
 // joinRoundLocked returns a round that has not begun.
 func (f *File) joinRoundLocked() *round {
 	if f.round == nil {
-		late := make(chan struct{})
-		f.round = &round{done: make(chan struct{}), late: late, timer: time.AfterFunc(commitTimeout, func() { close(late) })}
+		f.round = &round{done: make(chan struct{})}
 		f.disk.wakeSyncer.raise()
 	}
 	f.round.waiters++
@@ -143,7 +136,6 @@ func (f *File) syncLoop() {
 		f.runRound(r)
 		expected = r.waiters
 		if r.done != nil {
-			r.timer.Stop()
 			close(r.done)
 		}
 	}
@@ -170,6 +162,7 @@ func (f *File) gather(expected int) *round {
 }
 
 func (f *File) runRound(r *round) {
+	defer f.disk.reportIfStuck(diskStalled)()
 	f.diskMu.Lock()
 	f.disk.inspect()
 	f.disk.rotateIfTainted()
@@ -190,7 +183,7 @@ func (f *File) runRound(r *round) {
 }
 
 // buffer is Write in buffered mode.
-func (f *File) buffer(p []byte) error {
+func (f *File) buffer(p []byte) (int, error) {
 	f.mu.Lock()
 	for len(f.batch.lines) > 0 && len(f.batch.lines)+len(p) > maxBuffered {
 		f.mu.Unlock()
@@ -199,7 +192,7 @@ func (f *File) buffer(p []byte) error {
 	}
 	if f.closed.Load() {
 		f.mu.Unlock()
-		return errClosed
+		return 0, errClosed
 	}
 	before := len(f.batch.lines)
 	f.batch.lines = appendLines(f.batch.lines, p)
@@ -208,7 +201,7 @@ func (f *File) buffer(p []byte) error {
 	if filled {
 		f.wakeFlusher.raise()
 	}
-	return nil
+	return len(p), nil
 }
 
 func (f *File) flush() {
@@ -228,14 +221,11 @@ func (f *File) flushLocked() {
 	f.batch = &batch{lines: f.spare[:0]}
 	f.mu.Unlock()
 
-	wasFailing := f.disk.lost.pending()
 	b.faults = f.disk.faults
 	b.kept, b.err = f.disk.write(b.lines)
 	f.disk.lost.add(b.refused)
-	// No buffered Write learns of this. One report for each outage, or an
-	// OnError that logs would feed itself.
-	if b.err != nil && f.opts.FlushInterval > 0 && !wasFailing {
-		f.disk.report(b.err)
+	if f.opts.FlushInterval > 0 {
+		f.disk.report(b.err) // no buffered Write learns of it
 	}
 	if f.spare = nil; cap(b.lines) <= maxKeptBuffer {
 		f.spare = b.lines

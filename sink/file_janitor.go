@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"math"
 	"os"
 	"path/filepath"
 	"time"
@@ -18,93 +17,79 @@ import (
 // janitorInterval is the longest between two passes.
 const janitorInterval = time.Minute
 
-// janitorLoop compresses, archives and deletes rotated files: at open, after
-// each rotation, on a timer, and at close.
-func (f *File) janitorLoop(ctx context.Context) {
+// janitorLoop compresses and deletes rotated files: at open, after each
+// rotation, on a timer, and at close. It starts a round of archiving whenever
+// files wait and none is under way, and never waits for one before Close.
+func (f *File) janitorLoop() {
+	ctx, giveUp := context.WithCancel(context.Background())
+	defer giveUp()
 	interval := janitorInterval
 	if f.opts.MaxAge > 0 {
 		interval = min(interval, max(f.opts.MaxAge/2, watchInterval))
 	}
-	tick := time.Tick(interval)
-	for closing := false; ; {
+	tick, closing := time.Tick(interval), f.closing
+	archived, archiving := make(chan error, 1), false
+	for {
+		var archiveErr error // no round starts straight after one that has failed
 		select {
 		case <-f.disk.wakeJanitor:
 		case <-tick:
-		case <-f.closing:
-			closing = true
+		case <-closing:
+			closing = nil
+			defer time.AfterFunc(archiveGrace, giveUp).Stop()
+		case archiveErr = <-archived:
+			archiving = false
+		case <-ctx.Done():
+			closing, archiving = nil, false
+			archiveErr = errors.New("closing without waiting for Archive; the next run calls it again")
 		}
-		if err := f.tidy(ctx); err != nil {
-			f.disk.report(err)
+		f.disk.report(archiveErr)
+		waiting := unarchived(f.tidy())
+		if f.opts.Archive != nil && len(waiting) > 0 && !archiving && archiveErr == nil {
+			archiving = true
+			go func() { archived <- f.archive(ctx, waiting) }()
 		}
 		// After closing, only a cleanup event can cause another rotation.
-		if closing && len(f.disk.wakeJanitor) == 0 {
+		if closing == nil && !archiving && len(f.disk.wakeJanitor) == 0 {
 			return
 		}
 	}
 }
 
 // tidy is one pass. A step that fails does not keep the others from running.
-func (f *File) tidy(ctx context.Context) error {
-	r := &f.disk.retention
-	backups, err := f.backlog()
-	if err != nil {
-		return err
-	}
-	var compressErr, archiveErr error
-	var zipper *gzip.Writer
-	maxTotal := f.opts.MaxTotalSize
-	for i, b := range backups {
-		wasPlain := b.plain
-		if f.opts.Compress && b.plain {
-			if zipper == nil {
-				zipper = gzip.NewWriter(nil)
-			}
-			if err := f.compress(b, zipper); err != nil && !errors.Is(err, fs.ErrNotExist) && compressErr == nil {
-				compressErr = fmt.Errorf("cannot compress %s: %w", filepath.Base(b.base), err)
-			}
+// It returns the backups that compression is done with, or has failed on.
+//
+// Retention comes last, so that it counts files at their compressed size. A
+// write that cannot wait for that runs retention by itself.
+func (f *File) tidy() []*backup {
+	backups, err := f.disk.retention.backlog()
+	for _, b := range backups {
+		if !f.opts.Compress || !b.plain {
+			continue
 		}
-		if f.opts.Archive != nil && !b.archived && ctx.Err() == nil {
-			if err := f.archive(ctx, b); err != nil && archiveErr == nil {
-				archiveErr = fmt.Errorf("cannot archive %s, so it is kept: %w", filepath.Base(b.path()), err)
-			}
-		}
-		// After another rotation, retention does not wait for the backlog, which
-		// may never end. It allows for files that will still shrink.
-		if wasPlain && !b.plain && i < len(backups)-1 && len(f.disk.wakeJanitor) > 0 && f.opts.retains() {
-			maxTotal += min(maxTotal/4, math.MaxInt64-maxTotal)
-			break
+		if failure := f.compress(b); failure != nil && !errors.Is(failure, fs.ErrNotExist) {
+			err = cmp.Or(err, fmt.Errorf("cannot compress %s: %w", filepath.Base(b.base), failure))
 		}
 	}
-	return errors.Join(compressErr, archiveErr, r.apply(maxTotal, diskAccess{&f.diskMu, f.syncSince}))
+	f.disk.report(err)
+	f.disk.retention.apply(diskAccess{&f.diskMu, f.syncSince})
+	return backups
 }
 
-// backlog removes the helper files that have outlived their use, and lists the
-// backups. It leaves out those that will be deleted whatever their size.
-func (f *File) backlog() ([]*backup, error) {
-	r := &f.disk.retention
+// backlog lists the backups, less those that will be deleted whatever their size.
+func (r *retention) backlog() ([]*backup, error) {
 	r.filesMu.Lock()
 	defer r.filesMu.Unlock()
-	all, err := f.disk.rotator.backups()
-	var backups []*backup
-	for _, b := range all {
-		if b.partial {
-			os.Remove(hidden(b.base, partialSuffix))
-		}
-		if b.exists() {
-			b.archived = b.archived || r.unmarked[b.base]
-			backups = append(backups, b)
-		} else if b.archived {
-			os.Remove(hidden(b.base, archivedSuffix))
-		}
-	}
+	backups, err := r.listLocked()
 	return backups[len(r.expired(backups, 0)):], err
 }
 
 // compress replaces b's plain file with a zipped one. At every moment a whole
 // copy is on disk under a name that readers look for, and no part of one is.
-func (f *File) compress(b *backup, zipper *gzip.Writer) error {
+func (f *File) compress(b *backup) error {
 	partial := hidden(b.base, partialSuffix)
-	err := zip(partial, b.base, zipper, f.opts.Mode)
+	os.Remove(partial) // left by a crash
+	err := zip(partial, b.base, f.opts.Mode)
 	f.disk.retention.filesMu.Lock()
 	defer f.disk.retention.filesMu.Unlock()
 	if err == nil {
@@ -117,8 +102,7 @@ func (f *File) compress(b *backup, zipper *gzip.Writer) error {
 		os.Remove(partial)
 		return err
 	}
-	b.zipped = true
-	if err := syncDir(filepath.Dir(b.base)); err != nil {
+	if err := syncDir(f.disk.dir); err != nil {
 		return err
 	}
 	if err := os.Remove(b.base); err != nil {
@@ -128,7 +112,7 @@ func (f *File) compress(b *backup, zipper *gzip.Writer) error {
 	return nil
 }
 
-func zip(to, from string, zipper *gzip.Writer, mode fs.FileMode) error {
+func zip(to, from string, mode fs.FileMode) error {
 	src, err := os.Open(from)
 	if err != nil {
 		return err
@@ -145,33 +129,13 @@ func zip(to, from string, zipper *gzip.Writer, mode fs.FileMode) error {
 	defer dst.Close()
 	// Not every file system has owners, modes and times, and the copy is good without.
 	copyOwner(dst, info)
-	_ = setMode(dst, 0, mode)
+	_ = dst.Chmod(mode)
 	out := bufio.NewWriterSize(dst, 64<<10)
-	zipper.Reset(out)
-	if _, err := io.Copy(zipper, src); err != nil {
-		return err
-	}
-	if err := cmp.Or(zipper.Close(), out.Flush()); err != nil {
+	zipper := gzip.NewWriter(out)
+	_, err = io.Copy(zipper, src)
+	if err := cmp.Or(err, zipper.Close(), out.Flush()); err != nil {
 		return err
 	}
 	_ = os.Chtimes(to, time.Time{}, info.ModTime())
-	if err := fsync(dst); err != nil {
-		return err
-	}
-	return dst.Close()
-}
-
-// archive calls the hook, and leaves an empty file to say that it succeeded.
-func (f *File) archive(ctx context.Context, b *backup) error {
-	if err := recovered(func() error { return f.opts.Archive(ctx, b.path()) }); err != nil {
-		return err
-	}
-	// A full disk may refuse the mark, and must still be cleared.
-	if os.WriteFile(hidden(b.base, archivedSuffix), nil, f.opts.Mode) != nil {
-		r := &f.disk.retention
-		r.filesMu.Lock()
-		defer r.filesMu.Unlock()
-		r.unmarked[b.base] = true
-	}
-	return nil
+	return fsync(dst)
 }

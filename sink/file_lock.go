@@ -18,7 +18,6 @@ var errLocked = errors.New("another sink, in this process or another, is writing
 // A pathLock keeps other sinks, in any process, from a path.
 type pathLock struct {
 	layout
-	mode fs.FileMode
 	held *flock.Flock
 }
 

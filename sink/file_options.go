@@ -31,8 +31,8 @@ type FileOptions struct {
 	// Compress gzips rotated files, in the background.
 	Compress bool
 
-	// MaxAge deletes files that were rotated longer ago than this.
-	// Zero means no limit.
+	// MaxAge deletes files that were rotated longer ago than this. A step of
+	// the clock while the File is open changes no file's age. Zero means no limit.
 	MaxAge time.Duration
 
 	// MaxFiles deletes the oldest rotated files beyond this many.
@@ -41,16 +41,20 @@ type FileOptions struct {
 
 	// MaxTotalSize deletes the oldest rotated files while they and the active
 	// file together hold more bytes than this. It is applied in the
-	// background at rotation. If that falls behind, a write waits for it, so the
-	// total stays within twice this, unless Archive holds files back. Zero means
-	// no limit.
+	// background at rotation. If that falls behind, or the disk is full, a write
+	// applies it, so the total stays within twice this, unless Archive holds files
+	// back. Zero means no limit.
 	MaxTotalSize int64
 
 	// Archive, if set, is called in the background with the path of each
 	// rotated file, after compression, until it returns nil for that file.
 	// Until then retention deletes neither the file nor any newer one. Archive
 	// should copy the file and leave it in place. After a crash it may be called
-	// again for the same file. Its context ends 10 s after Close is called.
+	// again for the same file.
+	//
+	// There is one call at a time. Its context ends after 5 minutes, and that time
+	// doubles whenever a call runs out of it. It also ends 10 s after Close is
+	// called. OnError hears of a call that fails or takes over 30 s, and of how many files wait.
 	Archive func(ctx context.Context, path string) error
 
 	// Mode is the files' permission bits, whatever the umask. Zero means 0600.
@@ -79,16 +83,12 @@ type FileOptions struct {
 func (o FileOptions) withDefaults() (FileOptions, error) {
 	err := cmp.Or(
 		notNegative("MaxSize", o.MaxSize),
-		notNegative("RotateEvery", o.RotateEvery),
-		notNegative("MaxAge", o.MaxAge),
+		checkDuration("RotateEvery", o.RotateEvery),
+		checkDuration("MaxAge", o.MaxAge),
 		notNegative("MaxFiles", o.MaxFiles),
 		notNegative("MaxTotalSize", o.MaxTotalSize),
-		notNegative("FlushInterval", o.FlushInterval),
-		notNegative("LockWait", o.LockWait),
-		notBareNumber("LockWait", o.LockWait),
-		notBareNumber("RotateEvery", o.RotateEvery),
-		notBareNumber("MaxAge", o.MaxAge),
-		notBareNumber("FlushInterval", o.FlushInterval),
+		checkDuration("FlushInterval", o.FlushInterval),
+		checkDuration("LockWait", o.LockWait),
 		checkSealing(o.Key, o.CheckpointInterval),
 	)
 	if err != nil {
@@ -113,10 +113,9 @@ func (o FileOptions) withDefaults() (FileOptions, error) {
 
 func (o *FileOptions) retains() bool { return o.MaxAge > 0 || o.MaxFiles > 0 || o.MaxTotalSize > 0 }
 
-// reserve returns the bytes to hold for a cleanup event on a full disk. Only a
-// sealed sink must write that event before it deletes.
+// reserve returns the bytes to hold for a cleanup event on a full disk.
 func (o *FileOptions) reserve() int64 {
-	if o.Key == nil || !o.retains() {
+	if !o.retains() {
 		return 0
 	}
 	return min(max(o.MaxSize/4, 16<<10), 64<<10)

@@ -16,7 +16,10 @@ import (
 // runSealed writes lines across several rotations, and stops.
 func runSealed(t *testing.T, path string, from, to int) {
 	f := open(t, path, &sink.FileOptions{Key: testKey, MaxSize: 4000})
-	write(t, f, from, to)
+	for n := from; n < to; n++ {
+		write(t, f, n, n+1)
+		time.Sleep(time.Millisecond) // files under different naming schemes are ordered by their first event's time
+	}
 	require.NoError(t, f.Close())
 }
 

@@ -6,9 +6,7 @@ import (
 	"compress/gzip"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
-	"io/fs"
 	"log/slog"
 	"os"
 	"strings"
@@ -36,6 +34,8 @@ const (
 // A fileEnd is what the end of a file says about the run that wrote it.
 type fileEnd struct {
 	previous  string
+	lines     int        // the whole lines that were read
+	torn      bool       // the last line lacks its newline
 	head      seal.Chain // after the last sealed line; Seq is 0 if there is none
 	signedSeq uint64     // of the last signed line in head's chain
 	bare      bool       // it has a whole audit line with no seal
@@ -52,7 +52,7 @@ func readEnd(path string, sealed bool) (fileEnd, error) {
 	if strings.HasSuffix(path, gzipSuffix) {
 		z, err := gzip.NewReader(f)
 		if err != nil {
-			return fileEnd{previous: previousUnclean}, fmt.Errorf("read %s: %w", path, err)
+			return fileEnd{}, err
 		}
 		return scanEnd(z)
 	}
@@ -100,6 +100,10 @@ func scanEnd(r io.Reader) (fileEnd, error) {
 }
 
 func (t *fileEnd) note(line []byte) {
+	t.torn = !bytes.HasSuffix(line, newline)
+	if !t.torn || json.Valid(line) {
+		t.lines++
+	}
 	s, ok := seal.Parse(line)
 	if !ok || s.Chain.Seq > maxResumeSeq {
 		t.bare = t.bare || auditObject(line) != nil && json.Valid(line)
@@ -136,18 +140,18 @@ func (a *activeFile) resume() error {
 		return err
 	}
 	if len(backups) > 0 {
-		a.rotator.lastStamp = backups[len(backups)-1].stamp
+		a.lastStamp = backups[len(backups)-1].stamp
 	}
 	if a.lost, err = a.state.load(); err != nil {
 		return err
 	}
-	if err := finishRotation(a.rotator, backups); err != nil {
+	if err := a.finishRotation(backups); err != nil {
 		return err
 	}
-	if err := a.open(); err != nil {
+	if err := a.ensureOpen(); err != nil {
 		return err
 	}
-	found, err := readPreviousRun(a.rotator.layout, backups, a.state.state, a.out.sealed())
+	found, err := a.readPreviousRun(backups)
 	if err != nil {
 		return err
 	}
@@ -173,30 +177,11 @@ func (a *activeFile) resume() error {
 	return nil
 }
 
-// finishRotation completes a rotation that a crash has cut off between its two
-// renames. That is the only way in which a chain goes on from a backup. An
-// active file that is missing for any other reason may have held later lines,
-// so to go on from the backup would use their sequence numbers again.
-func finishRotation(r *rotator, backups []*backup) error {
-	next, err := readEnd(r.scratch().path, true)
-	if err == nil && next.head.Seq > 0 && len(backups) > 0 {
-		var last fileEnd
-		last, err = readEnd(backups[len(backups)-1].path(), true)
-		if err == nil && last.head.ID == next.head.ID && last.head.Seq+1 == next.head.Seq {
-			_, err = r.install()
-		}
-	}
-	if isSystemError(err) && !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	_ = r.cleanUp() // each rotation tries again
-	return nil
-}
-
 // readPreviousRun finds how the previous run ended, and whether it sealed. A chain's end
 // is known only if it is in the active file.
-func readPreviousRun(l layout, backups []*backup, state string, sealed bool) (fileEnd, error) {
-	found, err := readEnd(l.path, sealed)
+func (a *activeFile) readPreviousRun(backups []*backup) (fileEnd, error) {
+	state, sealed := a.state.state, a.out.sealed()
+	found, err := readEnd(a.path, sealed)
 	if err != nil {
 		return found, err
 	}

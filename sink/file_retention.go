@@ -16,21 +16,21 @@ import (
 )
 
 // retention deletes the backups that have expired. The janitor runs it. So
-// does a write, if the janitor has fallen too far behind MaxTotalSize.
+// does a write, if the disk is full or the janitor has fallen too far behind MaxTotalSize.
 type retention struct {
-	opts *FileOptions
-	disk *activeFile
+	*activeFile
+	unmarked sync.Map // has the base of each archived backup whose mark could not be written
 
 	// filesMu keeps compression from changing the backups while they are
 	// listed, read or deleted. It is taken after File.diskMu.
-	filesMu  sync.Mutex
-	unmarked map[string]bool // archived backups whose mark could not be written
+	filesMu sync.Mutex
+	ages    ages
 
 	// The rest is guarded by File.diskMu.
-	recorded  time.Time // the newest backup that a cleanup event has counted
-	synced    time.Time // the same, of events known to be on disk
-	faults    uint64    // the count when recorded was set
-	allowance int64     // bytes that may be written before the total is looked at again
+	recorded       time.Time // the newest backup that a cleanup event has counted
+	recordedFaults uint64    // the count of faults when that event was made
+	allowance      int64     // bytes that may be written before the total is looked at again
+	nextTry        time.Time // a pass on a full disk has freed nothing, and the next waits until then
 }
 
 // A diskAccess is how a pass reaches the active file.
@@ -61,127 +61,134 @@ func (r *retention) makeRoom(size int64) {
 	if size <= r.allowance {
 		return
 	}
-	err := r.apply(limit, diskAccess{noLock{}, func(faults uint64) error {
-		r.disk.syncNow()
-		return r.disk.faultSince(faults)
-	}})
-	if err != nil {
-		r.disk.report(err)
-	}
+	r.applyLocked()
 	// Files that cannot be deleted must not slow every write.
 	r.allowance = max(room(), limit/8)
 }
 
-func (r *retention) listLocked() ([]*backup, error) {
-	backups, err := r.disk.rotator.backups()
-	for _, b := range backups {
-		b.archived = b.archived || r.unmarked[b.base]
+// freeSpace is called, with File.diskMu held, when a write has found the disk
+// full. It runs a pass, unless one has just been in vain, and reports whether it did.
+// The write is then worth trying again, as the janitor may also have deleted files.
+func (r *retention) freeSpace() bool {
+	if time.Now().Before(r.nextTry) {
+		return false
 	}
-	return slices.DeleteFunc(backups, func(b *backup) bool { return !b.exists() }), err
+	if !r.applyLocked() {
+		r.nextTry = time.Now().Add(watchInterval)
+	}
+	return true
+}
+
+// applyLocked is apply for a caller that holds File.diskMu.
+func (r *retention) applyLocked() bool {
+	return r.apply(diskAccess{noLock{}, func(faults uint64) error {
+		r.syncNow()
+		return r.faultSince(faults)
+	}})
+}
+
+// listLocked returns the backups, and removes the helper files of those that are gone.
+func (r *retention) listLocked() ([]*backup, error) {
+	backups, err := r.backups()
+	return slices.DeleteFunc(backups, func(b *backup) bool {
+		_, unmarked := r.unmarked.Load(b.base)
+		b.archived = b.archived || unmarked
+		gone := !b.plain && !b.zipped
+		if gone {
+			r.forgetLocked(b)
+		}
+		return gone
+	}), err
+}
+
+func (r *retention) forgetLocked(b *backup) {
+	os.Remove(hidden(b.base, archivedSuffix))
+	os.Remove(hidden(b.base, partialSuffix))
+	r.unmarked.Delete(b.base)
 }
 
 func (r *retention) totalSize(backups []*backup) (total int64) {
-	if info, err := os.Lstat(r.disk.rotator.path); err == nil {
+	if info, err := os.Lstat(r.path); err == nil {
 		total = info.Size()
 	}
-	for _, b := range backups {
-		total += b.size()
-	}
-	return total
+	return total + sizeOf(backups)
 }
 
-// apply is one pass, with maxTotal in place of MaxTotalSize.
+// apply is one pass. It reports whether backups had expired and are now gone.
 //
 // The compliance.cleanup event is written and synced first. A crash in between
 // then leaves files that were to go, never a hole that nothing accounts for.
-func (r *retention) apply(maxTotal int64, disk diskAccess) error {
+func (r *retention) apply(disk diskAccess) bool {
 	if !r.opts.retains() {
-		return nil
+		return false
 	}
-	expired, err := r.announce(maxTotal, disk)
+	expired, err := r.announce(disk)
 	if err != nil {
-		return fmt.Errorf("retention deletes nothing until it can record that: %w", err)
+		err = fmt.Errorf("retention deletes nothing until it can record that: %w", cause(err))
+	} else {
+		err = r.remove(expired)
 	}
-	err = r.remove(expired)
+	r.report(err)
 	disk.Lock()
 	defer disk.Unlock()
-	r.disk.state.hold(r.opts.reserve())
-	return err
+	if outOfSpace(err) {
+		r.state.release() // for the next pass, where only the sync finds the disk full
+	} else {
+		r.state.hold(r.opts.reserve())
+	}
+	return len(expired) > 0 && err == nil
 }
 
 // announce returns the backups that may go, once the trail accounts for them.
-func (r *retention) announce(maxTotal int64, disk diskAccess) ([]*backup, error) {
+func (r *retention) announce(disk diskAccess) ([]*backup, error) {
 	disk.Lock()
-	if r.faults != r.disk.faults {
-		r.recorded = r.synced // the events since then may be lost
+	if r.recordedFaults != r.faults && len(r.cleanups) == 0 {
+		r.recorded = time.Time{} // the last event may be lost
 	}
 	recorded := r.recorded
 	disk.Unlock()
 
-	expired, events, err := r.plan(maxTotal, recorded)
+	expired, events, err := r.plan(recorded)
 	if err != nil || len(expired) == 0 {
 		return nil, err
 	}
-	newest := expired[len(expired)-1].stamp
 
 	disk.Lock()
 	if !r.recorded.Equal(recorded) { // a write has run a pass meanwhile
 		disk.Unlock()
 		return nil, nil
 	}
-	owed := false
 	if len(events) > 0 {
-		owed, err = r.record(events)
+		r.cleanups = append(r.cleanups, events...)
+		r.recorded, r.recordedFaults = expired[len(expired)-1].stamp, r.faults
 	}
-	if len(events) > 0 && err == nil {
-		r.recorded, r.faults = newest, r.disk.faults
+	err = r.writePending()
+	if outOfSpace(err) && r.state.release() { // the reserve is for this
+		err = r.writePending()
 	}
-	faults, needsSync := r.faults, !owed && newest.After(r.synced)
+	faults, sealed := r.recordedFaults, r.out.sealed()
 	disk.Unlock()
 
-	if err == nil && needsSync {
-		err = disk.syncSince(faults)
+	switch {
+	case err == nil:
+		return expired, disk.syncSince(faults)
+	case outOfSpace(err) && !sealed:
+		// There is no chain to break, so the events can follow once the deletion has made room.
+		return expired, nil
 	}
-	disk.Lock()
-	defer disk.Unlock()
-	if err == nil && newest.After(r.synced) {
-		r.synced = newest
-	} else if outOfSpace(err) {
-		r.disk.state.release() // for the next pass, where only the sync finds the disk full
-	}
-	return expired, err
-}
-
-// record writes cleanup events. On a full disk a sealed sink gives up its
-// reserve for them. An unsealed one has no chain to break, so it leaves them
-// owed until the deletion has made room.
-func (r *retention) record(events [][]slog.Attr) (owed bool, err error) {
-	a := r.disk
-	for _, details := range events {
-		err = a.writeCleanup(details)
-		if outOfSpace(err) && a.state.release() {
-			err = a.writeCleanup(details)
-		}
-		if outOfSpace(err) && !a.out.sealed() {
-			a.cleanups, owed, err = append(a.cleanups, details), true, nil
-		}
-		if err != nil {
-			break
-		}
-	}
-	return owed, err
+	return nil, err
 }
 
 // plan returns the expired backups, and cleanup events for those that were
 // rotated after recorded: a file that could not be deleted is not counted again.
-func (r *retention) plan(maxTotal int64, recorded time.Time) (expired []*backup, events [][]slog.Attr, err error) {
+func (r *retention) plan(recorded time.Time) (expired []*backup, events [][]slog.Attr, err error) {
 	r.filesMu.Lock()
 	defer r.filesMu.Unlock()
 	backups, err := r.listLocked()
 	if err != nil {
 		return nil, nil, err
 	}
-	expired = r.expired(backups, maxTotal)
+	expired = r.expired(backups, r.opts.MaxTotalSize)
 	if i := slices.IndexFunc(expired, func(b *backup) bool { return b.stamp.After(recorded) }); i >= 0 {
 		events, err = r.cleanupEvents(expired[i:])
 	}
@@ -195,16 +202,20 @@ func (r *retention) expired(backups []*backup, maxTotal int64) []*backup {
 	if maxTotal > 0 {
 		total = r.totalSize(backups)
 	}
-	now := clock()
+	if r.opts.MaxAge > 0 {
+		r.ages.update(backups, r.report)
+	}
 	for i, b := range backups {
-		tooOld := r.opts.MaxAge > 0 && b.age(now) > r.opts.MaxAge
+		tooOld := r.opts.MaxAge > 0 && time.Since(r.ages.rotated[b.base]) > r.opts.MaxAge
 		tooMany := r.opts.MaxFiles > 0 && len(backups)-i > r.opts.MaxFiles
 		tooBig := maxTotal > 0 && total > maxTotal
-		if !tooOld && !tooMany && !tooBig || r.opts.Archive != nil && !b.archived {
+		expired := tooOld || tooMany || tooBig
+		awaitsArchive := r.opts.Archive != nil && !b.archived
+		if !expired || awaitsArchive {
 			return backups[:i]
 		}
 		if tooBig {
-			total -= b.size()
+			total -= sizeOf(backups[i : i+1])
 		}
 	}
 	return backups
@@ -249,18 +260,14 @@ func (r *retention) chainEnd(b *backup) (seal.Chain, error) {
 	if isSystemError(err) {
 		return seal.Chain{}, err
 	}
-	r.disk.report(fmt.Errorf("retention cannot account for all of %s: %w", b.path(), err))
+	r.report(fmt.Errorf("retention cannot account for all of %s: %w", b.path(), err))
 	return end.head, nil
 }
 
 func cleanupDetails(backups []*backup, last seal.Chain) []slog.Attr {
-	var size int64
-	for _, b := range backups {
-		size += b.size()
-	}
 	details := []slog.Attr{
 		actions.Files.Is(int64(len(backups))),
-		actions.Bytes.Is(size),
+		actions.Bytes.Is(sizeOf(backups)),
 		actions.Oldest.Is(timestamp(backups[0].stamp)),
 		actions.Newest.Is(timestamp(backups[len(backups)-1].stamp)),
 	}
@@ -275,16 +282,12 @@ func (r *retention) remove(backups []*backup) error {
 	r.filesMu.Lock()
 	defer r.filesMu.Unlock()
 	for _, b := range backups {
-		b.zipped = b.zipped || r.opts.Compress // it may be by now
 		for _, path := range b.files() {
 			if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
 				return fmt.Errorf("retention: %w", err)
 			}
 		}
-		if b.archived {
-			os.Remove(hidden(b.base, archivedSuffix))
-			delete(r.unmarked, b.base)
-		}
+		r.forgetLocked(b)
 	}
 	return nil
 }

@@ -31,7 +31,8 @@ func (a *activeFile) due() bool {
 		return false
 	}
 	now := clock()
-	if !a.used {
+	clockSteppedBack := a.rotateAt.Sub(now) > a.opts.RotateEvery
+	if !a.used || clockSteppedBack {
 		a.schedule(now)
 	}
 	return !now.Before(a.rotateAt)
@@ -44,7 +45,10 @@ func (a *activeFile) tryRotate() {
 	}
 	if err := a.rotate(); err != nil {
 		a.retryAt = time.Now().Add(retryInterval)
-		a.report(fmt.Errorf("cannot rotate: %w", err))
+		a.report(fmt.Errorf("cannot rotate: %w", cause(err)))
+		if outOfSpace(err) {
+			a.wakeJanitor.raise()
+		}
 	}
 }
 
@@ -59,12 +63,7 @@ func (a *activeFile) rotate() error {
 		a.clearTaint()
 		return nil
 	}
-	defer func() {
-		if !a.stranded {
-			_ = a.rotator.cleanUp() // each rotation tries again
-		}
-	}()
-	next, stamp, err := a.rotator.prepare(a.info)
+	next, err := a.prepare(a.info)
 	if err != nil {
 		return err
 	}
@@ -75,10 +74,11 @@ func (a *activeFile) rotate() error {
 		a.retire()
 	}
 	if err == nil {
-		err = a.rotator.backUp(stamp)
+		err = a.backUp()
 	}
 	if err != nil {
 		next.Close()
+		os.Remove(a.next)
 		return err
 	}
 	if a.file != nil {
@@ -123,10 +123,9 @@ func (a *activeFile) beginNext(next *os.File) (out lineWriter, info fs.FileInfo,
 	return out, info, err
 }
 
-// moveTo gives next the active file's name. If that fails, open tries again.
+// moveTo gives next the active file's name. If that fails, ensureOpen tries again.
 func (a *activeFile) moveTo(next *os.File, info fs.FileInfo) {
-	moved, _ := a.rotator.install()
-	a.stranded = !moved
+	a.stranded = a.install(a.next) != nil
 	if a.stranded || !renamesOpenFiles {
 		next.Close()
 	} else {
@@ -150,13 +149,13 @@ func (a *activeFile) leaveIfMoved() (moved bool) {
 	if a.file == nil {
 		return false
 	}
-	left := hasLeft(a.rotator.path, a.info)
+	left := hasLeft(a.path, a.info)
 	now, err := a.file.Stat()
 	switch {
 	case left && err != nil: // as on a network file system, after a deletion
 		a.fault(err)
 		a.suspectLoss("the file is gone", err)
-		a.report(fmt.Errorf("%w or moved: %w; reopening", errDeleted, err))
+		a.report(fmt.Errorf("%w or moved: %w; reopening", errDeleted, cause(err)))
 	case left && unlinked(now):
 		a.destroyed(errDeleted)
 	case err == nil && now.Size() < a.size():

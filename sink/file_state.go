@@ -33,7 +33,6 @@ var (
 // Its content is only space, which is held for a compliance.cleanup event.
 type stateFile struct {
 	layout
-	mode  fs.FileMode
 	state string // empty while there is no such file
 	held  int64  // bytes that it is known to hold
 }

@@ -32,7 +32,6 @@ type durability struct {
 	retired      []*os.File // finished files that are not yet synced
 	dirDirty     bool
 	parentsDirty bool // the directory, or one above it, may be new
-	dirFailing   bool
 	unsynced     int64
 	running      *syncJob
 }
@@ -99,7 +98,7 @@ func (a *activeFile) startSync() *syncJob {
 	a.finishSync()
 	a.running = &syncJob{retired: a.retired, file: a.file, parents: a.parentsDirty, done: make(chan struct{})}
 	if a.dirDirty {
-		a.running.dir = a.rotator.dir
+		a.running.dir = a.dir
 	}
 	a.retired, a.dirDirty, a.parentsDirty = nil, false, false
 	return a.running
@@ -134,15 +133,12 @@ func (a *activeFile) finishSync() {
 	<-job.done
 	a.running = nil
 	if err := cmp.Or(job.fileErr, job.dirErr); err != nil {
-		err = fmt.Errorf("lines may not have reached the disk: %w", err)
-		if a.tainted == nil && (job.fileErr != nil || !a.dirFailing) {
-			a.report(err)
-		}
+		err = fmt.Errorf("lines may not have reached the disk: %w", cause(err))
+		a.report(err)
 		a.fault(err)
 	}
 	a.tainted = cmp.Or(a.tainted, job.fileErr)
-	a.dirFailing = job.dirErr != nil
-	if a.dirFailing {
+	if job.dirErr != nil {
 		a.dirDirty, a.parentsDirty = true, a.parentsDirty || job.parents
 	}
 }

@@ -2,6 +2,7 @@ package sink
 
 import (
 	"log/slog"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -16,6 +17,8 @@ const (
 	maxQueuedErrors = 64
 	// errorWait is how long Close waits for OnError, which may be its caller.
 	errorWait = time.Second
+	// reportInterval is how often OnError hears of a failure that lasts.
+	reportInterval = 30 * time.Second
 )
 
 // Why a checkpoint was written.
@@ -35,7 +38,8 @@ type notifier struct {
 	attached []func() (auditslog.Reporter, bool) // weakly, so that handlers can be collected
 	pruneAt  int                                 // the length of attached at which collected ones are dropped
 	errs     []error
-	idle     chan struct{} // nil unless errors are being delivered
+	reported map[string]time.Time // when each recent error was reported, by its text
+	idle     chan struct{}        // nil unless errors are being delivered
 }
 
 func (n *notifier) attach(r auditslog.Reporter) {
@@ -85,10 +89,22 @@ func (n *notifier) checkpoint(why string) []byte {
 	return n.line(actions.AuditCheckpoint, auditslog.Success, actions.Reason.Is(why))
 }
 
-// report queues err for the OnError of every handler.
+// report queues err, if there is one, for the OnError of every handler.
+//
+// The same error is passed on only once in reportInterval. So a failure that
+// lasts is heard of at intervals, however often the sink meets it, and an OnError
+// that logs to the failing sink does not feed itself.
 func (n *notifier) report(err error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	maps.DeleteFunc(n.reported, func(_ string, at time.Time) bool { return time.Since(at) >= reportInterval })
+	if err == nil || !n.reported[err.Error()].IsZero() {
+		return
+	}
+	if n.reported == nil {
+		n.reported = map[string]time.Time{}
+	}
+	n.reported[err.Error()] = time.Now()
 	if len(n.errs) < maxQueuedErrors {
 		n.errs = append(n.errs, err)
 	}

@@ -9,7 +9,7 @@ import (
 	"syscall"
 )
 
-// Windows has no SIGPIPE, no directory sync and no permission bits, and an
+// Windows has no SIGPIPE, no directory sync and no owner to copy, and an
 // open file can be neither renamed nor deleted.
 
 const renamesOpenFiles = false
@@ -23,14 +23,8 @@ func outOfSpace(err error) bool {
 	return errors.Is(err, diskFull) || errors.Is(err, handleDiskFull)
 }
 
-func openAs(path, _ string, mode fs.FileMode) (*os.File, error) {
-	return os.OpenFile(path, os.O_RDWR|os.O_APPEND|os.O_CREATE, mode)
-}
-
 func syncDir(string) error { return nil }
 
 func unlinked(fs.FileInfo) bool { return false }
-
-func setMode(*os.File, fs.FileMode, fs.FileMode) error { return nil }
 
 func copyOwner(*os.File, fs.FileInfo) {}

@@ -44,19 +44,6 @@ func outOfSpace(err error) bool {
 	return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) || errors.Is(err, syscall.EFBIG)
 }
 
-// openAs opens or makes the file at path, for appending. Its errors will call it name.
-func openAs(path, name string, mode fs.FileMode) (*os.File, error) {
-	for {
-		fd, err := syscall.Open(path, os.O_RDWR|os.O_APPEND|os.O_CREATE|syscall.O_CLOEXEC, uint32(mode))
-		if err == nil {
-			return os.NewFile(uintptr(fd), name), nil
-		}
-		if !errors.Is(err, syscall.EINTR) {
-			return nil, &fs.PathError{Op: "open", Path: path, Err: err}
-		}
-	}
-}
-
 func syncDir(dir string) error {
 	d, err := os.Open(dir)
 	if err != nil {
@@ -73,13 +60,6 @@ func syncDir(dir string) error {
 func unlinked(info fs.FileInfo) bool {
 	stat, ok := info.Sys().(*syscall.Stat_t)
 	return ok && stat.Nlink == 0
-}
-
-func setMode(f *os.File, has, want fs.FileMode) error {
-	if has.Perm() == want {
-		return nil
-	}
-	return f.Chmod(want)
 }
 
 // copyOwner gives f the owner and group in info, if this process may.

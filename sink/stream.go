@@ -65,10 +65,9 @@ type Stream struct {
 	closed   bool
 
 	// The rest belongs to writeQueue, and is guarded by mu while that is not running.
-	out     lineWriter
-	lost    loss
-	failing bool
-	timer   *time.Timer // for the next checkpoint; nil when none is due
+	out   lineWriter
+	lost  loss
+	timer *time.Timer // for the next checkpoint; nil when none is due
 }
 
 var _ auditslog.Sink = (*Stream)(nil)
@@ -82,10 +81,7 @@ func Stdout() *Stream { return newStream(os.Stdout, StreamOptions{}) }
 // If w is standard output or standard error, a closed pipe gives an error
 // where it would otherwise end the program with SIGPIPE.
 func NewStream(w io.Writer, opts *StreamOptions) (*Stream, error) {
-	var o StreamOptions
-	if opts != nil {
-		o = *opts
-	}
+	o := *cmp.Or(opts, &StreamOptions{})
 	err := cmp.Or(
 		notNegative("StallTimeout", o.StallTimeout),
 		notNegative("MaxQueue", o.MaxQueue),
@@ -221,12 +217,10 @@ func (s *Stream) awaitBriefly(e *entry) error {
 	if e.done == nil {
 		return nil
 	}
-	timer := time.NewTimer(time.Until(e.waitUntil))
-	defer timer.Stop()
 	select {
 	case <-e.done:
 		return e.err
-	case <-timer.C:
+	case <-time.After(time.Until(e.waitUntil)):
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()

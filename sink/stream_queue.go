@@ -35,7 +35,7 @@ func (s *Stream) writeAtOnce(line []byte) bool {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.writing || s.closed || s.failing || s.lost.pending() || s.out.sealed() && s.out.chain.Seq == 0 {
+	if s.writing || s.closed || s.lost.pending() || s.needsOpening() {
 		return false
 	}
 	if !s.w.fast.takes(len(line)+sealSize+1) || !s.w.mu.TryLock() {
@@ -102,15 +102,12 @@ func (s *Stream) writeQueue() {
 		s.queue = s.queue[1:]
 		s.mu.Unlock()
 
-		// One report for each outage, or an OnError that logs would feed itself.
-		quiet := s.failing
 		err := s.process(e)
-		s.failing = err != nil
 		if err == nil && e.delegate != nil {
 			// The queue does not wait, so that concurrent commits share a sync.
-			go func() { s.complete(e, recovered(e.delegate), true) }()
+			go func() { s.complete(e, recovered(e.delegate)) }()
 		} else {
-			s.complete(e, err, quiet)
+			s.complete(e, err)
 		}
 		s.mu.Lock()
 	}
@@ -118,7 +115,7 @@ func (s *Stream) writeQueue() {
 }
 
 // complete hands err to whoever waits for e, or else to OnError.
-func (s *Stream) complete(e *entry, err error, quiet bool) {
+func (s *Stream) complete(e *entry, err error) {
 	if err != nil && s.inner == nil {
 		err = fmt.Errorf("sink: %s: %w", s.w.name, err)
 	}
@@ -129,7 +126,7 @@ func (s *Stream) complete(e *entry, err error, quiet bool) {
 	if e.done != nil {
 		close(e.done)
 	}
-	if err != nil && !e.awaited && !quiet {
+	if !e.awaited {
 		s.notify.report(err)
 	}
 }
@@ -168,9 +165,12 @@ func (s *Stream) process(e *entry) error {
 	return nil
 }
 
+// needsOpening reports whether the checkpoint that begins the chain is still to be written.
+func (s *Stream) needsOpening() bool { return s.out.sealed() && s.out.chain.Seq == 0 }
+
 // writePending writes what must come before any more lines.
 func (s *Stream) writePending() error {
-	if s.out.sealed() && s.out.chain.Seq == 0 {
+	if s.needsOpening() {
 		if err := s.out.putOwn(s.notify.checkpoint(atOpen)); err != nil {
 			return err
 		}
@@ -202,9 +202,9 @@ func (s *Stream) finish() error {
 		err = s.out.putOwn(s.notify.checkpoint(atClose))
 	}
 	if s.lost.pending() {
-		return fmt.Errorf("%d lines lost, and no audit.gap could be written: %w", s.lost.lines, err)
+		err = fmt.Errorf("%d lines lost, and no audit.gap could be written: %w", s.lost.lines, err)
 	}
-	if s.inner != nil {
+	if s.inner != nil || s.lost.pending() {
 		return err
 	}
 	return cmp.Or(err, s.w.sync())

@@ -19,7 +19,7 @@ import (
 
 // The sweep runs the sink in a child process whose file system calls wait for
 // the parent's answer, through seccomp_unotify(2). That reaches every call,
-// those of lumberjack and flock included, and needs no seam in the product.
+// those of flock included, and needs no seam in the product.
 
 // A callKind describes one system call.
 type callKind struct {

@@ -55,7 +55,7 @@ func (r *run) check(img image, c cut) {
 		tr, err = r.withDeletedFiles(path)
 	}
 	if err == nil {
-		err = errors.Join(r.checkEvents(tr, c), r.checkStops(tr), r.checkSeals(path, c))
+		err = errors.Join(r.checkEvents(tr, c), r.checkStops(tr), r.checkSeals(path, c), checkRecovery(img, tr))
 	}
 	for name, data := range img {
 		if c == killed && strings.HasPrefix(name, "audit-") && len(data) == 0 {
@@ -99,6 +99,23 @@ func (r *run) withDeletedFiles(path string) (all trail, err error) {
 		err = fmt.Errorf("lines stand twice or out of order: %v", ns)
 	}
 	return all, err
+}
+
+// checkRecovery demands every line that reached the disk, under whatever name.
+// An unclean stop excuses the lines that a power cut took, and no others.
+func checkRecovery(img image, tr trail) error {
+	present := tr.numbers()
+	for name, data := range img {
+		if strings.Contains(name, ".gz") {
+			continue // the restart does not compress, and so leaves these alone
+		}
+		for _, n := range parse(data).numbers() {
+			if !slices.Contains(present, n) {
+				return fmt.Errorf("line %d was in %s, and the restart has lost it", n, name)
+			}
+		}
+	}
+	return nil
 }
 
 func showsUnknownLoss(e event) bool {

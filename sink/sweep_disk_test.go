@@ -26,6 +26,9 @@ type disk struct {
 	inodes  map[uint64]*inode
 	entries map[string]*inode // as of the directory's last sync
 	rooted  bool              // the directory's own entry has been synced
+
+	// unsynced has each set of names that the directory has had since its last sync, oldest first.
+	unsynced []map[string]*inode
 }
 
 type inode struct {
@@ -88,6 +91,9 @@ func (d *disk) list() map[string]*inode {
 	return files
 }
 
+// noteNames is called before each call that changes a name.
+func (d *disk) noteNames() { d.unsynced = append(d.unsynced, d.list()) }
+
 // sync takes note of an fsync. One that fails forgets the file's new bytes, as
 // Linux does: they can still be read, but no later sync stores them.
 func (d *disk) sync(c *call, failed bool) {
@@ -96,7 +102,7 @@ func (d *disk) sync(c *call, failed bool) {
 		d.rooted = d.rooted || !failed
 	case d.dir:
 		if !failed {
-			d.entries = d.list()
+			d.entries, d.unsynced = d.list(), nil
 		}
 	default:
 		in := d.inodeAt(c.descriptor())
@@ -114,20 +120,31 @@ func (d *disk) sync(c *call, failed bool) {
 
 // A cut says what a power cut leaves beyond what was synced. A kernel may
 // write anything back early, and need not keep the order.
-type cut struct{ names, data string }
+//
+// In particular it may store a file's data and lose the last few renames. The
+// names are then those of an earlier moment, and the data of a later one.
+type cut struct {
+	names, data string
+	moment      int // for earlier names, the index in disk.unsynced
+}
 
 var (
-	onlySynced = cut{"synced", "synced"}
-	killed     = cut{"latest", "latest"} // the kernel loses nothing
-	allCuts    = func() (cuts []cut) {
-		for _, names := range []string{"synced", "latest", "synced, less what was deleted"} {
-			for _, data := range []string{"synced", "latest", "latest in the active file", "torn"} {
-				cuts = append(cuts, cut{names, data})
-			}
-		}
-		return cuts
-	}()
+	onlySynced = cut{names: "synced", data: "synced"}
+	killed     = cut{names: "latest", data: "latest"} // the kernel loses nothing
 )
+
+// cuts returns all that a power cut could do now.
+func (d *disk) cuts() (cuts []cut) {
+	for _, data := range []string{"synced", "latest", "latest in the active file", "torn"} {
+		for _, names := range []string{"synced", "latest", "synced, less what was deleted"} {
+			cuts = append(cuts, cut{names: names, data: data})
+		}
+		for moment := range d.unsynced {
+			cuts = append(cuts, cut{"earlier", data, moment})
+		}
+	}
+	return cuts
+}
 
 // An image is a directory's files, by name.
 type image map[string][]byte
@@ -137,6 +154,8 @@ func (d *disk) image(c cut, random *rand.Rand) image {
 	switch {
 	case c.names == "latest":
 		names = now
+	case c.names == "earlier":
+		names = d.unsynced[c.moment]
 	case !d.rooted:
 		names = nil
 	case c.names != "synced":

@@ -3,6 +3,7 @@
 package sink_test
 
 import (
+	"crypto/ed25519"
 	"errors"
 	"os"
 	"path/filepath"
@@ -18,36 +19,68 @@ import (
 	"auditslog.example/sink"
 )
 
-// The parent gives the child's directory a capacity, as a small disk has.
-func TestSealedSinkClearsAFullDiskAgainAndAgain(t *testing.T) {
-	if os.Getenv("SINK_CHILD") == "traced" {
-		fillDiskAndWait(t)
-	}
-	t.Parallel()
+// onSmallDisk runs the calling test in a child whose directory has a capacity,
+// as a small disk has. The child ends by telling its error. It returns the sink's path.
+func onSmallDisk(t *testing.T, capacity int64) string {
 	dir, err := filepath.EvalSymlinks(t.TempDir())
 	require.NoError(t, err)
 	path := filepath.Join(dir, "logs", "audit.log")
 	tracer := trace(t, t.Name(), "SWEEP_PATH="+path)
-	const capacity = 60_000
-	for done := false; !done; {
+	for {
 		switch c := tracer.next(); {
 		case c.name == "write" && c.args[0] == parentSocket:
-			done = true
 			require.Contains(t, string(c.data()), `"Err":""`)
-		case c.name == "write" && strings.HasPrefix(c.path, dir) && diskUsage(dir)+int64(c.args[2]) > capacity:
-			c.fail(unix.ENOSPC)
+			return path
+		case c.name == "write" && strings.HasPrefix(c.path, dir):
+			if room := capacity - diskUsage(dir); room <= 0 {
+				c.fail(unix.ENOSPC)
+			} else {
+				c.writeOnly(min(int(room), int(c.args[2])))
+			}
 		case c.name == "fsync":
 			c.succeed(0)
 		default:
 			c.allow()
 		}
 	}
+}
+
+// The disk fills between two rotations, while the files are above MaxTotalSize.
+func TestFullDiskStartsRetentionAndLosesNoLine(t *testing.T) {
+	const lines = 1500
+	bothModes(t, func(t *testing.T, key ed25519.PrivateKey) {
+		if os.Getenv("SINK_CHILD") == "traced" {
+			require.NoError(t, handCallsToParent())
+			f := open(t, os.Getenv("SWEEP_PATH"), &sink.FileOptions{MaxSize: 30_000, MaxTotalSize: 92_000, Key: key})
+			var err error
+			for n := 0; n < lines && err == nil; n++ {
+				_, err = f.Write(numbered(n))
+			}
+			tell(step{Name: "end"}, errors.Join(err, f.Close()))
+		}
+		path := onSmallDisk(t, 115_000)
+		tr := readTrail(t, path)
+		assert.Equal(t, span(tr.numbers()[0], lines), tr.numbers())
+		assert.NotEmpty(t, tr.only("compliance.cleanup"))
+		assert.Empty(t, tr.only("audit.gap"))
+		if key != nil {
+			requireVerified(t, path)
+		}
+	})
+}
+
+func TestSealedSinkClearsAFullDiskAgainAndAgain(t *testing.T) {
+	if os.Getenv("SINK_CHILD") == "traced" {
+		fillDiskAndWait(t)
+	}
+	t.Parallel()
+	path := onSmallDisk(t, 60_000)
 	assert.Len(t, requireVerified(t, path).Chains, 1)
 	assert.NotEmpty(t, readTrail(t, path).only("compliance.cleanup"))
 }
 
 func fillDiskAndWait(t *testing.T) {
-	startTraced(t)
+	require.NoError(t, handCallsToParent())
 	synctest.Test(t, func(t *testing.T) {
 		f := open(t, os.Getenv("SWEEP_PATH"), &sink.FileOptions{MaxSize: 10_000, MaxAge: 2 * time.Second, Key: testKey})
 		attach(f)

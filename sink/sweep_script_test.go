@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -64,17 +63,10 @@ func tell(s step, err error) int {
 	return n
 }
 
-func startTraced(t *testing.T) {
-	// lumberjack's goroutine never ends, so it must begin outside synctest.
-	f := open(t, os.Getenv("SWEEP_PATH"), nil)
-	require.NoError(t, errors.Join(f.Rotate(), f.Close(), os.RemoveAll(filepath.Dir(os.Getenv("SWEEP_PATH")))))
-	require.NoError(t, handCallsToParent())
-}
-
 // runScriptsForEver is the child's side. Each run has a clock of its own, which
 // moves only when all the sink's goroutines are idle.
 func runScriptsForEver(t *testing.T) {
-	startTraced(t)
+	require.NoError(t, handCallsToParent())
 	mode := sweepModes[os.Getenv("SWEEP_MODE")]
 	for {
 		script := tell(step{Name: "begin"}, nil)

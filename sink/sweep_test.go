@@ -4,6 +4,7 @@ package sink_test
 
 import (
 	"cmp"
+	"crypto/sha256"
 	"encoding/json"
 	"flag"
 	"fmt"
@@ -21,7 +22,14 @@ import (
 	"auditslog.example/sink"
 )
 
-var sweepAll = flag.Bool("sweep.all", false, "fail each call with every error that it can have, not with a seeded choice of them")
+var (
+	sweepAll  = flag.Bool("sweep.all", false, "fail each call with every error that it can have, not with a seeded choice of them")
+	sweepSeed = flag.String("sweep.seed", "", "repeat only the run with this seed, as a failing sweep prints it")
+)
+
+// replays is how often a seed is run. It fixes every choice that the sweep
+// makes, but not the order in which the sink's goroutines make their calls.
+const replays = 30
 
 // TestSweep runs each script again and again. First it cuts the power before
 // each of the script's system calls. Then it makes each call fail, once and for
@@ -35,11 +43,16 @@ func TestSweep(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			s := newSweep(t, name)
+			if *sweepSeed != "" {
+				s.replay(*sweepSeed)
+				return
+			}
 			points, faults := 0, 0
+			random := rand.New(rand.NewPCG(12, 12))
 			for s.script = range sweepModes[name].scripts {
 				sound := s.run(nil)
 				points += len(sound.calls)
-				for i, f := range faultsFor(sound.calls, s.random) {
+				for i, f := range faultsFor(sound.calls, random) {
 					if i%sweepStride == 0 {
 						s.run(&f)
 						faults++
@@ -49,6 +62,32 @@ func TestSweep(t *testing.T) {
 			}
 			t.Logf("%d fault points, %d faults, %d power cuts", points, faults, s.cuts)
 		})
+	}
+}
+
+// seedFormat has the script, and then the fault's fields. They are zero for a run without a fault.
+const seedFormat = "%d-%d-%d-%t-%d"
+
+// seed names the run. All its random choices follow from that.
+func (r *run) seed() string {
+	f := cmp.Or(r.fault, &fault{})
+	return fmt.Sprintf(seedFormat, r.script, f.at, f.errno, f.short, f.mends)
+}
+
+// replay repeats one run, after the scripts that leave its files.
+func (s *sweep) replay(seed string) {
+	script, f := 0, &fault{}
+	_, err := fmt.Sscanf(seed, seedFormat, &script, &f.at, &f.errno, &f.short, &f.mends)
+	require.NoError(s.t, err, "-sweep.seed")
+	if f.errno == 0 {
+		f = nil
+	}
+	for s.script = 0; s.script < script; s.script++ {
+		sound := s.run(nil)
+		s.before, s.files = sound.history, sound.left
+	}
+	for range replays {
+		s.run(f)
 	}
 }
 
@@ -88,7 +127,6 @@ type sweep struct {
 	t      *testing.T
 	opts   sink.FileOptions
 	tracer *tracer
-	random *rand.Rand
 	root   string
 	cuts   int
 
@@ -105,7 +143,7 @@ func newSweep(t *testing.T, mode string) *sweep {
 	t.Cleanup(func() { os.RemoveAll(root) })
 	root, err = filepath.EvalSymlinks(root)
 	require.NoError(t, err)
-	s := &sweep{t: t, opts: sweepModes[mode].opts, random: rand.New(rand.NewPCG(12, 12)), root: root}
+	s := &sweep{t: t, opts: sweepModes[mode].opts, root: root}
 	s.tracer = trace(t, "TestSweep", "SWEEP_MODE="+mode, "SWEEP_PATH="+filepath.Join(s.dir(), "audit.log"), "GOMAXPROCS=1", "GOGC=400")
 	return s
 }
@@ -116,6 +154,7 @@ func (s *sweep) dir() string { return filepath.Join(s.root, "logs") }
 type run struct {
 	*sweep
 	history
+	random  *rand.Rand
 	disk    *disk
 	calls   []*call
 	changed bool            // by the last call or step
@@ -135,8 +174,14 @@ func (s *sweep) run(f *fault) *run {
 	r.steps, r.deleted = slices.Clone(s.before.steps), map[string][]byte{}
 	maps.Copy(r.deleted, s.before.deleted)
 	defer r.disk.close()
+	defer func() {
+		if s.t.Failed() {
+			s.t.Logf("to repeat this: go test ./sink -run '%s$' -sweep.seed=%s", s.t.Name(), r.seed())
+		}
+	}()
+	r.random = rand.New(rand.NewChaCha8(sha256.Sum256([]byte(r.seed()))))
 	if f != nil {
-		r.cutAt = f.at + 1 + s.random.IntN(100)
+		r.cutAt = f.at + 1 + r.random.IntN(100)
 	}
 	for {
 		c := s.tracer.next()
@@ -217,6 +262,9 @@ func (r *run) answer(c *call) {
 		if name := filepath.Base(c.path); c.name == "unlink" && filepath.Dir(c.path) == r.dir() && strings.HasPrefix(name, "audit-") {
 			r.keepCopy(c.path)
 		}
+		if slices.Contains([]string{"create", "rename", "unlink"}, c.name) {
+			r.disk.noteNames()
+		}
 		c.allow()
 	}
 }
@@ -226,7 +274,7 @@ func (r *run) answer(c *call) {
 func (r *run) cutPower(due bool) {
 	var cuts []cut
 	if r.fault == nil && r.changed {
-		cuts = allCuts
+		cuts = r.disk.cuts()
 	} else if r.fault != nil && due {
 		cuts = []cut{onlySynced}
 	}
