@@ -11,7 +11,8 @@
 //
 // A [File] hands each line to the kernel before Write returns, and syncs it
 // before Commit does. A [Stream], such as [Stdout], never lets a stalled reader
-// hang the caller. A [Fanout] writes to several of them.
+// hang the caller. [NewLumberjack] returns a Stream over a lumberjack logger that
+// the service already has. A [Fanout] writes to several of them.
 //
 // Every sink is safe for concurrent use, and the application's own handler may
 // share it. Each Write must hold whole lines; a missing last newline is added.
@@ -22,7 +23,8 @@
 // first writes an audit.gap event that says how many lines were lost and when.
 // A File also writes audit.start and audit.stop, so an unclean end shows. These
 // events follow the line style of the [auditslog.Handler] that writes to the
-// sink, and errors that no caller is waiting for go to its OnError.
+// sink, and errors that no caller is waiting for go to its OnError. A failure
+// that lasts is reported when it begins, and then at intervals.
 //
 // # Sealing
 //
@@ -36,9 +38,9 @@
 // room on the caller's goroutine. It hands other writes to a second goroutine,
 // which is slower.
 //
-// A File rotates with lumberjack, which starts a goroutine that cannot be stopped.
-// Their number does not grow, but a leak checker must ignore
-// lumberjack.v2.(*Logger).millRun.
+// A File's goroutines end with Close, unless its Archive hook never returns. Each
+// lumberjack logger starts one that cannot be stopped, so with [NewLumberjack] a
+// leak checker must ignore lumberjack.v2.(*Logger).millRun.
 //
 // docs/sinks.md says what each sink guarantees under each fault.
 package sink

@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"time"
 
+	"gopkg.in/natefinch/lumberjack.v2"
+
 	"auditslog.example/auditslog"
 	"auditslog.example/auditslog/actions"
 	"auditslog.example/sink"
@@ -23,6 +25,26 @@ func ExampleStdout() {
 	auditslog.Log(context.Background(), logger, actions.AuthLogin, auditslog.Failure)
 	// Output:
 	// {"level":30,"time":1766222400123,"audit":true,"action":"auth.login","outcome":"failure","requestId":null,"subject":null,"msg":"audit auth.login failure"}
+}
+
+func ExampleNewLumberjack() {
+	dir, err := os.MkdirTemp("", "example")
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer os.RemoveAll(dir)
+
+	out, err := sink.NewLumberjack(&lumberjack.Logger{Filename: filepath.Join(dir, "app.log"), MaxSize: 100, Compress: true}, nil)
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer out.Close()
+	// The ordinary handler writes to the sink too, in place of the logger.
+	logger := slog.New(auditslog.NewHandler(slog.NewJSONHandler(out, nil), out, &auditslog.Options{MinLevel: slog.LevelInfo}))
+
+	err = auditslog.Commit(context.Background(), logger, actions.WorkspaceDelete, auditslog.Success)
+	fmt.Println("on disk:", err == nil)
+	// Output: on disk: true
 }
 
 func ExampleOpenFile() {

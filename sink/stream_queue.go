@@ -204,6 +204,9 @@ func (s *Stream) finish() error {
 	if s.lost.pending() {
 		err = fmt.Errorf("%d lines lost, and no audit.gap could be written: %w", s.lost.lines, err)
 	}
+	if l, ok := s.w.w.(*lumberjackWriter); ok {
+		return cmp.Or(err, l.close())
+	}
 	if s.inner != nil || s.lost.pending() {
 		return err
 	}
