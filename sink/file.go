@@ -233,10 +233,7 @@ func (f *File) watchLoop() {
 	watch := time.Tick(watchInterval)
 	flush := time.Tick(f.opts.FlushInterval) // nil for zero
 	grace := time.After(attachGrace)
-	var checkpoint <-chan time.Time
-	if f.opts.Key != nil {
-		checkpoint = time.Tick(f.opts.CheckpointInterval)
-	}
+	checkpoint := time.Tick(f.opts.CheckpointInterval) // zero without a Key
 	for {
 		select {
 		case <-f.closing:

@@ -26,7 +26,7 @@ type ages struct {
 func (a *ages) update(backups []*backup, report func(error)) {
 	wall, monotonic := clock().Round(0), time.Now()
 	if step := wall.Sub(a.wall) - monotonic.Sub(a.monotonic); len(a.rotated) > 0 && step.Abs() > minClockStep {
-		report(fmt.Errorf("the clock has stepped by %v; until a restart, rotated files age as if it had not", step.Round(time.Second)))
+		report(fmt.Errorf("the clock has stepped by %v; until a restart, rotated files age as if it had not", step))
 	}
 	known := a.rotated
 	*a = ages{map[string]time.Time{}, wall, monotonic}

@@ -72,7 +72,7 @@ func (f *File) tidy() []*backup {
 		}
 	}
 	f.disk.report(err)
-	f.disk.retention.apply(diskAccess{&f.diskMu, f.syncSince})
+	f.disk.retention.apply(pass{&f.diskMu, f.syncSince, f.opts.MaxTotalSize})
 	return backups
 }
 

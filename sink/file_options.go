@@ -100,7 +100,9 @@ func (o FileOptions) withDefaults() (FileOptions, error) {
 	}
 	o.MaxSize = cmp.Or(o.MaxSize, defaultMaxSize)
 	o.Mode = cmp.Or(o.Mode, defaultMode)
-	o.CheckpointInterval = cmp.Or(o.CheckpointInterval, defaultCheckpointInterval)
+	if o.Key != nil {
+		o.CheckpointInterval = cmp.Or(o.CheckpointInterval, defaultCheckpointInterval)
+	}
 	switch {
 	case o.Mode&^0o666 != 0 || o.Mode&0o600 != 0o600:
 		return o, optionErrorf("%s is %#o; it must let the owner read and write, and have only read and write bits, like 0640", option("Mode"), uint32(o.Mode))

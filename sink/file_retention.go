@@ -33,10 +33,11 @@ type retention struct {
 	nextTry        time.Time // a pass on a full disk has freed nothing, and the next waits until then
 }
 
-// A diskAccess is how a pass reaches the active file.
-type diskAccess struct {
+// A pass is what differs between the janitor's runs of retention and those of a write.
+type pass struct {
 	sync.Locker                    // File.diskMu, unless the caller holds it
 	syncSince   func(uint64) error // as File.syncSince
+	maxTotal    int64
 }
 
 type noLock struct{}
@@ -61,7 +62,7 @@ func (r *retention) makeRoom(size int64) {
 	if size <= r.allowance {
 		return
 	}
-	r.applyLocked()
+	r.applyLocked(limit)
 	// Files that cannot be deleted must not slow every write.
 	r.allowance = max(room(), limit/8)
 }
@@ -73,18 +74,20 @@ func (r *retention) freeSpace() bool {
 	if time.Now().Before(r.nextTry) {
 		return false
 	}
-	if !r.applyLocked() {
+	// Here the reserve counts too, or it could fill a disk that has room for MaxTotalSize.
+	limit := r.opts.MaxTotalSize
+	if !r.applyLocked(max(limit-r.opts.reserve(), limit/2)) {
 		r.nextTry = time.Now().Add(watchInterval)
 	}
 	return true
 }
 
 // applyLocked is apply for a caller that holds File.diskMu.
-func (r *retention) applyLocked() bool {
-	return r.apply(diskAccess{noLock{}, func(faults uint64) error {
+func (r *retention) applyLocked(maxTotal int64) bool {
+	return r.apply(pass{noLock{}, func(faults uint64) error {
 		r.syncNow()
 		return r.faultSince(faults)
-	}})
+	}, maxTotal})
 }
 
 // listLocked returns the backups, and removes the helper files of those that are gone.
@@ -118,19 +121,19 @@ func (r *retention) totalSize(backups []*backup) (total int64) {
 //
 // The compliance.cleanup event is written and synced first. A crash in between
 // then leaves files that were to go, never a hole that nothing accounts for.
-func (r *retention) apply(disk diskAccess) bool {
+func (r *retention) apply(p pass) bool {
 	if !r.opts.retains() {
 		return false
 	}
-	expired, err := r.announce(disk)
+	expired, err := r.announce(p)
 	if err != nil {
 		err = fmt.Errorf("retention deletes nothing until it can record that: %w", cause(err))
 	} else {
 		err = r.remove(expired)
 	}
 	r.report(err)
-	disk.Lock()
-	defer disk.Unlock()
+	p.Lock()
+	defer p.Unlock()
 	if outOfSpace(err) {
 		r.state.release() // for the next pass, where only the sync finds the disk full
 	} else {
@@ -140,22 +143,22 @@ func (r *retention) apply(disk diskAccess) bool {
 }
 
 // announce returns the backups that may go, once the trail accounts for them.
-func (r *retention) announce(disk diskAccess) ([]*backup, error) {
-	disk.Lock()
+func (r *retention) announce(p pass) ([]*backup, error) {
+	p.Lock()
 	if r.recordedFaults != r.faults && len(r.cleanups) == 0 {
 		r.recorded = time.Time{} // the last event may be lost
 	}
 	recorded := r.recorded
-	disk.Unlock()
+	p.Unlock()
 
-	expired, events, err := r.plan(recorded)
+	expired, events, err := r.plan(p.maxTotal, recorded)
 	if err != nil || len(expired) == 0 {
 		return nil, err
 	}
 
-	disk.Lock()
+	p.Lock()
 	if !r.recorded.Equal(recorded) { // a write has run a pass meanwhile
-		disk.Unlock()
+		p.Unlock()
 		return nil, nil
 	}
 	if len(events) > 0 {
@@ -167,11 +170,11 @@ func (r *retention) announce(disk diskAccess) ([]*backup, error) {
 		err = r.writePending()
 	}
 	faults, sealed := r.recordedFaults, r.out.sealed()
-	disk.Unlock()
+	p.Unlock()
 
 	switch {
 	case err == nil:
-		return expired, disk.syncSince(faults)
+		return expired, p.syncSince(faults)
 	case outOfSpace(err) && !sealed:
 		// There is no chain to break, so the events can follow once the deletion has made room.
 		return expired, nil
@@ -181,14 +184,14 @@ func (r *retention) announce(disk diskAccess) ([]*backup, error) {
 
 // plan returns the expired backups, and cleanup events for those that were
 // rotated after recorded: a file that could not be deleted is not counted again.
-func (r *retention) plan(recorded time.Time) (expired []*backup, events [][]slog.Attr, err error) {
+func (r *retention) plan(maxTotal int64, recorded time.Time) (expired []*backup, events [][]slog.Attr, err error) {
 	r.filesMu.Lock()
 	defer r.filesMu.Unlock()
 	backups, err := r.listLocked()
 	if err != nil {
 		return nil, nil, err
 	}
-	expired = r.expired(backups, r.opts.MaxTotalSize)
+	expired = r.expired(backups, maxTotal)
 	if i := slices.IndexFunc(expired, func(b *backup) bool { return b.stamp.After(recorded) }); i >= 0 {
 		events, err = r.cleanupEvents(expired[i:])
 	}

@@ -3,25 +3,20 @@ package sink
 import (
 	"bytes"
 	"encoding/json"
+	"slices"
 )
 
 var newline = []byte{'\n'}
 
 // appendLines appends p, which is not empty, and a newline if p lacks one.
-func appendLines(dst, p []byte) []byte {
-	dst = append(dst, p...)
-	if p[len(p)-1] != '\n' {
-		dst = append(dst, '\n')
-	}
-	return dst
-}
+func appendLines(dst, p []byte) []byte { return append(dst, terminated(p)...) }
 
 // terminated returns p, or a copy with the newline that p lacks.
 func terminated(p []byte) []byte {
 	if p[len(p)-1] == '\n' {
 		return p
 	}
-	return appendLines(nil, p)
+	return slices.Concat(p, newline)
 }
 
 // auditObject returns line without the space around it if it is a JSON object

@@ -219,7 +219,6 @@ func (s *Stream) awaitBriefly(e *entry) error {
 	}
 	select {
 	case <-e.done:
-		return e.err
 	case <-time.After(time.Until(e.waitUntil)):
 	}
 	s.mu.Lock()
@@ -234,7 +233,6 @@ func (s *Stream) awaitBriefly(e *entry) error {
 func (s *Stream) await(ctx context.Context, e *entry) error {
 	select {
 	case <-e.done:
-		return e.err
 	case <-ctx.Done():
 	}
 	s.mu.Lock()

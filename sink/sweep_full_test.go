@@ -45,9 +45,14 @@ func onSmallDisk(t *testing.T, capacity int64) string {
 	}
 }
 
-// The disk fills between two rotations, while the files are above MaxTotalSize.
+// The disk fills between two rotations.
 func TestFullDiskStartsRetentionAndLosesNoLine(t *testing.T) {
-	const lines = 1500
+	t.Run("above MaxTotalSize", func(t *testing.T) { fillDiskAndGoOn(t, 115_000) })
+	t.Run("above it only with the reserve", func(t *testing.T) { fillDiskAndGoOn(t, 100_000) })
+}
+
+func fillDiskAndGoOn(t *testing.T, capacity int64) {
+	const lines = 1000
 	bothModes(t, func(t *testing.T, key ed25519.PrivateKey) {
 		if os.Getenv("SINK_CHILD") == "traced" {
 			require.NoError(t, handCallsToParent())
@@ -58,7 +63,7 @@ func TestFullDiskStartsRetentionAndLosesNoLine(t *testing.T) {
 			}
 			tell(step{Name: "end"}, errors.Join(err, f.Close()))
 		}
-		path := onSmallDisk(t, 115_000)
+		path := onSmallDisk(t, capacity)
 		tr := readTrail(t, path)
 		assert.Equal(t, span(tr.numbers()[0], lines), tr.numbers())
 		assert.NotEmpty(t, tr.only("compliance.cleanup"))
