@@ -148,7 +148,7 @@ func FuzzEditedTrail(f *testing.F) {
 
 func TestAnEventInDisguiseIsAProblem(t *testing.T) {
 	lines := smallTrail().lines
-	huge := `{"pad":"` + strings.Repeat("x", 9<<20) + `","audit":true}`
+	huge := `{"pad":"` + strings.Repeat("x", 18<<20) + `","audit":true}`
 	deep := `{"a":` + strings.Repeat("[", 300) + strings.Repeat("]", 300) + `,"\u0061udit":true}`
 	for _, text := range append([]string{huge, deep}, forgery.Disguises...) {
 		for _, opts := range []Options{{}, {Unordered: true}} {

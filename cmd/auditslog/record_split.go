@@ -16,7 +16,7 @@ import (
 
 const (
 	// maxRecorded leaves room for a seal within the longest line that readers take.
-	maxRecorded = 8<<20 - 1<<10
+	maxRecorded = 17<<20 - 1<<10
 	// lastCall is how long record goes on, once the drain is over, with input
 	// that was held up behind a stalled standard output.
 	lastCall = 200 * time.Millisecond

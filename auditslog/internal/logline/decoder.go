@@ -13,7 +13,8 @@ import (
 )
 
 // MaxLine is the longest line that is read, in bytes. It also bounds a rejoined or pretty-printed record.
-const MaxLine = 8 << 20
+// A handler writes lines of up to 16 MiB, and the rest is room for a log prefix or a second seal.
+const MaxLine = 17 << 20
 
 // Why a line is skipped.
 var (

@@ -265,8 +265,8 @@ func TestDamageIsReportedAndReadingGoesOn(t *testing.T) {
 		"sealed, brace lost":     {`"level":30,"aud1t":true` + sealed, 0, errInvalid},
 		"too deep":               {`{"audit":true,"a":` + strings.Repeat("[", 1e6), 0, errTooDeep},
 		"too long":               {`{"audit":true,"a":"` + strings.Repeat("x", MaxLine) + `"}`, 0, errTooLong},
-		"too long, pretty":       {"{\n" + strings.Repeat(` "a":"`+strings.Repeat("x", 1<<20)+"\",\n", 9) + ` "b":[` + "\n " + e + "]\n}", 0, errTooLong},
-		"too long, split":        {strings.Repeat(criTime+" stdout P "+strings.Repeat("x", 1<<20)+"\n", 9) + criTime + " stdout F " + e, 0, errTooLong},
+		"too long, pretty":       {"{\n" + strings.Repeat(` "a":"`+strings.Repeat("x", 1<<20)+"\",\n", MaxLine>>20+1) + ` "b":[` + "\n " + e + "]\n}", 0, errTooLong},
+		"too long, split":        {strings.Repeat(criTime+" stdout P "+strings.Repeat("x", 1<<20)+"\n", MaxLine>>20+1) + criTime + " stdout F " + e, 0, errTooLong},
 	} {
 		t.Run(name, func(t *testing.T) {
 			const before = 3000 // so that the line number crosses chunks

@@ -244,7 +244,7 @@ func TestADocumentOfAnySizeIsStreamed(t *testing.T) {
 					var m runtime.MemStats
 					runtime.GC()
 					runtime.ReadMemStats(&m)
-					require.Less(t, m.HeapAlloc, uint64(4*MaxLine), name)
+					require.Less(t, m.HeapAlloc, uint64(32<<20), name)
 				}
 			}
 			return nil
