@@ -77,19 +77,40 @@ func readRows(rows *sql.Rows) (all []row, err error) {
 
 // finish deletes the relayed rows and sets the invalid ones aside.
 func (c *claim) finish(ctx context.Context, relayed, invalid []row) error {
-	if err := c.apply(ctx, c.sql.remove, relayed); err != nil {
+	removed, err := c.apply(ctx, c.sql.remove, relayed)
+	if err != nil {
 		return err
 	}
-	if err := c.apply(ctx, c.sql.setAside, invalid); err != nil {
+	setAside, err := c.apply(ctx, c.sql.setAside, invalid)
+	if err != nil {
 		return err
 	}
 	if c.tx != nil {
-		return c.tx.Commit()
+		if err := c.tx.Commit(); err != nil {
+			return err
+		}
 	}
-	if len(relayed)+len(invalid) == len(c.rows) {
+	done := slices.Concat(relayed, invalid)
+	if removed+setAside < int64(len(done)) {
+		return c.checkGone(ctx, done)
+	}
+	if len(done) == len(c.rows) {
 		c.rows = nil // there is nothing to release
 	}
 	return nil
+}
+
+// checkGone fails if statements that succeeded have left some of the rows, which
+// would then be relayed without end. A low count of affected rows does not prove
+// that: on SQLite, another relay may have deleted them after the lease ran out.
+func (c *claim) checkGone(ctx context.Context, rows []row) error {
+	var left int
+	query := c.fill("SELECT count(*) FROM "+c.opts.Table+listedRows, rows, ",")
+	if err := c.db.QueryRowContext(ctx, query).Scan(&left); err != nil || left == 0 {
+		return err
+	}
+	return fmt.Errorf("the database reported no error but left %d of %d rows, which will be written again: "+
+		"look for a trigger, or row-level security without a policy for DELETE", left, len(rows))
 }
 
 // release frees the rows that are left. If that fails, the end of the connection or of the lease does it.
@@ -98,23 +119,32 @@ func (c *claim) release(ctx context.Context) {
 		_ = c.tx.Rollback()
 		return
 	}
-	_ = c.apply(ctx, fmt.Sprintf("UPDATE %s SET claimed_ms = 0%s AND claimed_ms = %d", c.opts.Table, listedRows, c.time), c.rows)
+	_, _ = c.apply(ctx, fmt.Sprintf("UPDATE %s SET claimed_ms = 0%s AND claimed_ms = %d", c.opts.Table, listedRows, c.time), c.rows)
 }
 
-// apply runs a statement on exactly these rows. A range could take in one that has committed since.
-func (c *claim) apply(ctx context.Context, statement string, rows []row) error {
+// apply runs a statement on exactly these rows, and returns how many it affected.
+// A range could take in one that has committed since.
+func (c *claim) apply(ctx context.Context, statement string, rows []row) (int64, error) {
 	if len(rows) == 0 {
-		return nil
-	}
-	seqs := make([]string, len(rows))
-	for i, r := range rows {
-		seqs[i] = strconv.FormatInt(r.seq, 10)
+		return 0, nil
 	}
 	var on Execer = c.db
 	if c.tx != nil {
 		on = c.tx
 	}
-	values := strings.NewReplacer("{kind}", strconv.Itoa(int(c.kind)), "{seqs}", strings.Join(seqs, c.sql.separator))
-	_, err := on.ExecContext(ctx, values.Replace(statement))
-	return err
+	result, err := on.ExecContext(ctx, c.fill(statement, rows, c.sql.separator))
+	if err != nil {
+		return 0, err
+	}
+	affected, _ := result.RowsAffected() // if the driver cannot tell, the rows are counted
+	return affected, nil
+}
+
+// fill puts the claim's kind and the rows' seqs into a statement.
+func (c *claim) fill(statement string, rows []row, separator string) string {
+	seqs := make([]string, len(rows))
+	for i, r := range rows {
+		seqs[i] = strconv.FormatInt(r.seq, 10)
+	}
+	return strings.NewReplacer("{kind}", strconv.Itoa(int(c.kind)), "{seqs}", strings.Join(seqs, separator)).Replace(statement)
 }

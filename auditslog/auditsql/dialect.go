@@ -47,6 +47,12 @@ const (
 	// joinedRows makes MySQL look up each row. Given a list, it scans a small table, even
 	// with an index hint, and then waits for the row of every transaction that is still open.
 	joinedRows = "(SELECT {seqs} AS n) AS listed STRAIGHT_JOIN TABLE_NAME FORCE INDEX (by_seq) ON seq = n"
+
+	// nullOutsideTransaction makes MariaDB refuse a row that would commit at once, as one does after a
+	// deadlock has rolled its transaction back. MySQL has no such variable, and takes this for a comment.
+	nullOutsideTransaction = " /*M! + IF(@@in_transaction OR NOT @@autocommit, 0, NULL) */"
+	// nullRefused is in the error that follows.
+	nullRefused = "Column 'kind' cannot be null"
 )
 
 // The line is binary, so that no character set can change it. No seq is ever used twice.
@@ -75,7 +81,7 @@ var dialects = map[Dialect]statements{
   UNIQUE KEY by_seq (seq)
 ) ENGINE=InnoDB;
 `,
-		insert:    "INSERT INTO TABLE_NAME (kind, created_ms, line) VALUES (?, ?, ?)",
+		insert:    "INSERT INTO TABLE_NAME (kind, created_ms, line) VALUES (?" + nullOutsideTransaction + ", ?, ?)",
 		remove:    "DELETE TABLE_NAME FROM " + joinedRows,
 		setAside:  "UPDATE " + joinedRows + " SET kind = -1",
 		separator: " AS n UNION ALL SELECT ",

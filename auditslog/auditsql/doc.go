@@ -19,7 +19,8 @@
 //	}
 //	return tx.Commit()
 //
-// Create the table with [Dialect.Schema], in the service's own migrations.
+// Create the table with [Dialect.Schema], in the service's own migrations. On SQLite,
+// open the database with a busy timeout and _txlock=immediate: the relay is a second writer.
 //
 // A row is deleted only once its line is committed to the writer, so a crash
 // between the two leaves a copy in the trail. Every event has an id, by which

@@ -7,7 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"reflect"
+	"strings"
 	"time"
 
 	"auditslog.example/auditslog"
@@ -86,6 +86,9 @@ type Execer interface {
 // Exec makes an [Execer] of a transaction's method that has another name or
 // result. For a pgx.Tx, it is auditsql.Exec(tx.Exec). The Execer's result is always nil.
 func Exec[Result any](exec func(ctx context.Context, query string, args ...any) (Result, error)) Execer {
+	if _, isPgx := any(*new(Result)).(pgxResult); isPgx {
+		return pgxExecer{execFunc[Result](exec)}
+	}
 	return execFunc[Result](exec)
 }
 
@@ -100,6 +103,10 @@ func (f execFunc[Result]) ExecContext(ctx context.Context, query string, args ..
 // inserts it in tx. It reaches the trail, with the time of this call, if and only if
 // tx commits. If Add fails, roll tx back.
 //
+// That holds only while tx is a transaction. Add refuses a pool, a connection outside
+// a transaction, and one that the database has rolled back, as far as it can tell:
+// docs/transactions.md lists the cases in which it cannot.
+//
 // A traffic event of a subject who has opted out is left out, and that is no error.
 // The logger's other handlers never see the event, and it is never coalesced.
 func (o *Outbox) Add(ctx context.Context, tx Execer, action auditslog.AuditAction, outcome auditslog.Outcome, details ...slog.Attr) error {
@@ -111,29 +118,22 @@ func (o *Outbox) Add(ctx context.Context, tx Execer, action auditslog.AuditActio
 		ctx = context.Background()
 	}
 	return h.Store(ctx, action, outcome, details, func(line deferred.Line) error {
-		if err := checkTransaction(tx); err != nil {
+		if err := o.checkTransaction(ctx, tx); err != nil {
 			return err
 		}
 		k := kindAudit
 		if line.Traffic {
 			k = kindTraffic
 		}
-		if _, err := tx.ExecContext(ctx, o.sql.insert, int64(k), time.Now().UnixMilli(), line.Bytes); err != nil {
-			return fmt.Errorf("inserting into %s: %w", o.opts.Table, err)
+		_, err := tx.ExecContext(ctx, o.sql.insert, int64(k), time.Now().UnixMilli(), line.Bytes)
+		if err == nil {
+			return nil
 		}
-		return nil
+		if o.dialect == MySQL && strings.Contains(err.Error(), nullRefused) {
+			err = noTransaction(tx)
+		}
+		return fmt.Errorf("inserting into %s: %w", o.opts.Table, err)
 	})
-}
-
-// checkTransaction refuses a pool, on which the row would commit at once, whatever becomes of the change.
-func checkTransaction(tx Execer) error {
-	if v := reflect.ValueOf(tx); tx == nil || v.Kind() == reflect.Pointer && v.IsNil() {
-		return errors.New("the transaction is nil")
-	}
-	if _, isPool := tx.(interface{ SetMaxOpenConns(int) }); isPool {
-		return fmt.Errorf("a %T is no transaction: give Add the transaction that makes the change, or use auditslog.Commit", tx)
-	}
-	return nil
 }
 
 // A Backlog is the committed events that wait in the table.
@@ -144,7 +144,8 @@ type Backlog struct {
 	Age time.Duration
 }
 
-// Backlog measures the table, for a service's metrics. Alert on its Age.
+// Backlog measures the table, for a service's metrics. Alert on its Age, and on its error:
+// it fails if PostgreSQL's row-level security has no policy that shows this user any row.
 func (o *Outbox) Backlog(ctx context.Context) (Backlog, error) {
 	var b Backlog
 	var oldest sql.NullInt64
@@ -152,8 +153,9 @@ func (o *Outbox) Backlog(ctx context.Context) (Backlog, error) {
 	if err != nil {
 		return Backlog{}, fmt.Errorf("auditsql: reading the backlog of %s: %w", o.opts.Table, err)
 	}
-	if oldest.Valid {
-		b.Age = max(time.Since(time.UnixMilli(oldest.Int64)), 0) // replicas' clocks differ
+	if !oldest.Valid {
+		return b, o.checkPolicies(ctx, "SELECT")
 	}
+	b.Age = max(time.Since(time.UnixMilli(oldest.Int64)), 0) // replicas' clocks differ
 	return b, nil
 }

@@ -31,6 +31,7 @@ func (o *Outbox) Run(ctx context.Context) {
 	for _, k := range relayedKinds { // apart, so that a failing traffic writer holds back nothing else
 		wg.Go(func() { o.run(ctx, k) })
 	}
+	o.watchPolicies(ctx)
 	wg.Wait()
 }
 
@@ -63,6 +64,9 @@ func (o *Outbox) run(ctx context.Context, k kind) {
 // through this relay or another. It returns the first error, and does not retry. Use
 // it in a test, in a short job, or at shutdown: events that are left wait for the next start.
 func (o *Outbox) Flush(ctx context.Context) error {
+	if err := o.checkPolicies(ctx, "SELECT", "UPDATE"); err != nil {
+		return err
+	}
 	var errs []error
 	for _, k := range relayedKinds {
 		errs = append(errs, o.flush(ctx, k))

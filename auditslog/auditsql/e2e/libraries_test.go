@@ -51,6 +51,7 @@ func end(tx interface {
 func refusesPool(t *testing.T, db database, pool auditsql.Execer) {
 	outbox := db.outbox(t, &memory{}, auditslog.Options{OnError: func(error) {}})
 	assert.ErrorContains(t, revoke(t.Context(), outbox, pool, "k"), "is no transaction")
+	assert.Zero(t, backlog(t, outbox).Events)
 }
 
 func TestRecipe(t *testing.T) {
@@ -106,9 +107,7 @@ func TestGORM(t *testing.T) {
 					return errors.Join(tx.Create(&change{key}).Error, revoke(t.Context(), outbox, tx.Statement.ConnPool, key), result)
 				})
 			})
-			if !prepared {
-				refusesPool(t, db, g.Statement.ConnPool)
-			}
+			refusesPool(t, db, g.Statement.ConnPool)
 		})
 	}
 }
@@ -130,6 +129,7 @@ func TestPgx(t *testing.T) {
 					return errors.Join(err, revoke(t.Context(), outbox, auditsql.Exec(tx.Exec), key), result)
 				})
 			})
+			refusesPool(t, db, auditsql.Exec(pool.Exec))
 		})
 	}
 }

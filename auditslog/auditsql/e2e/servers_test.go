@@ -94,7 +94,7 @@ func installMariaDB(e *engine) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	grant := fmt.Sprintf("GRANT ALL ON *.* TO test@'127.0.0.1' IDENTIFIED BY '%s';\n", e.password)
+	grant := fmt.Sprintf("GRANT ALL ON *.* TO test@'127.0.0.1' IDENTIFIED BY '%s' WITH GRANT OPTION;\n", e.password)
 	err = e.setUp(grant, "/usr/bin/mariadb-install-db", "--no-defaults", "--skip-test-db", "--datadir="+e.dir+"/data", "--tmpdir="+e.dir)
 	return []string{
 		server, "--no-defaults", "--datadir=" + e.dir + "/data", "--tmpdir=" + e.dir, "--socket=" + e.dir + "/socket", "--init-file=" + e.dir + "/setup",
