@@ -140,6 +140,8 @@ func (s *shipper) repair(ctx context.Context, p *pendingBatch) error {
 func refusalCause(m missingEvent) string {
 	tooLarge := fmt.Sprintf("its row of %d bytes may be over the engine's -insert.maxLineSizeBytes", m.Size)
 	switch age := time.Since(m.Time); {
+	case m.Size > 2<<20:
+		return fmt.Sprintf("its row of %d bytes is over the 2 MB that the engine takes, whatever its -insert.maxLineSizeBytes", m.Size)
 	case m.Size > 256<<10: // the engine's default
 		return tooLarge
 	case age > time.Hour:
