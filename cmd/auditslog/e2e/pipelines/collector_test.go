@@ -84,14 +84,18 @@ func TestCollectorDeliversAuditLinesWhole(t *testing.T) {
 	if output, err := exec.Command("go", "-C", "collector", "build", "-o", program, ".").CombinedOutput(); err != nil {
 		rig.Unavailable(t, fmt.Errorf("building the Collector: %w: %s", err, output))
 	}
-	for name, outage := range map[string]bool{"at once": false, "after an outage and a restart": true} {
+	for name, outage := range map[string]bool{"at once": false, "after an outage in which the file was compressed": true} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			dir, store := t.TempDir(), &otlpStore{down: outage}
 			server := httptest.NewServer(store)
 			t.Cleanup(server.Close)
 			output, events := serviceOutput(t, dir)
-			write(t, filepath.Join(dir, "app.log"), output)
+			early := output
+			if outage {
+				early = output[:len(output)/2+strings.Index(output[len(output)/2:], "\n")+1]
+			}
+			write(t, filepath.Join(dir, "app.log"), early)
 			config := write(t, filepath.Join(dir, "config.yaml"), snippet(t, "collector",
 				"/var/lib/otelcol", filepath.Join(dir, "not-there-yet"), "/var/log/app", dir, "https://store.example.com", server.URL))
 			asJSON := write(t, filepath.Join(dir, "json.yaml"), "exporters: {otlp_http: {encoding: json}}")
@@ -104,6 +108,8 @@ func TestCollectorDeliversAuditLinesWhole(t *testing.T) {
 				store.await(t, collector, "a refused request", func() bool { return store.refused > 0 })
 				collector.Signal(syscall.SIGTERM)
 				collector.Succeed()
+				write(t, filepath.Join(dir, "app.log"), output)
+				rig.Shell(t, dir, "mv app.log app-2026-12-20T09-20-00.123.log && gzip app-*.log && touch app.log").Succeed()
 				store.mu.Lock()
 				store.down = false
 				store.mu.Unlock()

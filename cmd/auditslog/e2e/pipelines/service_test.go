@@ -1,4 +1,4 @@
-// Package pipelines runs the snippets of docs/pipelines.md with the real jq, rsyslogd, logrotate and
+// Package pipelines runs the snippets of docs/pipelines.md with the real jq, rsyslogd, logrotate, rsync and
 // OpenTelemetry Collector.
 package pipelines
 
