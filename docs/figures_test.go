@@ -72,11 +72,18 @@ var figures = map[string][]string{
 		"one wait of {sink.defaultStallTimeout} ms; then {sink.defaultMaxQueue} MiB",
 		"or {sink.commitTimeout} s without a deadline",
 		"it waits at most {sink.defaultTimeout} s",
+		"takes over {sink.reportInterval} s",
+		"no more often than every {sink.reportInterval} s",
+		"`OnError` every {sink.reportInterval} s",
+		"context ends after {sink.firstArchiveTimeout} minutes",
+		"waits {sink.archiveGrace} s for the hook",
 	},
 	"docs/stacks.md": {"at most {auditslog/audithttp.maxLastFrame} MiB"},
 	"docs/transactions.md": {
 		"retries within {auditslog/auditsql.maxBackoff} s",
 		"for up to {auditslog/auditsql.writerTimeout} s",
+		"again every {auditslog/auditsql.maxBackoff} s",
+		"`OnError` every {auditslog/auditsql.policyInterval} s",
 		"on SQLite after {auditslog/auditsql.lease} s",
 	},
 	"docs/web.md": {

@@ -16,6 +16,8 @@ import (
 	"gopkg.in/natefinch/lumberjack.v2"
 
 	"auditslog.example/auditslog"
+	reading "auditslog.example/auditslog/trail"
+	"auditslog.example/auditslog/verify"
 	"auditslog.example/sink"
 )
 
@@ -56,6 +58,25 @@ func TestLumberjackRotatesAndCompressesWholeLinesThatVerify(t *testing.T) {
 			assert.Len(t, requireVerified(t, path).Chains, 2)
 		}
 	})
+}
+
+func TestSealedTrailIsAnExcerptOnceLumberjackHasDeletedAFile(t *testing.T) {
+	path := tempPath(t)
+	l := &lumberjack.Logger{Filename: path, MaxBackups: 1}
+	s := openLumberjack(t, l, testKey)
+	for n := range 3 {
+		write(t, s, n, n+1)
+		require.NoError(t, l.Rotate())
+	}
+	require.NoError(t, s.Close())
+	eventually(t, "lumberjack deletes", func() bool { return len(rotated(t, path)) == 1 })
+	assert.False(t, verified(t, path).OK)
+
+	files, err := reading.Open([]string{path}, nil)
+	require.NoError(t, err)
+	report, err := verify.Run(t.Context(), files, verify.Options{Keys: []ed25519.PublicKey{testKey.Public().(ed25519.PublicKey)}, Excerpt: true})
+	require.NoError(t, err)
+	assert.True(t, report.OK, "%v", report.Problems)
 }
 
 func TestLumberjackNeverRotatesTwiceInOneMillisecond(t *testing.T) {

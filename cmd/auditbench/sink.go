@@ -142,6 +142,14 @@ func sinkSuite(b *bench) error {
 		return err
 	}
 	b.row("file sink, default mode, one goroutine", r[0].String(), r[1].named(), r[0].ns/r[1].ns, atMost(1))
+	adapter := func(path string) (io.WriteCloser, error) {
+		return sink.NewLumberjack(&lumberjack.Logger{Filename: path}, nil)
+	}
+	r, err = b.compareFiles(15, b.size(10_000), fileContender{"NewLumberjack", adapter, logging(ourLog)}, theirs)
+	if err != nil {
+		return err
+	}
+	b.row("`NewLumberjack`, one goroutine", r[0].String(), r[1].named(), r[0].ns/r[1].ns, noTarget)
 	r, err = b.compareFiles(15, b.size(100_000), fileContender{"buffered", ourFile(sink.FileOptions{FlushInterval: 100 * time.Millisecond}), buffered}, theirs)
 	if err != nil {
 		return err
