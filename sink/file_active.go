@@ -85,9 +85,7 @@ func (a *activeFile) saveState() {
 }
 
 func (a *activeFile) close() {
-	if a.file != nil {
-		a.file.Close()
-	}
+	a.file.Close() // it may be nil
 	a.lock.release()
 }
 

@@ -41,7 +41,7 @@ func (f *File) janitorLoop() {
 			archiving = false
 		case <-ctx.Done():
 			closing, archiving = nil, false
-			archiveErr = errors.New("closing without waiting for Archive; the next run calls it again")
+			archiveErr = errors.New("closing without waiting any longer; any file that Archive has not taken is left for the next run")
 		}
 		f.disk.report(archiveErr)
 		waiting := unarchived(f.tidy())

@@ -117,7 +117,7 @@ func (r *retention) totalSize(backups []*backup) (total int64) {
 	return total + sizeOf(backups)
 }
 
-// apply is one pass. It reports whether backups had expired and are now gone.
+// apply runs one pass. It reports whether backups had expired and are now gone.
 //
 // The compliance.cleanup event is written and synced first. A crash in between
 // then leaves files that were to go, never a hole that nothing accounts for.

@@ -47,6 +47,7 @@ func TestArchiveThatHangsStopsNeitherCompressionNorClose(t *testing.T) {
 		assert.Equal(t, 3, strings.Count(errs.String(), "has not returned"), "%s", errs)
 		assert.Contains(t, errs.String(), "files that wait for Archive: 4")
 		require.NoError(t, f.Close())
+		assert.Contains(t, errs.String(), "left for the next run")
 		assert.EqualValues(t, 1, calls.Load(), "the hook has one call at a time")
 		assert.Len(t, rotated(t, path), 4)
 	})

@@ -65,13 +65,19 @@ func (a *activeFile) suspectLoss(why string, err error) {
 	a.maybeLost.add(loss{uncounted: true, eventsUnknown: true, from: a.opened, to: clock(), reason: why + ", so lines may be lost: " + cause(err).Error()})
 }
 
-// retire lets go of the file. The syncer syncs and closes it.
+// retire lets go of the file, and has the syncer sync and close it. A sealed file
+// must have been synced just before. To wake the syncer for that one would only
+// make writers wait for the lock.
 func (a *activeFile) retire() {
-	a.retired, a.file = append(a.retired, a.file), nil
+	if a.out.sealed() {
+		a.file.Close()
+	} else {
+		a.retired = append(a.retired, a.file)
+		a.wakeSyncer.raise()
+	}
+	a.file = nil
 	if len(a.retired) > maxRetired || !renamesOpenFiles {
 		a.syncNow()
-	} else {
-		a.wakeSyncer.raise()
 	}
 }
 

@@ -90,7 +90,10 @@ func (r *run) withDeletedFiles(path string) (all trail, err error) {
 		there, gone := filepath.Join(filepath.Dir(path), name), parse(r.deleted[name]).events
 		// If its rename was never synced, it is still there as the active file.
 		isActive := len(gone) > 0 && slices.ContainsFunc(tr.events, func(e event) bool { return bytes.Equal(e.Raw, gone[0].Raw) })
-		if !exists(there) && !exists(there+".gz") && (name <= newest || excused && !isActive) {
+		// If older lines are back, the power cut has undone both its making and its deletion.
+		neverSynced := slices.ContainsFunc(gone, func(e event) bool { return e.Details.N > tr.numbers()[0] })
+		accountedFor := name <= newest || excused && !isActive && !neverSynced
+		if !exists(there) && !exists(there+".gz") && accountedFor {
 			all.events = append(all.events, gone...)
 		}
 	}
