@@ -21,7 +21,7 @@ import (
 var figures = map[string][]string{
 	"README.md": {"at most {auditslog/internal/encode.DefaultLine} KiB, and a string {auditslog/internal/encode.DefaultString} KiB"},
 	"docs/cli.md": {
-		"Past {auditslog/trail.sortMemory} MiB",
+		"Past {auditslog/internal/sorter.Memory} MiB",
 		"{auditslog/internal/summary.burstEvents} or more failed",
 		"within {auditslog/internal/summary.burstMinutes} clock minutes",
 		"{auditslog/internal/summary.maxRows} names of each kind, {auditslog/internal/summary.maxMinutes} minutes with failures",
@@ -44,10 +44,10 @@ var figures = map[string][]string{
 	"docs/input.md": {
 		"a record over {auditslog/internal/logline.MaxLine} MiB, or nested more than {auditslog/internal/jsonscan.MaxDepth} deep",
 		"After {cmd/auditslog.maxLineWarnings} warnings",
-		"{auditslog/internal/logline.maxLayers} layers",
-		"plus {auditslog/internal/logline.maxRatio} times",
-		"window of {auditslog/internal/logline.maxWindow} MiB",
-		"{auditslog/internal/logline.maxMembers} entries or {auditslog/internal/logline.maxArchiveSize} GiB",
+		"{auditslog/internal/unpack.maxLayers} layers",
+		"plus {auditslog/internal/unpack.maxRatio} times",
+		"window of {auditslog/internal/unpack.maxWindow} MiB",
+		"{auditslog/internal/unpack.maxMembers} entries or {auditslog/internal/unpack.maxArchiveSize} GiB",
 	},
 	"docs/line.md": {
 		"up to {auditslog.maxDropped} details",

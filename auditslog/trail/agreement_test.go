@@ -107,7 +107,6 @@ func checkEditedTrail(t *testing.T, seed uint64, perFile int, extra string) {
 			require.NoError(t, os.Rename(filepath.Join(dir, victim), filepath.Join(dir, name())))
 		} else {
 			write(t, dir, victim, events()...)
-			longLived.recent.Store(nil) // as happens after a second
 		}
 	}
 }

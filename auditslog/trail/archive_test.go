@@ -66,7 +66,7 @@ func TestADamagedArchiveIsIncomplete(t *testing.T) {
 		require.True(t, strings.HasPrefix(got, "a"), got)
 		last := warnings[len(warnings)-1]
 		require.True(t, last.Incomplete)
-		require.ErrorContains(t, last.Err, want)
+		require.Contains(t, last.String(), want)
 	}
 }
 

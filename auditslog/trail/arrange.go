@@ -2,67 +2,63 @@ package trail
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"slices"
 
-	"auditslog.example/auditslog/internal/logline"
+	"auditslog.example/auditslog/internal/listing"
+	"auditslog.example/auditslog/internal/unpack"
 )
 
-// arrange settles by content what names cannot: which files are copies, and how files that were rotated
-// under different schemes follow one another.
-func (s *snapshot) arrange(ctx context.Context) error {
-	unknownSize := false
-	for i, files := range s.trails {
-		err := s.markCopies(ctx, files)
-		if err != nil {
-			return err
-		}
-		files = slices.DeleteFunc(files, func(f *file) bool {
-			if f.isCopy {
-				f.close()
-			}
-			return f.isCopy
-		})
-		s.trails[i] = files
-		if err := s.mergeSchemes(ctx, files); err != nil {
-			return err
-		}
-		for i, f := range files {
-			if i > 0 {
-				f.previous = files[i-1]
-			}
-			if f.stream {
-				unknownSize = true
-			} else {
-				s.total += f.info.Size()
-			}
-		}
+// arrange settles by content what names cannot: which of a trail's files are copies, and how those that
+// were rotated in different ways follow one another.
+func (s *snapshot) arrange(ctx context.Context, listed []*file) ([]*file, error) {
+	files, err := s.withoutCopies(ctx, listed)
+	if err == nil {
+		err = s.interleave(ctx, files)
 	}
-	if unknownSize {
-		s.total = 0
+	for i := 1; i < len(files); i++ {
+		files[i].previous, files[i-1].hasNext = files[i-1], true
 	}
-	return nil
+	return files, err
 }
 
-// markCopies compares each plain file with the compressed ones of the same name, which come just before it.
-// If one holds all that the other does, the other is a copy. Two compressors' files are never copies:
-// logrotate stops renumbering the ones that it used to make.
-func (s *snapshot) markCopies(ctx context.Context, files []*file) error {
+// A lineage is the files of a trail that lie in one directory and are named in one way.
+type lineage struct {
+	dir    string
+	scheme listing.Scheme
+}
+
+func (f *file) lineage() lineage { return lineage{f.Dir, f.Scheme} }
+
+// withoutCopies compares each plain file with those of the same name that come just before it: compressed ones,
+// or earlier versions in a tar. If one holds all that the other does, the other is a copy. Two compressors'
+// files are never copies: logrotate stops renumbering the ones that it used to make.
+func (s *snapshot) withoutCopies(ctx context.Context, files []*file) ([]*file, error) {
+	isCopy := map[*file]bool{}
 	for i, plain := range files {
-		for j := i - 1; j >= 0 && plain.compression == "" && files[j].scheme == plain.scheme && files[j].order == plain.order; j-- {
-			compressed := files[j]
-			result, err := s.compareCached(ctx, plain, compressed)
-			if err != nil {
-				return err
+		for _, other := range slices.Backward(files[:i]) {
+			if plain.Compression != "" || other.Order != plain.Order || other.lineage() != plain.lineage() {
+				break
 			}
-			compressed.isCopy = result == plainHasAll
-			plain.isCopy = plain.isCopy || result == compressedHasMore && plain.info.Size() > 0
+			result, err := s.compareOnce(ctx, plain, other)
+			if err != nil {
+				return nil, err
+			}
+			isCopy[other] = isCopy[other] || result == plainHasAll
+			isCopy[plain] = isCopy[plain] || result == otherHasMore
 		}
 	}
-	return nil
+	return slices.DeleteFunc(slices.Clone(files), func(f *file) bool {
+		if isCopy[f] {
+			f.handle.Close() // it may be nil
+		}
+		return isCopy[f]
+	}), nil
 }
 
 type comparison int
@@ -70,81 +66,59 @@ type comparison int
 const (
 	different comparison = iota
 	plainHasAll
-	compressedHasMore
+	otherHasMore
 )
 
-// compareCached spares a follower from comparing the same two files at every poll.
-func (s *snapshot) compareCached(ctx context.Context, plain, compressed *file) (comparison, error) {
-	type compared struct {
-		plain      readState
-		compressed version
-		result     comparison
+// compareOnce spares a follower from comparing the same two files at every poll.
+func (s *snapshot) compareOnce(ctx context.Context, plain, other *file) (comparison, error) {
+	key := cacheKey{plain.version(), fmt.Sprint("copy", other.version())}
+	if result, known := s.facts.get(key).(comparison); known {
+		return result, nil
 	}
-	key := cacheKey{compressed.path, "copy"}
-	old, ok := s.comparisons.get(key).(*compared)
-	if ok && !s.fresh && old.compressed == compressed.version() &&
-		(old.plain.untouched(plain) || old.result == plainHasAll && old.plain.appendedTo(plain)) {
-		return old.result, nil
-	}
-	result, err := s.compareText(ctx, plain, compressed)
-	if err == nil {
-		state := readState{info: plain.info}
-		if plain.handle != nil {
-			state.plain, state.mark.Offset, state.edgeSum = true, plain.info.Size(), edgeSum(plain.handle, plain.info.Size())
-		}
-		s.comparisons.put(key, &compared{state, compressed.version(), result}, 256)
+	result, err := s.compare(ctx, plain, other)
+	if err == nil && other.version().isSettled(s.listed) {
+		s.facts.put(key, s.listed, result, 0)
 	}
 	return result, err
 }
 
-// compareText reads the text of both files. One that fails in any way but by being cut short counts as different,
+// compare reads the text of both files. One that fails in any way but by being cut short counts as different,
 // so that it is read and reported.
-func (s *snapshot) compareText(ctx context.Context, plain, compressed *file) (comparison, error) {
+func (s *snapshot) compare(ctx context.Context, plain, other *file) (comparison, error) {
 	var texts [2]io.Reader
-	for i, f := range [...]*file{plain, compressed} {
-		in, handle, err := s.open(f, new(reading))
-		if handle != nil && handle != f.handle {
-			defer handle.Close()
+	for i, f := range [...]*file{plain, other} {
+		content, release, err := s.open(ctx, f, &reading{quiet: true})
+		defer release()
+		if archive := content.Archive; archive != nil && len(archive.Members) == 1 && archive.Err == nil {
+			content, err = archive.Unpack(archive.Members[0], nil)
+			defer content.Close()
 		}
-		if err == nil {
-			var content logline.Content
-			content, err = (*logline.Taps)(nil).Open(in)
-			texts[i] = content.Text
-			if archive := content.Archive; archive != nil {
-				defer archive.Close()
-				if len(archive.Members) != 1 || archive.Err != nil {
-					return different, nil
-				}
-				texts[i] = memberText(archive, archive.Members[0])
-			}
-		}
+		isUnfinished := errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, fs.ErrNotExist)
+		wasUnpacked := errors.Is(err, unpack.ErrFormat) && !f.isGzip() // by the user, as the error for such a file asks
 		switch {
 		case errors.Is(err, errMoved):
 			return different, err
-		case f == compressed && (errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, fs.ErrNotExist)):
+		case f == other && (isUnfinished || wasUnpacked):
 			return plainHasAll, nil
-		case f == compressed && errors.Is(err, logline.ErrFormat) && !f.compressed():
-			return plainHasAll, nil // the user has unpacked it, as the error for such a file asks
-		case err != nil:
+		case content.Text == nil:
 			return different, nil
 		}
+		texts[i] = content.Text
 	}
-	return compareReaders(ctx, texts[0], texts[1])
-}
-
-func compareReaders(ctx context.Context, plain, compressed io.Reader) (comparison, error) {
 	a, b := make([]byte, 32<<10), make([]byte, 32<<10)
-	for ctx.Err() == nil {
-		n, plainErr := io.ReadFull(plain, a)
-		m, compressedErr := io.ReadFull(compressed, b)
+	for begun := false; ctx.Err() == nil; begun = true {
+		n, plainErr := io.ReadFull(texts[0], a)
+		m, otherErr := io.ReadFull(texts[1], b)
 		switch common := min(n, m); {
 		case errors.Is(plainErr, errMoved):
 			return different, plainErr
-		case !bytes.Equal(a[:common], b[:common]), !endsCleanly(plainErr), !endsCleanly(compressedErr):
+		case !bytes.Equal(a[:common], b[:common]), !endsCleanly(plainErr), !endsCleanly(otherErr):
+			return different, nil
+		case m > n && n == 0 && !begun: // an empty file is a new one, not a copy
 			return different, nil
 		case m > n:
-			return compressedHasMore, nil
-		case compressedErr != nil:
+			return otherHasMore, nil
+		case otherErr != nil:
 			return plainHasAll, nil
 		}
 	}
@@ -155,30 +129,28 @@ func endsCleanly(err error) bool {
 	return err == nil || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
 }
 
-// mergeSchemes interleaves the files of different schemes by their first events. Within a scheme the names
-// decide, since rotation keeps them in order even when the clock steps back.
-func (s *snapshot) mergeSchemes(ctx context.Context, files []*file) error {
-	if active := slices.IndexFunc(files, func(f *file) bool { return f.scheme == notRotated }); active >= 0 {
+// interleave merges the lineages of rotated files by their first events. Within one the names decide,
+// since rotation keeps them in order even when the clock steps back.
+func (s *snapshot) interleave(ctx context.Context, files []*file) error {
+	if active := slices.IndexFunc(files, func(f *file) bool { return f.Scheme == listing.Active }); active >= 0 {
 		files = files[:active]
 	}
-	if len(files) == 0 || files[0].scheme == files[len(files)-1].scheme {
+	if !slices.ContainsFunc(files, func(f *file) bool { return f.lineage() != files[0].lineage() }) {
 		return nil
 	}
-	if err := s.peekAll(ctx, files); err != nil {
+	if err := s.peek(ctx, files...); err != nil {
 		return err
 	}
-	var queues [notRotated][]*file
-	for _, f := range files {
-		queues[f.scheme] = append(queues[f.scheme], f)
-	}
-	for i := range files {
-		files[i] = nil
-		for _, q := range queues {
-			if len(q) > 0 && (files[i] == nil || q[0].first < files[i].first) {
-				files[i] = q[0]
-			}
-		}
-		queues[files[i].scheme] = queues[files[i].scheme][1:]
-	}
+	merge(files, (*file).lineage, func(f *file) int64 { return f.First })
 	return nil
+}
+
+// merge sorts files by a time, but keeps the order of those in one group.
+func merge[G comparable](files []*file, groupOf func(*file) G, timeOf func(*file) int64) {
+	latest, rank := map[G]int64{}, map[*file]int64{}
+	for _, f := range files {
+		rank[f] = max(latest[groupOf(f)], timeOf(f))
+		latest[groupOf(f)] = rank[f]
+	}
+	slices.SortStableFunc(files, func(a, b *file) int { return cmp.Compare(rank[a], rank[b]) })
 }

@@ -1,39 +1,30 @@
 package trail
 
 import (
-	"container/list"
-	"crypto/sha256"
-	"fmt"
 	"sync"
+	"time"
 )
 
-// A cache keeps answers about files, and drops the least recently used. What is put in never changes, and
-// whoever takes it out checks that the file has not. A nil cache keeps nothing.
+// A cache keeps what has been found out about versions of files. What is put in never changes. When it is
+// full it drops entries at random, which keeps some use even if each question needs more than fits.
+// A nil cache keeps nothing.
 type cache struct {
 	mu      sync.Mutex
 	room    int // bytes
-	limit   int
-	entries map[cacheKey]*list.Element
-	byUse   list.List // of *cacheEntry, latest first
+	entries map[cacheKey]cacheEntry
 }
 
-type cacheKey struct{ path, question string }
+type cacheKey struct {
+	version  version
+	question string
+}
 
 type cacheEntry struct {
-	key   cacheKey
 	value any
 	size  int
 }
 
-func newCache(bytes int) *cache {
-	return &cache{room: bytes, limit: bytes, entries: map[cacheKey]*list.Element{}}
-}
-
-// question digests a filter and whatever else an answer depends on.
-func (m *matcher) question(more ...any) string {
-	sum := sha256.Sum256(fmt.Appendf(nil, "%#v %#v", m.Filter, more))
-	return string(sum[:])
-}
+func newCache(bytes int) *cache { return &cache{room: bytes, entries: map[cacheKey]cacheEntry{}} }
 
 func (c *cache) get(key cacheKey) any {
 	if c == nil {
@@ -41,33 +32,24 @@ func (c *cache) get(key cacheKey) any {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	e := c.entries[key]
-	if e == nil {
-		return nil
-	}
-	c.byUse.MoveToFront(e)
-	return e.Value.(*cacheEntry).value
+	return c.entries[key].value
 }
 
-func (c *cache) put(key cacheKey, value any, size int) {
-	size += 512 + len(key.path)
-	if c == nil || size > c.limit {
+// put keeps a value of about so many bytes, unless the file, listed at the given time, could have changed unseen.
+func (c *cache) put(key cacheKey, listed time.Time, value any, size int) {
+	if c == nil || !key.version.isSettled(listed) {
 		return
 	}
+	size += 256 + len(key.version.Path) + len(key.question)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if old := c.entries[key]; old != nil {
-		c.removeLocked(old)
+	c.room += c.entries[key].size - size
+	c.entries[key] = cacheEntry{value, size}
+	for key, entry := range c.entries {
+		if c.room >= 0 {
+			break
+		}
+		delete(c.entries, key)
+		c.room += entry.size
 	}
-	for c.room < size {
-		c.removeLocked(c.byUse.Back())
-	}
-	c.room -= size
-	c.entries[key] = c.byUse.PushFront(&cacheEntry{key, value, size})
-}
-
-func (c *cache) removeLocked(e *list.Element) {
-	entry := c.byUse.Remove(e).(*cacheEntry)
-	delete(c.entries, entry.key)
-	c.room += entry.size
 }

@@ -37,23 +37,25 @@ func visitTo(t *testing.T, source Source, f Filter, afterEach func()) (v visit) 
 	return v
 }
 
-func TestARepeatVisitReadsOnlyWhatIsNew(t *testing.T) {
+// settle waits until the files that have just been written are old enough to be cached.
+func settle() { time.Sleep(25 * time.Millisecond) }
+
+func TestARepeatVisitReadsOnlyTheFilesThatItMust(t *testing.T) {
 	dir := t.TempDir()
 	for i := range 4 {
 		write(t, dir, rotatedName((i+1)*hour)+".gz", series("", i*hour, 1000, 200)...)
 	}
-	path := write(t, dir, "audit.log", series("active", 4*hour, 1, 5)...)
-	files := open(t, path)
-	bytesRead := func(f Filter) (n int64) {
-		visitTo(t, files, f, func() { n, files.read = n+files.read, 0 })
+	active := series("active", 4*hour, 1, 50)
+	files := open(t, write(t, dir, "audit.log", active...))
+	bytesRead := func(f Filter) (n int) {
+		settle()
+		visitTo(t, files, f, func() { n, files.read = n+int(files.read), 0 })
 		return n
 	}
-	require.Positive(t, bytesRead(Filter{}))
-	require.Zero(t, bytesRead(Filter{}))
-	require.Zero(t, bytesRead(Filter{Since: at(-hour), Until: at(9 * hour)}), "another period with the same events")
-	more := text(series("more", 5*hour, 1, 3))
-	appendTo(t, path, more)
-	require.EqualValues(t, 4*len(more), bytesRead(Filter{}))
+	size := len(text(active))
+	require.Greater(t, bytesRead(Filter{}), 4*size)
+	require.Equal(t, size, bytesRead(Filter{}), "the page of events")
+	require.Equal(t, 4*size, bytesRead(Filter{Since: at(-hour), Until: at(9 * hour)}), "a period that has all of each rotated file")
 }
 
 func TestRememberedAnswersEqualFreshOnes(t *testing.T) {
@@ -89,6 +91,9 @@ func TestRememberedAnswersEqualFreshOnes(t *testing.T) {
 		default:
 			appendTo(t, path, text(events()))
 		}
+		if random.IntN(3) == 0 {
+			settle()
+		}
 		f := [...]Filter{{}, {}, {Scope: "w1"}, {Since: at(random.IntN(now + 1))}, {Until: at(random.IntN(now + 1))}}[random.IntN(5)]
 		fresh, err := Open([]string{path}, &Options{NoCache: true})
 		require.NoError(t, err)
@@ -103,43 +108,17 @@ func TestRememberedAnswersEqualFreshOnes(t *testing.T) {
 	}
 }
 
-func TestAListingIsReusedOnlyWhileItsDirectoryIsUnchanged(t *testing.T) {
-	dir := t.TempDir()
-	old := write(t, dir, rotatedName(1), line(0, "a"))
-	path := write(t, dir, "audit.log", line(2, "b"))
-	files := open(t, path)
-	all := func() string { return ids(collect(t, files.Search(t.Context(), Query{}))) }
-	require.Equal(t, "a b", all())
-	require.Nil(t, files.recent.Load(), "the directory has only just changed")
-
-	settle := func(when time.Time) *recentListing {
-		require.NoError(t, os.Chtimes(dir, when, when))
-		all()
-		require.NotNil(t, files.recent.Load())
-		files.recent.Load().life = time.Hour
-		return files.recent.Load()
-	}
-	listing := settle(epoch)
-	appendTo(t, path, text([]string{line(3, "c")}))
-	require.Equal(t, "a b c", all())
-	require.Same(t, listing, files.recent.Load())
-
-	require.NoError(t, os.Rename(path, filepath.Join(dir, rotatedName(4))))
-	write(t, dir, "audit.log", line(5, "d"))
-	require.Equal(t, "a b c d", all())
-	settle(at(1000))
-	require.NoError(t, os.Remove(old))
-	require.Equal(t, "b c d", all())
-	require.Empty(t, files.warnings)
-}
-
-func TestTheCacheDropsTheLeastRecentlyUsed(t *testing.T) {
+func TestTheCacheStaysWithinItsRoom(t *testing.T) {
 	c := newCache(25_000)
-	a, b, d := cacheKey{path: "a"}, cacheKey{path: "b"}, cacheKey{path: "d"}
-	c.put(a, 1, 10_000)
-	c.put(b, 2, 10_000)
-	c.get(a)
-	c.put(d, 3, 10_000)
-	c.put(b, 4, 30_000)
-	require.Equal(t, []any{1, nil, 3}, []any{c.get(a), c.get(b), c.get(d)})
+	key := func(n int) cacheKey { return cacheKey{version: version{Path: "audit.log", Size: int64(n)}} }
+	for n := range 10 {
+		c.put(key(n), time.Now(), n, 10_000)
+	}
+	require.Len(t, c.entries, 2)
+	for k, entry := range c.entries {
+		require.EqualValues(t, k.version.Size, entry.value)
+	}
+	justChanged := cacheKey{version: version{Path: "audit.log", Modified: time.Now().UnixNano()}}
+	c.put(justChanged, time.Unix(0, justChanged.version.Modified), 1, 0)
+	require.Nil(t, c.get(justChanged))
 }

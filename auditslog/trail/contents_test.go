@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"auditslog.example/auditslog/internal/listing"
 )
 
 func TestSpansAreKeptBetweenRunsUntilAFileChanges(t *testing.T) {
@@ -65,7 +67,9 @@ func TestAnActiveFileMayHaveARotatedFilesName(t *testing.T) {
 	for _, name := range []string{"audit.log.2", "audit.log.8080", "audit.log-20261220", "audit.log.20261220", rotatedName(7)} {
 		t.Run(name, func(t *testing.T) {
 			dir, ext := t.TempDir(), filepath.Ext(name)
-			backup := func(ms int) string { return strings.TrimSuffix(name, ext) + "-" + at(ms).Format(stampLayout) + ext }
+			backup := func(ms int) string {
+				return strings.TrimSuffix(name, ext) + "-" + at(ms).Format(listing.StampLayout) + ext
+			}
 			write(t, dir, "."+name+".lock")
 			other, path := write(t, dir, "audit.log", line(9, "other")), write(t, dir, name, line(0, "a"))
 			var saved []byte
@@ -101,7 +105,7 @@ func TestAPositionSavedWhenAnActiveFileWasTakenForRotatedStillCounts(t *testing.
 	path := write(t, dir, "audit.log.2", line(2, "sent"))
 	var saved []byte
 	require.Equal(t, "sent", ship(t, open(t, path), &saved, 0))
-	write(t, dir, "audit.log-"+at(1).Format(stampLayout)+".2", line(0, "missed"))
+	write(t, dir, "audit.log-"+at(1).Format(listing.StampLayout)+".2", line(0, "missed"))
 	appendTo(t, path, text([]string{line(3, "new")}))
 	require.Equal(t, "missed new", ship(t, open(t, path), &saved, 0))
 }
@@ -216,7 +220,7 @@ func TestMoreActiveFilesThanAreHeldOpenAreAllRead(t *testing.T) {
 		require.Equal(t, at(n), l.Event().Time)
 		if n == 0 {
 			last := fmt.Sprintf("%04d", maxHeld+1)
-			require.NoError(t, os.Rename(filepath.Join(dir, last+".log"), filepath.Join(dir, last+"-"+at(0).Format(stampLayout)+".log")))
+			require.NoError(t, os.Rename(filepath.Join(dir, last+".log"), filepath.Join(dir, last+"-"+at(0).Format(listing.StampLayout)+".log")))
 			write(t, dir, last+".log", line(0, "later"))
 		}
 		n++

@@ -14,6 +14,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"auditslog.example/auditslog/internal/sorter"
 )
 
 // identified returns the line of event n, whose time is shared by perInstant events. Seq tells its copies apart.
@@ -30,10 +32,10 @@ func appendText(t testing.TB, path, text string) {
 	require.NoError(t, f.Close())
 }
 
-func rememberFew(t *testing.T, events, memory int) {
-	oldEvents, oldMemory := blockEvents, seenMemory
-	blockEvents, seenMemory = events, memory
-	t.Cleanup(func() { blockEvents, seenMemory = oldEvents, oldMemory })
+func rememberFew(t *testing.T, blocks int) {
+	slots, most := blockSlots, maxBlocks
+	blockSlots, maxBlocks = 16, blocks
+	t.Cleanup(func() { blockSlots, maxBlocks = slots, most })
 }
 
 // idsIn pages through a search by its cursors.
@@ -52,10 +54,9 @@ func idsIn(t *testing.T, files *Files, q Query) (ids []string) {
 }
 
 func TestCopiesCountOnceWhileTrailsGrowRotateAndExpire(t *testing.T) {
-	rememberFew(t, 10, seenMemory)
-	oldMemory := sortMemory
-	sortMemory = 16 << 10
-	defer func() { sortMemory = oldMemory }()
+	rememberFew(t, 1000)
+	smallSortMemory(t)
+	sorter.Memory = 4 << 10
 	for seed := range uint64(3) {
 		random, dir, perInstant := rand.New(rand.NewPCG(seed, 0)), t.TempDir(), []int{1, 3, 40}[seed]
 		appendText(t, filepath.Join(dir, "a.log"), "")
@@ -85,7 +86,7 @@ func TestCopiesCountOnceWhileTrailsGrowRotateAndExpire(t *testing.T) {
 				require.NoError(t, os.Remove(backups[0]))
 				delete(held, backups[0])
 			}
-			cached.recent.Store(nil)
+			settle()
 
 			for _, from := range []int{0, next / 2 / perInstant} {
 				filter := Filter{}
@@ -128,7 +129,7 @@ func piped(t *testing.T, text string) *Files {
 }
 
 func TestOnlyTheSameLineWithAULIDIsACopy(t *testing.T) {
-	line := identified(1, 1, 1)
+	line, invoice := identified(1, 1, 1), `{"audit":true,"id":"invoice-2026-12-20-0000042"}`+"\n"
 	for name, c := range map[string]struct {
 		first, second string
 		events        int
@@ -139,6 +140,7 @@ func TestOnlyTheSameLineWithAULIDIsACopy(t *testing.T) {
 		"another outcome":         {line, strings.Replace(line, "success", "failure", 1), 2},
 		"a member after the seal": {line, strings.Replace(line, "}}", `},"ip":{}}`, 1), 2},
 		"no id":                   {`{"audit":true}` + "\n", `{"audit":true}` + "\n", 2},
+		"an id of 26 bytes":       {invoice, invoice, 2},
 		"another logger's id":     {`{"audit":true,"id":"u-7"}` + "\n", `{"audit":true,"id":"u-7"}` + "\n", 2},
 	} {
 		totals, err := piped(t, c.first+c.second).Count(t.Context(), Filter{})
@@ -146,6 +148,31 @@ func TestOnlyTheSameLineWithAULIDIsACopy(t *testing.T) {
 		assert.EqualValues(t, c.events, totals.Lines, name)
 		assert.Len(t, idsInOne(t, piped(t, c.first+c.second).Search(t.Context(), Query{Limit: 5})), c.events, name)
 		assert.Len(t, idsInOne(t, piped(t, c.first+c.second).Follow(t.Context(), Filter{}, "")), c.events, name)
+	}
+}
+
+func TestAnUnsealedCopyNeverTakesTheSealedEventsPlace(t *testing.T) {
+	smallSortMemory(t)
+	sorter.Memory = 4 << 10
+	var sealed, unsealed []string
+	for n := range 200 {
+		open := strings.TrimSuffix(identified(n, 7, n), fmt.Sprintf(`,"seal":{"seq":%d}}`+"\n", n))
+		sealed, unsealed = append(sealed, fmt.Sprintf(`%s,"seal":{"hash":"%064d"}}`, open, n)), append(unsealed, open+"}")
+	}
+	for _, lines := range [][]string{slices.Concat(unsealed, sealed), slices.Concat(sealed, unsealed)} {
+		files := open(t, write(t, t.TempDir(), "audit.log", lines...))
+		for _, q := range []Query{{}, {Newest: true}, {Limit: 5}, {Newest: true, Limit: 5}} {
+			var got []string
+			for page := collect(t, files.Search(t.Context(), q)); len(page) > 0; page = collect(t, files.Search(t.Context(), q)) {
+				for _, e := range page {
+					got, q.After = append(got, string(e.Raw)), e.Cursor
+				}
+			}
+			if q.Newest {
+				slices.Reverse(got)
+			}
+			require.Equal(t, sealed, got, "%+v", q)
+		}
 	}
 }
 
@@ -158,7 +185,7 @@ func idsInOne(t *testing.T, events func(func(*Event, error) bool)) (ids []string
 }
 
 func TestCountSaysWhenACopyMayLieBeyondItsMemory(t *testing.T) {
-	rememberFew(t, 10, 4<<10)
+	rememberFew(t, 8)
 	var text strings.Builder
 	for n := range 500 {
 		text.WriteString(identified(n, 1, n))

@@ -2,6 +2,7 @@ package trail
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"iter"
@@ -23,7 +24,7 @@ type Event struct {
 	// Cursor is set by a [Source].
 	Cursor Cursor
 
-	Time      time.Time // in UTC
+	Time      time.Time // in UTC; if the line has none, that of its wrapper or prefix
 	Level     int       // 20 debug, 30 info (also when absent), 40 warn, 50 error
 	Action    string    // empty for a free-form line
 	Outcome   string
@@ -121,6 +122,7 @@ func (e *Event) record() *logline.Record {
 	if !r.Parse(e.Raw) {
 		*r = logline.Record{}
 	}
+	r.Time = cmp.Or(r.Time, logline.Nanos(e.Time)) // it may have been its wrapper's
 	return r
 }
 

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"auditslog.example/auditslog/internal/listing"
 	"auditslog.example/auditslog/internal/logline"
 )
 
@@ -27,8 +28,8 @@ type Options struct {
 	// Strict makes a file that cannot be read to its end an error of the [Source] methods, in place of a
 	// warning and a smaller result. It is implied when there is no OnWarning.
 	Strict bool
-	// NoCache saves memory when only one question will be asked. Otherwise up to 64 MiB of answers are
-	// kept, file by file, so that what has not changed is not read again.
+	// NoCache saves memory when only one question will be asked. Otherwise up to 64 MiB of counts are
+	// kept, file by file, so that a file that has not changed is not counted again.
 	NoCache bool
 	// CacheDir, if set, is where the time spans of rotated files are kept between runs of the program. Without
 	// it, the first question about a time range or a page reads every file. It is created when needed, and
@@ -61,21 +62,15 @@ func (w Warning) String() string {
 }
 
 // Files is a [Source] over log files. Each call sees the files as they are at its start. Between calls it
-// holds nothing open. An edit made in place to a rotated file may go unnoticed for a second, or for up to a
-// minute among thousands of files, except by [Files.Lines].
+// holds nothing open.
 type Files struct {
 	paths     []string
 	opts      Options
 	stdinUsed atomic.Bool
-	index     contentIndex
 	warned    warnedFiles
-	recent    atomic.Pointer[recentListing]
-	// withoutNearMiss is the latest question's filter, if that is known to have none.
-	withoutNearMiss atomic.Pointer[Filter]
 
-	// Summaries are large, and must not push out the small answers that every page needs.
-	answers, summaries *cache
-	comparisons        *cache // of plain and compressed files with one name
+	// Tallies are large, and must not push out the small facts that every question needs.
+	facts, tallies *cache
 }
 
 var _ Source = (*Files)(nil)
@@ -84,15 +79,15 @@ var _ Source = (*Files)(nil)
 //
 // A path is a file, a directory, or "-" for standard input, which is also what no path means and which can
 // be read once. A file brings along those rotated from it, by lumberjack's names (audit-2026-01-02T15-04-05.000.log),
-// logrotate's (audit.log.1, audit.log-20260102) or the kubelet's, with or without .gz. A directory stands for
-// the files in and below it, except hidden, lock, temporary and key files. No file is read twice. A .gz
+// logrotate's (audit.log.1, audit.log-20260102, audit.1.log) or the kubelet's, with or without .gz. Any other file
+// that looks as if it belongs gets a [Warning]. A directory stands for the files in and below it, except hidden,
+// lock, temporary and key files. No file is read twice. A .gz
 // beside a plain file of the same name is read too, unless one of them is a copy of the other, whole or cut short.
 // A tar or zip file is read as the directory that it holds.
 //
 // A rotated file is skipped only if it has been read before, is unchanged, and has no event from the time in question.
 func Open(paths []string, opts *Options) (*Files, error) {
-	f := &Files{paths: slices.Clone(paths), comparisons: newCache(4 << 20)}
-	f.index.known, f.index.loaded = map[version]contents{}, map[string]bool{}
+	f := &Files{paths: slices.Clone(paths), facts: newCache(32 << 20)}
 	if opts != nil {
 		f.opts = *opts
 	}
@@ -111,9 +106,9 @@ func Open(paths []string, opts *Options) (*Files, error) {
 		f.opts.Stdin = os.Stdin
 	}
 	if !f.opts.NoCache {
-		f.answers, f.summaries = newCache(32<<20), newCache(32<<20)
+		f.tallies = newCache(64 << 20)
 	}
-	if _, err := listTrails(f.paths, true); err != nil {
+	if _, err := listing.OfPaths(f.paths, true); err != nil {
 		return nil, err
 	}
 	return f, nil

@@ -84,7 +84,7 @@ func (f Filter) WithPseudonyms(key []byte) Filter {
 	return f
 }
 
-// Match reports whether e passes the filter. It reads e.Raw.
+// Match reports whether e passes the filter. It reads e.Raw, and e.Time if that has no time.
 func (f Filter) Match(e *Event) bool {
 	r := e.record()
 	return r.Raw != nil && f.period().holds(r.Time) && f.matcher().match(r)
@@ -115,7 +115,6 @@ type matcher struct {
 	networks                   pattern.Networks
 	text                       [][]byte
 	and, not                   []innerMatcher
-	watch                      *nearMissWatch // if set, a scan shows it the events
 }
 
 // An innerMatcher is a filter of And or Not, with its times.

@@ -5,9 +5,10 @@ import (
 	"errors"
 	"iter"
 	"maps"
-	"path/filepath"
 	"slices"
 	"time"
+
+	"auditslog.example/auditslog/internal/listing"
 )
 
 const pollInterval = 100 * time.Millisecond
@@ -19,7 +20,7 @@ var errPlaceGone = errors.New("the file that was being read is gone or was trunc
 // done. If the position's file is gone, it makes a [Warning] and goes on with the later ones.
 func (f *Files) Tail(ctx context.Context, from Position, follow bool) iter.Seq2[*Line, error] {
 	return sequence(func(yield func(*Line) error) error {
-		t := &follower{Files: f, trails: map[string]*followedTrail{}, yield: yield}
+		t := &follower{Files: f, trails: map[string]*followedTrail{}, saved: from.places, yield: yield}
 		defer t.close()
 		for name, place := range from.places {
 			t.trails[name] = &followedTrail{place: &place}
@@ -42,14 +43,14 @@ func (f *Files) Follow(ctx context.Context, filter Filter, after Cursor) iter.Se
 			return err
 		}
 		var shown seenEvents
-		piped := slices.ContainsFunc(s.files(), func(f *file) bool { return f.stream })
+		piped := slices.ContainsFunc(s.files(), func(f *file) bool { return f.Stream })
 		if !piped {
 			// Following starts exactly where this snapshot ends, and the search covers the rest.
 			err = t.skip(ctx, s)
 			if err == nil {
-				err = s.search(ctx, Query{Filter: filter, After: after}, func(it item) error {
-					shown.isCopy(it.key.Time, it.fingerprint)
-					return yield(it.event())
+				err = s.search(ctx, Query{Filter: filter, After: after}, func(m *match) error {
+					shown.isCopy(m.sighting())
+					return yield(m.event())
 				})
 			}
 		}
@@ -64,7 +65,7 @@ func (f *Files) Follow(ctx context.Context, filter Filter, after Cursor) iter.Se
 				return f.incomplete(w)
 			case l.Err != nil:
 				f.warn(w)
-			case period.holds(l.record.Time) && !shown.isCopy(l.record.Time, l.record.Fingerprint()):
+			case period.holds(l.record.Time) && !shown.isCopy(sighting{l.record.Time, l.record.Fingerprint()}):
 				if e := l.Event(); !piped || e.Cursor > after {
 					return yield(e)
 				}
@@ -82,41 +83,35 @@ type follower struct {
 	matcher *matcher
 	yield   func(*Line) error
 	trails  map[string]*followedTrail
+	saved   map[string]place // where it was told to begin
+	listing time.Duration    // how long the last snapshot took
 }
 
 func (t *follower) snapshot(ctx context.Context) (*snapshot, error) {
-	s, err := t.Files.snapshot(ctx, false)
+	s, err := t.Files.snapshot(ctx, toFollow)
 	if err != nil {
 		return nil, err
 	}
+	t.listing = time.Since(s.listed)
 	for _, files := range s.trails {
 		last := files[len(files)-1]
-		last.growing = !last.stream
+		last.growing = !last.Stream
 		if t.trails[last.trail] == nil {
-			state := new(followedTrail)
-			t.trails[last.trail] = state
-			// A position may have been saved while the active file was taken for a rotated one.
-			if other := t.trails[filepath.Join(filepath.Dir(last.trail), parseName(last.active).active)]; other != nil {
-				state.inherited = other.place
-			}
+			t.trails[last.trail] = new(followedTrail)
 		}
 	}
 	return s, nil
 }
 
-// release closes a snapshot, but for the active files that have events.
+// release closes a snapshot, but for each active file in which a trail's place is.
 func (t *follower) release(s *snapshot) {
 	for _, files := range s.trails {
-		if last := files[len(files)-1]; last.handle != nil && last.hasEvent {
-			state, held := t.trails[last.trail], *last
-			if n := len(state.progress); n == 0 || state.progress[n-1].hash != last.hash {
-				continue
-			}
-			state.heldProgress = state.progress[len(state.progress)-1]
-			if state.held != nil {
-				state.held.handle.Close()
-			}
-			held.previous, last.handle, state.held = nil, nil, &held
+		last := files[len(files)-1]
+		state := t.trails[last.trail]
+		if n := len(state.progress); n > 0 && last.handle != nil && last.HasEvent && state.progress[n-1].Hash == last.Hash {
+			state.held.handle.Close() // it may be nil
+			state.held, state.heldProgress = *last, state.progress[n-1]
+			state.held.previous, last.handle = nil, nil
 		}
 	}
 	s.close()
@@ -124,9 +119,7 @@ func (t *follower) release(s *snapshot) {
 
 func (t *follower) close() {
 	for _, state := range t.trails {
-		if state.held != nil {
-			state.held.handle.Close()
-		}
+		state.held.handle.Close() // it may be nil
 	}
 }
 
@@ -142,7 +135,7 @@ func (t *follower) run(ctx context.Context, follow bool) error {
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
-		case <-time.After(pollInterval):
+		case <-time.After(max(pollInterval, 5*t.listing)): // thousands of files must not keep a core busy
 		}
 	}
 }
@@ -155,15 +148,16 @@ func (t *follower) poll(ctx context.Context, follow bool) (piped bool, err error
 	}
 	defer t.release(s)
 	for _, files := range s.trails {
-		if f := files[0]; f.stream && follow && len(s.trails) > 1 {
-			return true, errors.New("a pipe cannot be followed together with other paths")
-		} else if f.stream {
-			piped, err = true, s.lines(ctx, f, &reading{selection: selection{matcher: t.matcher}, quiet: true}, new(int64), t.yield)
-			if err == nil && t.matcher != nil {
-				s.hintIfEmpty()
-			}
-		} else {
+		switch f := files[0]; {
+		case !f.Stream:
 			err = t.advance(ctx, s, withoutCopy(files))
+		case follow && len(s.trails) > 1:
+			err = errors.New("a pipe cannot be followed together with other paths")
+		default:
+			piped, err = true, s.lines(ctx, f, &reading{matcher: t.matcher, quiet: true}, new(place), t.yield)
+			if err == nil && t.matcher != nil {
+				s.warnIfEmpty()
+			}
 		}
 		if err != nil {
 			return piped, err
@@ -179,4 +173,19 @@ func (t *follower) poll(ctx context.Context, follow bool) (piped bool, err error
 		}
 	}
 	return piped, nil
+}
+
+// withoutCopy leaves out a trail's latest rotated file if it repeats the beginning of the active one, as
+// it does between the two steps of logrotate's copytruncate.
+func withoutCopy(files []*file) []*file {
+	active := files[len(files)-1]
+	c := active.previous
+	if c == nil || active.handle == nil || c.Scheme == listing.Stamped || c.isGzip() || c.info.Size() > active.info.Size() {
+		return files
+	}
+	if sum, ok := c.sumAt(c.info.Size()); !ok || sum != edgeSum(active.handle, c.info.Size()) {
+		return files
+	}
+	active.previous = c.previous
+	return append(files[:len(files)-2:len(files)-2], active)
 }

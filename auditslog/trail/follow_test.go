@@ -239,3 +239,23 @@ func TestStoredFormatsDoNotChange(t *testing.T) {
 	require.NoError(t, err)
 	require.JSONEq(t, fmt.Sprintf(`{"version":1,"trails":{%q:{"start":"1766221200000000000","hash":"14417638333596729517","next":1}}}`, resolved), string(saved))
 }
+
+func TestFollowAndTailJoinALineAcrossARotation(t *testing.T) {
+	dir, split := t.TempDir(), line(1, "split")
+	path := write(t, dir, "0.log", criTime+" stdout F "+line(0, "a"), criTime+" stdout P "+split[:30])
+	files, saved := open(t, path), []byte(nil)
+	next := follow(t, files, Filter{}, "")
+	require.Equal(t, "a", next(1))
+	require.Equal(t, "a", ship(t, files, &saved, 0))
+	require.NoError(t, os.Rename(path, path+".20251220-092000"))
+	write(t, dir, "0.log")
+	time.Sleep(2 * pollInterval)
+	appendTo(t, path, text([]string{criTime + " stdout F " + split[30:], criTime + " stdout F " + line(2, "b")}))
+	require.Equal(t, "split b", next(2))
+	require.Equal(t, "split b", ship(t, files, &saved, 0))
+
+	require.NoError(t, os.Remove(path+".20251220-092000"))
+	appendTo(t, path, text([]string{criTime + " stdout F " + line(3, "c")}))
+	require.Equal(t, "c", next(1))
+	require.Equal(t, "c", ship(t, files, &saved, 0))
+}

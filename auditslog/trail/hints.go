@@ -41,9 +41,6 @@ func Hints(ctx context.Context, source Source, f Filter, found int64) []string {
 	if !slices.ContainsFunc(demands, func(d demand) bool { return d.worthAsking(found) }) {
 		return hints
 	}
-	if files, ok := source.(*Files); ok && files.hadNoNearMiss(f) {
-		return hints
-	}
 	if source != nil {
 		ctx, cancel := context.WithTimeout(ctx, limit)
 		defer cancel()

@@ -1,9 +1,13 @@
 package trail
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
+	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -58,4 +62,37 @@ func TestASearchOfAFileThatIsTruncatedIsWholeOrFails(t *testing.T) {
 			assert.True(t, err != nil || found == events, "%s, cut to %d halves: %d events and no error", name, halves, found)
 		}
 	}
+}
+
+func TestAnEventWithoutATimeHasItsWrappers(t *testing.T) {
+	const event = `{"audit":true,"requestId":"r"}`
+	want := time.Date(2025, 12, 20, 9, 20, 0, 0, time.UTC)
+	for _, wrapped := range []string{
+		"2025-12-20T10:20:00+01:00\tapp\t" + event,
+		"2025-12-20 09:20:00.000000000 +0000 app.api: " + event,
+		"app.log: [1766222400.000000000, " + event + "]",
+		"2025-12-20T09:20:00.000000000Z stdout F " + event,
+		"<14>1 2025-12-20T09:20:00Z host app 1 - - " + event,
+		fmt.Sprintf(`{"log":%q,"stream":"stdout","time":"2025-12-20T09:20:00Z"}`, "api-1  | "+event+"\n"),
+		fmt.Sprintf(`{"__REALTIME_TIMESTAMP":"1766222400000000","MESSAGE":%q}`, event),
+		fmt.Sprintf(`{"eventId":"1","timestamp":1766222400000,"message":%q}`, event),
+		"2001-01-01T00:00:00Z\tapp\t" + `{"time":1766222400000,` + event[1:],
+	} {
+		f := Filter{Since: want, Until: want.Add(time.Second)}
+		events := collect(t, open(t, write(t, t.TempDir(), "audit.log", wrapped, event)).Search(t.Context(), Query{Filter: f}))
+		require.Len(t, events, 1, wrapped)
+		require.Equal(t, want, events[0].Time)
+		require.Contains(t, string(events[0].Raw), event[1:])
+		require.True(t, f.Match(events[0]))
+		require.Equal(t, want, mustParse(t, wrapped).Time)
+	}
+}
+
+func TestALineThatIsEditedDuringASearchIsNotYielded(t *testing.T) {
+	smallSortMemory(t)
+	lines := series("r", 0, 1, 20_000)
+	path := write(t, t.TempDir(), "audit.log", lines...)
+	lines[19_000] = strings.Replace(lines[19_000], success, failure, 1)
+	edit := sync.OnceFunc(func() { require.NoError(t, os.WriteFile(path, text(lines), 0o600)) })
+	require.ErrorIs(t, searchError(t, path, edit), errMoved)
 }

@@ -2,7 +2,6 @@ package trail
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -31,9 +30,8 @@ type Line struct {
 	ParsedBy string
 
 	record *logline.Record
-	id     cursor.FileID
-	passed []byte // as in a place
-	placed bool   // id is known: the file has had an event
+	key    cursor.Key
+	place  *place // just past the line; nil until its file has had an event
 }
 
 // Event returns the line as an event that the caller owns, with its cursor, or nil if it is damaged.
@@ -43,22 +41,21 @@ func (l *Line) Event() *Event {
 	}
 	r := *l.record
 	r.Raw = bytes.Clone(r.Raw)
-	k := cursor.Of(&r, l.id)
-	return newEvent(&r, Cursor(k.String()))
+	return newEvent(&r, Cursor(l.key.String()))
 }
 
 // Lines yields every audit line and every damaged one, with no sorting: trail by trail in the order of the
-// paths, each from its oldest file to its active one. Its only [Warning] is for a file with
-// something like an event in an unknown shape. The File of an archive's member is ARCHIVE/MEMBER.
+// paths, each from its oldest file to its active one. Its only warnings are for files that are left out,
+// and for something like an event in an unknown shape. The File of an archive's member is ARCHIVE/MEMBER.
 func (f *Files) Lines(ctx context.Context) iter.Seq2[*Line, error] {
 	return sequence(func(yield func(*Line) error) error {
-		s, err := f.snapshot(ctx, true)
+		s, err := f.snapshot(ctx, toCheck)
 		if err != nil {
 			return err
 		}
 		defer s.close()
 		for _, file := range s.files() {
-			if err := s.lines(ctx, file, &reading{taps: logline.TapsFor(ctx, file.label())}, new(int64), yield); err != nil {
+			if err := s.lines(ctx, file, &reading{tapped: true}, new(place), yield); err != nil {
 				return err
 			}
 		}
@@ -66,32 +63,33 @@ func (f *Files) Lines(ctx context.Context) iter.Seq2[*Line, error] {
 	})
 }
 
-// lines yields a file's lines from position *next on, and moves *next past them.
-func (s *snapshot) lines(ctx context.Context, f *file, r *reading, next *int64, yield func(*Line) error) error {
+// lines yields a file's lines from at.Next on, and moves at past them.
+func (s *snapshot) lines(ctx context.Context, f *file, r *reading, at *place, yield func(*Line) error) error {
 	var line Line
-	from := *next
-	r.batch = func(records []logline.Record, mark logline.Mark) error {
-		line = Line{File: f.label(), Trail: f.trail, placed: f.hasEvent}
-		if f.hasEvent {
-			line.id = s.id(ctx, f)
+	from := at.Next
+	r.each = func(in *file, record *logline.Record) error {
+		if in.base+record.Pos < from {
+			return nil
 		}
-		for i := range records {
-			if record := &records[i]; record.Pos >= from {
-				*next = record.Next()
-				line.Bytes, line.Err, line.Number, line.record = record.Raw, record.Damage, record.Line, record
-				line.ParsedBy = record.ParsedBy
-				if err := yield(&line); err != nil {
-					return err
-				}
-			}
+		at.Next = in.base + record.Next()
+		line = Line{
+			Bytes: record.Raw, Err: record.Damage, File: in.label(), Number: record.Line, Trail: f.trail, ParsedBy: record.ParsedBy, record: record,
 		}
-		*next = max(*next, mark.Offset)
-		return nil
+		if record.Damage == nil {
+			line.key = s.key(ctx, in, record)
+		}
+		if f.HasEvent {
+			id := s.id(ctx, f)
+			at.Start, at.Hash, line.place = id.Start, id.Hash, at
+		}
+		return yield(&line)
 	}
-	if err := cmp.Or(s.scan(ctx, f, r), r.taps.Close()); err != nil || r.broken == nil {
+	err := s.read(ctx, f, r)
+	at.Next = max(at.Next, r.mark.Offset)
+	if err != nil || r.broken == nil {
 		return err
 	}
-	return yield(&Line{Err: r.broken.Err, Incomplete: true, File: f.label(), Number: r.broken.Line, Trail: f.trail})
+	return yield(&Line{Err: r.broken.Err, Incomplete: true, File: r.broken.File, Number: r.broken.Line, Trail: f.trail})
 }
 
 // A Position says how far [Files.Tail] has come in each trail. The zero value is the beginning. It is
@@ -112,13 +110,13 @@ type place struct {
 
 // Advance moves p past a line, which must come after those of its trail that p has passed.
 func (p *Position) Advance(l *Line) {
-	if l.record == nil || !l.placed {
+	if l.place == nil {
 		return
 	}
 	if p.places == nil {
 		p.places = map[string]place{}
 	}
-	p.places[l.Trail] = place{l.id.Start, l.id.Hash, l.record.Next(), l.passed}
+	p.places[l.Trail] = *l.place
 }
 
 // Clone returns a copy that later calls of Advance leave alone.

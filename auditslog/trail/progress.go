@@ -3,46 +3,66 @@ package trail
 import (
 	"context"
 	"encoding/binary"
+	"io/fs"
 	"math"
+	"os"
 	"slices"
 	"time"
+
+	"auditslog.example/auditslog/internal/listing"
+	"auditslog.example/auditslog/internal/logline"
 )
 
 // A followedTrail is the state of one trail.
 type followedTrail struct {
-	place     *place      // in the latest file that has had an event
-	progress  []*progress // of that file and later ones
-	passed    []byte      // the next place's Passed
-	inherited *place      // another trail's, which may lie in one of this trail's files
-	lost      bool        // the place's file is gone, and that has been said
+	place    *place      // in the latest file that has had an event
+	progress []*progress // of that file and later ones
+	passed   []byte      // the next place's Passed
+	lost     bool        // the place's file is gone, and that has been said
 
 	// The active file is kept open in case it is moved out of sight.
-	held         *file
+	held         file
 	heldProgress *progress
 }
 
-// A progress is how far one file has been read.
+// A progress is how far one file has been read, and what it was like then.
 type progress struct {
-	readState
-	head
-	next    int64 // the least position not yet dealt with
+	contents
+	info    fs.FileInfo // nil until it has been read
 	growing bool
+	next    int64        // the least position not yet dealt with
+	mark    logline.Mark // from which to read on; zero unless the file is plain
+	edgeSum uint32       // at the mark
+}
+
+// isUnchanged reports whether f is the same file, perhaps renamed, with nothing added.
+func (p *progress) isUnchanged(f *file) bool {
+	return os.SameFile(p.info, f.info) && p.info.Size() == f.info.Size() && p.info.ModTime().Equal(f.info.ModTime())
+}
+
+// isOf reports whether f is the same file, perhaps renamed and perhaps with more at its end.
+func (p *progress) isOf(f *file) bool {
+	if p.mark.Offset == 0 || !os.SameFile(p.info, f.info) || f.info.Size() <= p.info.Size() {
+		return p.isUnchanged(f)
+	}
+	sum, ok := f.sumAt(p.mark.Offset)
+	return ok && sum == p.edgeSum
 }
 
 // skip moves every trail to the snapshot's end.
 func (t *follower) skip(ctx context.Context, s *snapshot) error {
 	for _, files := range s.trails {
 		state := t.trails[files[0].trail]
-		if err := s.peekAll(ctx, files); err != nil {
+		if err := s.peek(ctx, files...); err != nil {
 			return err
 		}
 		for i := len(files) - 1; i >= 0 && state.place == nil; i-- {
 			f, p := files[i], new(progress)
-			if f.hasEvent {
+			if f.HasEvent {
 				state.passed = appendHashes([]byte{}, files[:i]...)
 			}
-			if f.compressed() && f.examined { // it cannot grow, so where it ends does not matter
-				p = &progress{readState{info: f.info}, f.head, math.MaxInt64, f.growing}
+			if f.isGzip() && f.Examined { // it cannot grow, so where it ends does not matter
+				p = &progress{contents: f.contents, info: f.info, growing: f.growing, next: math.MaxInt64}
 			}
 			if err := t.read(ctx, s, f, p, func(*Line) error { return nil }); err != nil {
 				return err
@@ -59,12 +79,12 @@ func (t *follower) advance(ctx context.Context, s *snapshot, files []*file) erro
 	known := map[*file]*progress{}
 	for _, f := range files {
 		for _, p := range state.progress {
-			if p.info != nil && (p.unchanged(f) || p.appendedTo(f)) {
-				known[f], f.head = p, p.head
+			if p.isOf(f) {
+				known[f], f.contents = p, p.contents
 			}
 		}
 	}
-	if err := s.peekAll(ctx, files); err != nil {
+	if err := s.peek(ctx, files...); err != nil {
 		return err
 	}
 	from := state.place
@@ -81,29 +101,38 @@ func (t *follower) advance(ctx context.Context, s *snapshot, files []*file) erro
 	for _, f := range unread {
 		p := known[f]
 		if p == nil {
-			p = new(progress)
+			p = &progress{next: t.inherited(f)}
 			if f == current {
 				p.next = from.Next
-			} else if state.inherited != nil && f.hash == state.inherited.Hash {
-				p.next = state.inherited.Next
 			}
 		}
 		if err := t.read(ctx, s, f, p, t.yield); err != nil {
 			return err
 		}
-		if f.hasEvent {
+		if f.HasEvent {
 			kept = kept[:0]
 		}
 		kept, state.passed = append(kept, p), appendHashes(state.passed, f)
 	}
-	state.progress, state.inherited = kept, nil
+	state.progress = kept
 	return nil
+}
+
+// inherited returns where to begin in a file if the saved position has it in another trail. Whether a name such
+// as audit.log.2 is that of an active file or of a rotated one can change, with the files beside it or with a release.
+func (t *follower) inherited(f *file) int64 {
+	for name, saved := range t.saved {
+		if saved.Hash == f.Hash && name != f.trail && (listing.ActiveOf(name) == f.trail || listing.ActiveOf(f.trail) == name) {
+			return saved.Next
+		}
+	}
+	return 0
 }
 
 func appendHashes(passed []byte, files ...*file) []byte {
 	for _, f := range files {
-		if f.hasEvent {
-			passed = binary.BigEndian.AppendUint64(passed, f.hash)
+		if f.HasEvent {
+			passed = binary.BigEndian.AppendUint64(passed, f.Hash)
 		}
 	}
 	return passed
@@ -127,12 +156,12 @@ func (t *followedTrail) plan(ctx context.Context, s *snapshot, files []*file) (c
 		case found && i == start:
 			current = f
 			continue
-		case !f.hasEvent || f.hash == t.place.Hash:
+		case !f.HasEvent || f.Hash == t.place.Hash:
 		case t.place.Passed == nil:
-			done = done && f.first <= t.place.Start
+			done = done && f.First <= t.place.Start
 		default:
-			times[f.hash]--
-			done = times[f.hash] >= 0 && (i < len(files)-1 || f.scheme != notRotated)
+			times[f.Hash]--
+			done = times[f.Hash] >= 0 && (i < len(files)-1 || f.Scheme != listing.Active)
 		}
 		if done {
 			t.passed = appendHashes(t.passed, f)
@@ -143,7 +172,7 @@ func (t *followedTrail) plan(ctx context.Context, s *snapshot, files []*file) (c
 	switch {
 	case !found:
 		return nil, unread
-	case current.scheme == notRotated && start == len(files)-1: // the place must end up in the file that grows
+	case current.Scheme == listing.Active && start == len(files)-1: // the place must end up in the file that grows
 		return current, append(unread, current)
 	}
 	return current, slices.Insert(unread, 0, current)
@@ -152,7 +181,7 @@ func (t *followedTrail) plan(ctx context.Context, s *snapshot, files []*file) (c
 // locate returns the index of the place's file or, if that is gone, of the first file that came after it.
 func (t *followedTrail) locate(ctx context.Context, s *snapshot, files []*file) (start int, found bool) {
 	for i, f := range slices.Backward(files) {
-		if f.hasEvent && f.hash == t.place.Hash {
+		if f.HasEvent && f.Hash == t.place.Hash {
 			// Deleting old files can lower the id of one that ties with them, but never raise it.
 			start, found = i, true
 			if s.id(ctx, f).Start <= t.place.Start {
@@ -167,7 +196,7 @@ func (t *followedTrail) locate(ctx context.Context, s *snapshot, files []*file) 
 	for start > 0 {
 		f := files[start-1]
 		// Place.Start may exceed its file's first time by the number of ties, which is far below a millisecond.
-		if f.scheme != notRotated && f.hasEvent && f.first <= t.place.Start-int64(time.Millisecond) {
+		if f.Scheme != listing.Active && f.HasEvent && f.First <= t.place.Start-int64(time.Millisecond) {
 			break
 		}
 		start--
@@ -177,12 +206,11 @@ func (t *followedTrail) locate(ctx context.Context, s *snapshot, files []*file) 
 
 // readHeld reads on in the place's file, which has left the trail, and reports whether that was possible.
 func (t *follower) readHeld(ctx context.Context, s *snapshot, state *followedTrail) (ok bool, err error) {
-	f, p := state.held, state.heldProgress
-	if f == nil || f.hash != state.place.Hash {
+	f, p := &state.held, state.heldProgress
+	if f.handle == nil || f.Hash != state.place.Hash {
 		return false, nil
 	}
-	f.info, err = f.handle.Stat()
-	if err != nil || !p.unchanged(f) && !p.appendedTo(f) {
+	if err := f.hold(); err != nil || !p.isOf(f) {
 		return false, err
 	}
 	return true, t.read(ctx, s, f, p, t.yield)
@@ -191,22 +219,22 @@ func (t *follower) readHeld(ctx context.Context, s *snapshot, state *followedTra
 // read yields a file's new lines and moves the trail's place.
 func (t *follower) read(ctx context.Context, s *snapshot, f *file, p *progress, yield func(*Line) error) (err error) {
 	state := t.trails[f.trail]
-	if p.info == nil || !p.unchanged(f) || p.growing != f.growing {
-		r := &reading{selection: selection{matcher: t.matcher}, quiet: true}
-		if p.plain {
-			r.from = p.mark
-		}
-		err = s.lines(ctx, f, r, &p.next, func(l *Line) error {
-			l.passed = state.passed
-			return yield(l)
-		})
+	at := place{Next: p.next, Passed: state.passed}
+	if !p.isUnchanged(f) || p.growing != f.growing {
+		r := &reading{matcher: t.matcher, from: p.mark, quiet: true}
+		err = s.lines(ctx, f, r, &at, yield)
 		if err == nil {
-			p.readState, p.head, p.growing = r.readState(f), f.head, f.growing
+			*p = progress{contents: f.contents, info: f.info, growing: f.growing}
 		}
+		if sum, ok := f.sumAt(r.mark.Offset); err == nil && ok && f.plain {
+			p.mark, p.edgeSum = r.mark, sum
+		}
+		p.next = at.Next
 	}
-	if f.hasEvent { // even after an error, so that another attempt repeats nothing
+	if f.HasEvent { // even after an error, so that another attempt repeats nothing
 		id := s.id(ctx, f)
-		state.place, state.lost = &place{id.Start, id.Hash, p.next, state.passed}, false
+		at.Start, at.Hash = id.Start, id.Hash
+		state.place, state.lost = &at, false
 	}
 	return err
 }

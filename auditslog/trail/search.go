@@ -1,8 +1,9 @@
 package trail
 
 import (
-	"cmp"
+	"bytes"
 	"context"
+	"encoding/binary"
 	"errors"
 	"iter"
 	"math"
@@ -10,37 +11,50 @@ import (
 
 	"auditslog.example/auditslog/internal/cursor"
 	"auditslog.example/auditslog/internal/logline"
+	"auditslog.example/auditslog/internal/sorter"
 )
 
 // Search implements [Source]. Files whose times are known are read only when their turn comes. A large result
-// from a pipe, a compressed file or a file far out of order is sorted in a temporary file.
+// is sorted in a temporary file.
 func (f *Files) Search(ctx context.Context, q Query) iter.Seq2[*Event, error] {
 	return sequence(func(yield func(*Event) error) error {
-		return f.search(ctx, q, func(it item) error { return yield(it.event()) })
+		return f.search(ctx, q, func(m *match) error { return yield(m.event()) })
 	})
 }
 
-func (f *Files) search(ctx context.Context, q Query, yield func(item) error) error {
-	s, err := f.snapshot(ctx, false)
+func (f *Files) search(ctx context.Context, q Query, yield func(*match) error) error {
+	s, err := f.snapshot(ctx, toAsk)
 	if err != nil {
 		return err
 	}
 	defer s.close()
 	err = s.search(ctx, q, yield)
 	if err == nil {
-		s.hintIfEmpty()
+		s.warnIfEmpty()
 	}
 	return err
 }
 
-// event returns the item as an event that the caller owns.
-func (it item) event() *Event {
-	if it.borrowed {
-		it = it.clone()
-	}
+// A match is an event that a search has found. Its bytes are the sorter's.
+type match struct {
+	key         cursor.Key
+	fingerprint uint64 // 0 if the event has none, or the search wants copies
+	sealed      bool
+	size, file  uint32 // of raw, and the index of its file
+	raw         []byte // empty in the sorter if it is to be read again
+}
+
+// headSize is the length of a match in the sorter, without its raw bytes.
+const headSize = cursor.Size + 8 + 1 + 4 + 4
+
+func (m *match) sighting() sighting { return sighting{m.key.Time, m.fingerprint} }
+
+// event returns the match as an event that the caller owns.
+func (m *match) event() *Event {
 	var r logline.Record
-	r.Parse(it.raw)
-	return newEvent(&r, Cursor(it.key.String()))
+	r.Parse(bytes.Clone(m.raw))
+	r.Time = m.key.Time
+	return newEvent(&r, Cursor(m.key.String()))
 }
 
 // sequence makes an iterator of a function whose yield returns errStop once the loop has ended.
@@ -58,115 +72,44 @@ func sequence[T any](produce func(yield func(*T) error) error) iter.Seq2[*T, err
 	}
 }
 
-// A part is a file, or a section of one, that has yet to be read.
-type part struct {
-	file  *file
-	bound int64 // none of its events comes before this time, in the search's direction
-	from  logline.Mark
-	to    int64
-	again bool          // it has been read once, to find its bound
-	index *sectionIndex // if not nil, what that reading found
-}
-
-// A searcher answers one query. It reads parts in order of their bounds, and before each one yields
-// the events that are certain to come before all unread ones.
+// A searcher answers one query. It puts each matching event into a sorter. It reads the files in the order of
+// their spans, and before each one takes out the events that are sure to come before all of that file's. So a
+// page reads only the files that it needs.
 type searcher struct {
 	*snapshot
-	sorter
-	matcher    *matcher
-	period     period
-	after      cursor.Key
-	hasAfter   bool
-	needed     int // if not 0, no more than the first so many events will be asked for
-	keepCopies bool
-	parts      []part            // sorted, with the next one last
-	sections   []part            // those that have been added since, in any order
-	indexed    int               // bytes in all indexes
-	readers    [2]*sectionReader // the next to be used first
+	Query
+	period period
+	after  *cursor.Key // from Query.After
+	needed int         // the offset and the limit together
+	files  []*file
+
+	sorter      sorter.Sorter
+	sortedBytes int
+	head        []byte     // of the record being made
+	sealed      seenEvents // the sealed ones among the sorter's events
 }
 
-func (s *snapshot) search(ctx context.Context, q Query, yield func(item) error) (err error) {
-	if q.Offset < 0 || q.Limit < 0 {
-		return errors.New("a query's offset and limit cannot be negative")
-	}
-	x := &searcher{snapshot: s, sorter: sorter{direction: 1}, matcher: s.watchedMatcher(q.Filter), period: q.period(), keepCopies: q.Copies}
-	x.limit = x.enough
-	defer x.sorter.close()
-	defer s.early.plan(nil)
-	for i := range x.readers {
-		x.readers[i] = new(sectionReader)
-		defer x.readers[i].wait()
-	}
-	if q.Newest {
-		x.direction = -1
-	}
-	if q.Limit > 0 && q.Limit < math.MaxInt-q.Offset {
-		x.needed = q.Offset + q.Limit
-	}
-	if q.After != "" {
-		after, err := cursor.Parse(string(q.After))
-		if err != nil {
-			return err
-		}
-		x.after, x.hasAfter = after, true
-		if q.Newest {
-			x.period.until = min(x.period.until-1, after.Time) + 1
-		} else {
-			x.period.since = max(x.period.since, after.Time)
-		}
-	}
-	// A search that must read every file anyway does not first find out which it could skip.
-	if x.period != allTime || x.needed > 0 {
-		if err := s.measure(ctx); err != nil {
-			return err
-		}
-	}
-	for _, f := range s.files() {
-		switch {
-		case !f.span.overlaps(x.period):
-		case q.Newest:
-			x.parts = append(x.parts, part{file: f, bound: f.span.latest})
-		default:
-			x.parts = append(x.parts, part{file: f, bound: f.span.earliest})
-		}
-	}
-	slices.Reverse(x.parts)
-	slices.SortStableFunc(x.parts, x.compareParts)
-	s.early.plan(x.likelyFiles())
+var errEnough = errors.New("the limit is reached")
 
-	seen := 0
-	var copies instantCopies
-	emit := func(it item) error {
-		if copies.isCopy(&it) || !x.isPastCursor(&it.key) {
-			return nil
+func (s *snapshot) search(ctx context.Context, q Query, yield func(*match) error) error {
+	ctx, stopAhead := context.WithCancel(ctx)
+	defer stopAhead()
+	x := &searcher{snapshot: s, Query: q, period: q.period(), needed: math.MaxInt, files: s.files()}
+	x.sorter = sorter.Sorter{KeySize: cursor.Size, Enough: x.enough}
+	defer x.sorter.Close()
+	err := x.plan(ctx)
+	matcher, emit := q.matcher(), x.emitter(ctx, yield)
+	for i := 0; i < len(x.files) && err == nil; i++ {
+		err = x.sorter.Drain(x.bound(x.files[i]), emit)
+		if err == nil && q.Limit == 0 {
+			s.searchAhead(ctx, x.files[i:], matcher)
 		}
-		seen++
-		if seen%256 == 0 && ctx.Err() != nil {
-			return ctx.Err()
-		}
-		if seen > q.Offset {
-			if err := yield(it); err != nil {
-				return err
-			}
-		}
-		if seen == x.needed {
-			return errEnough
-		}
-		return nil
-	}
-	for len(x.parts)+len(x.sections) > 0 && err == nil {
-		next := x.nextPart()
-		ready := func(t int64) bool { return t != next.bound && (t < next.bound) == (x.direction > 0) }
-		err = x.drain(ready, emit)
 		if err == nil {
-			err = x.load(ctx, next)
+			_, err = s.readEvents(ctx, x.files[i], matcher, func(f *file, r *logline.Record) error { return x.add(ctx, i, f, r) })
 		}
 	}
 	if err == nil {
-		err = x.drain(func(int64) bool { return true }, emit)
-	}
-	if err == nil && !x.hasAfter {
-		s.sawAll(x.matcher)
+		err = x.sorter.Drain(nil, emit)
 	}
 	if errors.Is(err, errEnough) {
 		return nil
@@ -174,122 +117,149 @@ func (s *snapshot) search(ctx context.Context, q Query, yield func(item) error) 
 	return err
 }
 
-var errEnough = errors.New("the limit is reached")
-
-// likelyFiles returns the files that are worth reading early. A page often ends within its first file, or is remembered.
-func (x *searcher) likelyFiles() (files []*file) {
-	for _, p := range slices.Backward(x.parts) {
-		files = append(files, p.file)
+// plan checks the query, and chooses the files and their order.
+func (x *searcher) plan(ctx context.Context) (err error) {
+	if x.Offset < 0 || x.Limit < 0 {
+		return errors.New("a query's offset and limit cannot be negative")
 	}
-	switch {
-	case x.needed == 0:
-		return files
-	case x.answers == nil && len(files) > 0:
-		return files[1:]
+	if x.Limit > 0 && x.Limit < math.MaxInt-x.Offset {
+		x.needed = x.Offset + x.Limit
 	}
-	return nil
-}
-
-// compareParts puts the part that is to be read first last.
-func (x *searcher) compareParts(a, b part) int {
-	return int(x.direction) * cmp.Compare(b.bound, a.bound)
-}
-
-// nextPart takes the part with the first bound. Files whose spans are unknown come before any section, so the
-// sections of all of them are sorted in at once.
-func (x *searcher) nextPart() part {
-	if n := len(x.parts); len(x.sections) > 0 && (n == 0 || x.parts[n-1].again || x.parts[n-1].file.span != unknownSpan) {
-		x.parts, x.sections = append(x.parts, x.sections...), nil
-		slices.SortStableFunc(x.parts, x.compareParts)
-	}
-	next := x.parts[len(x.parts)-1]
-	x.parts = x.parts[:len(x.parts)-1]
-	return next
-}
-
-// admits reports whether the search needs an event in the period, and returns it with r's own bytes. It needs
-// those past the query's cursor, and those before it that may have a copy past it.
-func (x *searcher) admits(ctx context.Context, f *file, r *logline.Record) (item, bool) {
-	it := item{key: cursor.Of(r, x.id(ctx, f)), raw: r.Raw}
-	if !x.keepCopies {
-		it.fingerprint = r.Fingerprint()
-	}
-	return it, x.isPastCursor(&it.key) || x.atCursor(r.Time, it.fingerprint)
-}
-
-func (x *searcher) isPastCursor(k *cursor.Key) bool { return !x.hasAfter || x.compare(k, &x.after) > 0 }
-
-// load gives the sorter a part's events.
-func (x *searcher) load(ctx context.Context, p part) error {
-	if err := x.giveBack(); err != nil || p.index != nil && x.loadIndexed(p) {
-		return err
-	}
-	if x.needed > 0 && x.needed <= maxPage && !p.again && !p.file.stream {
-		if err := x.loadPage(ctx, p.file); !errors.Is(err, errPageTooLarge) {
+	if x.After != "" {
+		after, err := cursor.Parse(string(x.After))
+		if err != nil {
 			return err
 		}
-	}
-	// Once memory is filling up, the rest of a plain file is scanned only for its times. Each section of it
-	// becomes a part with an exact bound, and is read again when its turn comes.
-	var section *part
-	var sectionSize int
-	var lastPos int64
-	endSection := func(to int64) {
-		if section != nil && sectionSize > 0 {
-			section.to = to
-			if index := section.index; index != nil {
-				index.entries = slices.Clone(index.entries) // without room to grow
-				x.indexed += len(index.entries)
-			}
-			x.sections = append(x.sections, *section)
+		x.after = &after
+		if x.Newest {
+			x.period.until = min(x.period.until-1, after.Time) + 1
+		} else {
+			x.period.since = max(x.period.since, after.Time)
 		}
 	}
-	r := &reading{selection: selection{matcher: x.matcher, period: x.period}, from: p.from, to: p.to, quiet: p.again}
-	each := func(record *logline.Record) error {
-		if !x.period.holds(record.Time) {
+	if x.period != allTime || x.Limit > 0 {
+		x.files, err = x.filesIn(ctx, x.period)
+	}
+	slices.SortStableFunc(x.files, func(a, b *file) int { return bytes.Compare(x.bound(a), x.bound(b)) })
+	return err
+}
+
+// add gives the sorter an event of f, which is the file at that index or is within it.
+func (x *searcher) add(ctx context.Context, index int, f *file, r *logline.Record) error {
+	if !x.period.holds(r.Time) {
+		return nil
+	}
+	m := match{key: x.key(ctx, f, r), sealed: r.EndsWithSeal(), size: uint32(len(r.Raw)), file: uint32(index), raw: r.Raw}
+	if !x.Copies {
+		m.fingerprint = r.Fingerprint()
+	}
+	if !x.isPastCursor(&m) && !x.mayHaveCopyAcrossCursor(&m) {
+		return nil
+	}
+	x.sortedBytes += len(r.Raw)
+	if x.sortedBytes > mostSortedBytes && r.Verbatim && x.canReread(f) {
+		m.raw = nil
+	}
+	if m.sealed {
+		x.sealed.isCopy(m.sighting())
+	}
+	x.head = x.appendHead(x.head[:0], &m)
+	return x.sorter.Add(x.head, m.raw)
+}
+
+// canReread reports whether f is plain, and keeps it open in case it is compressed or deleted meanwhile.
+func (s *snapshot) canReread(f *file) bool {
+	if f.plain && f.handle == nil && s.held < maxHeld {
+		s.held++
+		f.handle, _ = f.reopen() // if it is gone, its events' bytes are sorted
+		f.edgeSum = edgeSum(f.handle, f.info.Size())
+	}
+	return f.plain && f.handle != nil
+}
+
+// directed turns a key's bytes into ones that sort in the query's direction, or back.
+func (x *searcher) directed(key []byte) []byte {
+	for i := 0; x.Newest && i < len(key); i++ {
+		key[i] = ^key[i]
+	}
+	return key
+}
+
+// bound returns the beginning of a key that none of a file's events comes before.
+func (x *searcher) bound(f *file) []byte {
+	k := cursor.Key{Time: f.Span.Earliest}
+	if x.Newest {
+		k.Time = f.Span.Latest
+	}
+	return x.directed(k.Append(nil))[:cursor.TimeSize]
+}
+
+func (x *searcher) appendHead(b []byte, m *match) []byte {
+	be, sealed := binary.BigEndian, byte(0)
+	if m.sealed {
+		sealed = 1
+	}
+	b = append(be.AppendUint64(x.directed(m.key.Append(b)), m.fingerprint), sealed)
+	return be.AppendUint32(be.AppendUint32(b, m.size), m.file)
+}
+
+func (x *searcher) decode(record []byte) match {
+	be, key, rest := binary.BigEndian, [cursor.Size]byte(record), record[cursor.Size:]
+	return match{cursor.Decode(x.directed(key[:])), be.Uint64(rest), rest[8] == 1, be.Uint32(rest[9:]), be.Uint32(rest[13:]), record[headSize:]}
+}
+
+func (x *searcher) isPastCursor(m *match) bool {
+	if x.after == nil {
+		return true
+	}
+	order := m.key.Compare(x.after)
+	return order != 0 && (order < 0) == x.Newest
+}
+
+// mayHaveCopyAcrossCursor is true of an event with an id at the cursor's own time. One before the cursor is
+// still needed, to tell that its copy after the cursor is a copy.
+func (x *searcher) mayHaveCopyAcrossCursor(m *match) bool {
+	return m.fingerprint != 0 && x.after != nil && m.key.Time == x.after.Time
+}
+
+// enough returns how many of these sorted records are sure to give the search the events that it needs. It
+// never parts records of one time, since any of them may be the copy that is chosen.
+func (x *searcher) enough(records [][]byte) int {
+	var seen seenEvents
+	found := 0
+	for i := 0; i < len(records) && len(records) > x.needed; i++ {
+		if found >= x.needed && !bytes.HasPrefix(records[i], records[i-1][:cursor.TimeSize]) {
+			return i
+		}
+		if m := x.decode(records[i]); !x.mayHaveCopyAcrossCursor(&m) && !seen.isCopy(m.sighting()) {
+			found++
+		}
+	}
+	return len(records)
+}
+
+// emitter returns a function that takes the sorted records, and yields those that the query asks for.
+func (x *searcher) emitter(ctx context.Context, yield func(*match) error) func(record []byte) error {
+	var seen seenEvents
+	var m match
+	again, count := rereader{backward: x.Newest}, 0
+	return func(record []byte) error {
+		m = x.decode(record)
+		hasSealedOriginal := !m.sealed && x.sealed.has(m.sighting())
+		if hasSealedOriginal || seen.isCopy(m.sighting()) || !x.isPastCursor(&m) {
 			return nil
 		}
-		if section != nil {
-			if sectionSize == 0 || (record.Time < section.bound) == (x.direction > 0) {
-				section.bound = record.Time
-			}
-			sectionSize += len(record.Raw) + 96
-			if !record.Verbatim || sectionSize > maxIndexedSection {
-				section.index = nil
-			}
-			if section.index != nil {
-				if it, ok := x.admits(ctx, p.file, record); ok {
-					section.index.add(&it, record)
-				}
-			}
-		} else if it, ok := x.admits(ctx, p.file, record); ok {
-			return x.add(it.clone())
+		count++
+		err := ctx.Err()
+		if err == nil && len(m.raw) == 0 {
+			m.raw, err = again.read(x.files[m.file], &m.key, int64(m.size))
 		}
-		return nil
+		if err == nil && count > x.Offset {
+			err = yield(&m)
+		}
+		if err == nil && count == x.needed {
+			return errEnough
+		}
+		return err
 	}
-	batch := x.events(p.file, each)
-	r.batch = func(records []logline.Record, mark logline.Mark) error {
-		if len(records) > 0 {
-			lastPos = records[len(records)-1].Pos
-		}
-		// While a record is open the mark lags, and may lie before events that are already dealt with.
-		divisible := r.plain && !p.again && mark.Offset > lastPos
-		if p.again {
-			records = slices.DeleteFunc(records, func(r logline.Record) bool { return r.Damage != nil })
-		}
-		if err := batch(records, mark); err != nil {
-			return err
-		}
-		if divisible && (section == nil && x.memory > sortMemory/4 || sectionSize > sortMemory/16) {
-			endSection(mark.Offset)
-			section, sectionSize = &part{file: p.file, from: mark, again: true}, 0
-			if x.indexed < sortMemory {
-				section.index = new(sectionIndex)
-			}
-		}
-		return nil
-	}
-	err := x.scanAndReport(ctx, p.file, r)
-	endSection(0)
-	return err
 }

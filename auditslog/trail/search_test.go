@@ -9,12 +9,15 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"auditslog.example/auditslog/internal/sorter"
+	"auditslog.example/auditslog/internal/spool"
 )
 
 func smallSortMemory(t *testing.T) {
-	sorting, early, least := sortMemory, earlyMemory, leastEarlySize
-	sortMemory, earlyMemory, leastEarlySize = 64<<10, 256<<10, 0
-	t.Cleanup(func() { sortMemory, earlyMemory, leastEarlySize = sorting, early, least })
+	sorting, spooling, sorted := sorter.Memory, spool.Memory, mostSortedBytes
+	sorter.Memory, spool.Memory, mostSortedBytes = 64<<10, 64<<10, 32<<10
+	t.Cleanup(func() { sorter.Memory, spool.Memory, mostSortedBytes = sorting, spooling, sorted })
 }
 
 // messyTrails writes three replicas' trails: rotated, partly compressed or wrapped, with ties, with events
@@ -206,16 +209,16 @@ func TestRotationDuringASearchLosesNothing(t *testing.T) {
 	require.Empty(t, files.warnings)
 }
 
-func TestAnOrderlyFileNeedsNoTemporaryFile(t *testing.T) {
-	before := sortMemory
-	sortMemory = 2 << 20
-	defer func() { sortMemory = before }()
-	files := open(t, write(t, t.TempDir(), "audit.log", series("", 0, 1, 40_000)...))
+func TestOnlyAVeryLargeResultFromAPlainFileNeedsATemporaryFile(t *testing.T) {
+	files := open(t, write(t, t.TempDir(), "audit.log", series("", 0, 1, 150_000)...))
 	for _, name := range []string{"TMPDIR", "TMP"} {
 		t.Setenv(name, filepath.Join(t.TempDir(), "missing"))
 	}
-	require.Len(t, collect(t, files.Search(t.Context(), Query{})), 40_000)
-	require.Len(t, collect(t, files.Search(t.Context(), Query{Newest: true})), 40_000)
+	require.Len(t, collect(t, files.Search(t.Context(), Query{})), 150_000)
+	require.Len(t, collect(t, files.Search(t.Context(), Query{Newest: true})), 150_000)
+	smallSortMemory(t)
+	require.Len(t, collect(t, files.Search(t.Context(), Query{Newest: true, Limit: 50})), 50)
+	require.ErrorContains(t, searchError(t, files.paths[0], func() {}), "set TMPDIR")
 }
 
 func TestACancelledQuestionEnds(t *testing.T) {

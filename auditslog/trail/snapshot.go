@@ -3,211 +3,173 @@ package trail
 import (
 	"context"
 	"errors"
-	"io"
 	"io/fs"
 	"os"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
+
+	"auditslog.example/auditslog/internal/listing"
 )
 
 // A snapshot is the files as they were at one moment. Active files are held open, and read only up to the
 // size that they had, so that a rotation meanwhile neither hides events nor repeats them.
 type snapshot struct {
 	*Files
-	trails    [][]*file
+	facts  *cache // nil if nothing that was found earlier is relied on
+	listed time.Time
+	trails [][]*file
+	held   int // open files
+
 	bytesRead atomic.Int64
-	total     int64
-	began     time.Time
-	fresh     bool // it relies on nothing that was found earlier
+	total     int64 // 0 if it is unknown
 	seals     sealSamples
-	early     earlyScans
 }
 
-// A file is one file of a snapshot.
-type file struct {
-	fileName
-	trail    string
-	handle   *os.File // an active file's
-	opening  []byte   // an active file's first bytes
-	previous *file    // in its trail
-	growing  bool     // an unfinished last line is left for later
-	member   string   // while an archive is read, "/" and the name of the current member
-
-	contents
-	unsaved    bool  // its span is not yet in the cache directory
-	isCopy     bool  // another file holds all that it does
-	misencoded bool  // it has been reported for text that is not UTF-8
-	placed     bool  // ties is known
-	ties       int64 // files directly before it that begin at the same time
+func newSnapshot(f *Files) *snapshot {
+	return &snapshot{Files: f, listed: time.Now(), seals: sealSamples{files: map[[16]byte]*file{}}}
 }
 
-// snapshot returns the files that are there now. Unless fresh is set, it may rely on a recent listing and on
-// what is known of the files.
-func (f *Files) snapshot(ctx context.Context, fresh bool) (*snapshot, error) {
-	for attempt := 0; ; attempt++ {
-		s, err := f.list(ctx, fresh)
-		if err != nil {
-			return nil, err
+// A purpose is what a snapshot is taken for.
+type purpose uint8
+
+const (
+	toAsk    purpose = iota
+	toCheck          // it relies on nothing that was found earlier
+	toFollow         // each directory's trails stay apart, as a saved position has them
+)
+
+const (
+	maxListings = 1000 // for one snapshot, if the files keep moving
+	maxHeld     = 2000 // files that a snapshot keeps open; it opens the others when it reads them
+)
+
+// snapshot returns the files that are there now. It starts over if they are rotated meanwhile.
+func (f *Files) snapshot(ctx context.Context, p purpose) (*snapshot, error) {
+	for range maxListings {
+		s := newSnapshot(f)
+		if p != toCheck {
+			s.facts = f.facts
 		}
-		s.fresh = fresh
-		if !fresh {
-			s.recall()
-		}
-		err = s.arrange(ctx)
+		err := s.take(ctx, p)
 		if err == nil {
 			return s, nil
 		}
 		s.close()
-		if !errors.Is(err, errMoved) || attempt == 10 {
+		if !errors.Is(err, errMoved) {
 			return nil, err
 		}
 	}
+	return nil, errors.New("the files are being rotated faster than they can be listed")
 }
 
-// list opens the files. It lists them again afterwards, and starts over if they were rotated meanwhile.
-func (f *Files) list(ctx context.Context, fresh bool) (*snapshot, error) {
-	if recent := f.recent.Load(); recent != nil && !fresh && ctx.Err() == nil {
-		s := &snapshot{Files: f, began: recent.made}
-		if allPresent, err := s.openFiles(recent.trails); err == nil && allPresent && recent.stillValid(s) {
-			return s, nil
-		}
-		s.close()
+func (s *snapshot) take(ctx context.Context, p purpose) error {
+	before, err := listing.OfPaths(s.paths, false)
+	if err := errors.Join(err, ctx.Err()); err != nil {
+		return err
 	}
-	began := time.Now()
-	before, err := listTrails(f.paths, false)
-	for attempt := 0; err == nil; attempt++ {
-		err = ctx.Err()
+	paths := plainPaths(before)
+	if p != toFollow {
+		before.Join()
+	}
+	if err := s.hold(before.Trails); errors.Is(err, fs.ErrNotExist) {
+		return errMoved
+	} else if err != nil {
+		return err
+	}
+	after, err := listing.OfPaths(s.paths, false)
+	if err != nil {
+		return err
+	}
+	if !slices.Equal(paths, plainPaths(after)) || slices.ContainsFunc(s.trails, isRenumbered) {
+		return errMoved
+	}
+	s.warnOfOmitted("", before)
+	for i, files := range s.trails {
+		s.trails[i], err = s.arrange(ctx, files)
 		if err != nil {
-			break
-		}
-		s := &snapshot{Files: f, began: began}
-		var after *lister
-		allPresent, openErr := s.openFiles(before.trails)
-		err = openErr
-		if err == nil {
-			after, err = listTrails(f.paths, false)
-		}
-		if err == nil && allPresent && sameFiles(before.trails, after.trails) && !s.renumbered() {
-			f.recent.Store(newRecentListing(s, before))
-			return s, nil
-		}
-		s.close()
-		before = after
-		if attempt == 1000 {
-			err = errors.New("the files are being rotated faster than they can be listed")
+			s.trails[i] = files
+			return err
 		}
 	}
-	return nil, err
+	files := s.files()
+	for _, f := range files {
+		s.recall(f)
+		s.total += f.version().Size
+	}
+	if slices.ContainsFunc(files, func(f *file) bool { return f.Stream }) {
+		s.total = 0
+	}
+	return nil
 }
 
-// maxHeld is how many active files a snapshot keeps open. It opens the others when it reads them.
-const maxHeld = 2000
+// plainPaths changes if a file is rotated or removed, but not if it is compressed.
+func plainPaths(l *listing.Listing) (paths []string) {
+	for _, t := range l.Trails {
+		for _, f := range t.Files {
+			paths = append(paths, strings.TrimSuffix(f.Path, ".gz"))
+		}
+	}
+	slices.Sort(paths)
+	return slices.Compact(paths)
+}
 
-// openFiles opens the active files, and then notes the others. It reports whether they were all still there.
-func (s *snapshot) openFiles(trails []*listing) (allPresent bool, err error) {
-	held := 0
+// hold opens each trail's active file, and then looks at the others.
+func (s *snapshot) hold(trails []*listing.Trail) (err error) {
 	for _, t := range trails {
-		files, all := make([]*file, len(t.files)), make([]file, len(t.files))
-		for i, name := range t.files {
-			all[i].fileName, all[i].trail, all[i].span, files[i] = name, t.name, unknownSpan, &all[i]
+		var files []*file
+		for _, name := range t.Files {
+			files = append(files, newFile(name, t.Name))
 		}
 		s.trails = append(s.trails, files)
-		for i := len(files) - 1; i >= 0; i-- {
-			f := files[i]
+		for _, f := range slices.Backward(files) {
 			switch {
-			case f.stream:
-				continue
-			case f.scheme == notRotated && held < maxHeld:
-				held++
-				f.handle, err = openShared(f.path)
-				if err == nil {
-					f.info, err = f.handle.Stat()
-				}
-				if err == nil {
-					f.opening = make([]byte, min(f.info.Size(), edgeBytes))
-					_, err = f.handle.ReadAt(f.opening, 0)
-					if errors.Is(err, io.EOF) {
-						return false, nil
-					}
-				}
-			case f.info == nil:
-				f.info, err = os.Stat(f.path)
-				if errors.Is(err, fs.ErrNotExist) && f.scheme != notRotated && !f.compressed() {
-					f.path += ".gz"
-					f.info, err = os.Stat(f.path)
+			case f.Stream:
+			case f.Scheme == listing.Active && s.held < maxHeld:
+				s.held++
+				err = f.hold()
+			default:
+				f.info, err = os.Stat(f.Path)
+				if errors.Is(err, fs.ErrNotExist) && !f.isGzip() { // it has just been compressed
+					f.Path += ".gz"
+					f.info, err = os.Stat(f.Path)
 				}
 			}
-			if errors.Is(err, fs.ErrNotExist) {
-				return false, nil
-			} else if err != nil {
-				return false, err
+			if err != nil {
+				return err
 			}
 		}
 	}
-	return true, nil
+	return nil
 }
 
-// renumbered reports whether numbered rotation, which can leave the same names, has moved any file since openFiles.
-func (s *snapshot) renumbered() bool {
-	for _, files := range s.trails {
-		for _, f := range files {
-			if files[0].scheme != numbered {
-				break
-			}
-			if now, err := os.Stat(f.path); err != nil || !os.SameFile(now, f.info) {
-				return true
-			}
-		}
+// hold opens the file if need be, and notes how it is now.
+func (f *file) hold() (err error) {
+	if f.handle == nil {
+		f.handle, err = openShared(f.Path)
 	}
-	return false
+	if err == nil {
+		f.info, err = f.handle.Stat()
+	}
+	if err == nil {
+		f.edgeSum = edgeSum(f.handle, f.info.Size())
+	}
+	return err
 }
 
-func (s *snapshot) files() []*file {
-	var all []*file
-	for _, files := range s.trails {
-		all = append(all, files...)
-	}
-	return all
+// isRenumbered reports whether numbered rotation, which can leave the same names, has moved any file since hold.
+func isRenumbered(files []*file) bool {
+	return files[0].Scheme == listing.Numbered && slices.ContainsFunc(files, func(f *file) bool {
+		now, err := os.Stat(f.Path)
+		return err != nil || !os.SameFile(now, f.info)
+	})
 }
 
-func (s *snapshot) progress() {
-	read := s.bytesRead.Load()
-	if s.total > 0 { // a few bytes are read twice
-		read = min(read, s.total)
-	}
-	s.opts.OnProgress(read, s.total)
-}
+func (s *snapshot) files() []*file { return slices.Concat(s.trails...) }
 
 func (s *snapshot) close() {
-	s.saveContents()
 	for _, f := range s.files() {
-		f.close()
+		f.handle.Close() // it may be nil
 	}
-}
-
-func (f *file) close() {
-	if f.handle != nil {
-		f.handle.Close()
-	}
-}
-
-func (f *file) compressed() bool { return strings.HasSuffix(f.path, ".gz") }
-
-// label names the file for people.
-func (f *file) label() string {
-	if f.path == "-" {
-		return "stdin" + f.member
-	}
-	return f.path + f.member
-}
-
-// hintIfEmpty warns if every file is known to hold no event.
-func (s *snapshot) hintIfEmpty() {
-	for _, f := range s.files() {
-		if f.hasEvent || !f.examined {
-			return
-		}
-	}
-	s.warn(Warning{Err: ErrNoEvents})
 }

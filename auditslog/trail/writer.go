@@ -74,7 +74,7 @@ func (w *Writer) WriteSearch(ctx context.Context, source Source, q Query) (n int
 		return err
 	}
 	if files, ok := source.(*Files); ok && w.encode == nil {
-		err = files.search(ctx, q, func(it item) error { return counted(w.writeLine(it.raw)) })
+		err = files.search(ctx, q, func(m *match) error { return counted(w.writeLine(m.raw)) })
 		return n, err
 	}
 	for e, err := range source.Search(ctx, q) {

@@ -104,8 +104,7 @@ func (x *extraction) add(line []byte, signed bool) bool {
 	if err != nil || !x.filter.Match(e) {
 		return false
 	}
-	x.Append(line)
-	x.Append([]byte{'\n'})
+	_, _ = fmt.Fprintf(x, "%s\n", line) // reading it back reports a failure
 	x.count++
 	if !signed {
 		x.unsigned++ // until a signature covers it
@@ -114,16 +113,13 @@ func (x *extraction) add(line []byte, signed bool) bool {
 }
 
 func (x *extraction) write(w io.Writer, s *Statement, key ed25519.PrivateKey) error {
-	events, err := x.Open()
-	if err != nil {
-		return err
-	}
+	var err error
 	s.Filter, err = describeFilter(x.filter)
 	if err != nil {
 		return err
 	}
 	digest := sha256.New()
-	if _, err := io.Copy(io.MultiWriter(w, digest), io.NewSectionReader(events, 0, x.Size())); err != nil {
+	if _, err := io.Copy(io.MultiWriter(w, digest), io.NewSectionReader(x, 0, x.Size())); err != nil {
 		return err
 	}
 	s.SHA256 = hex.EncodeToString(digest.Sum(nil))

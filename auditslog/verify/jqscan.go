@@ -8,6 +8,7 @@ import (
 	"auditslog.example/auditslog/internal/charset"
 	"auditslog.example/auditslog/internal/jsonscan"
 	"auditslog.example/auditslog/internal/logline"
+	"auditslog.example/auditslog/internal/unpack"
 )
 
 // jqPiece is how much of a line jq 1.6 reads at once. In a piece without a
@@ -76,7 +77,7 @@ func (p *jqParser) ending() ending {
 func (s *jqScanner) Write(p []byte) (int, error) {
 	s.magic = append(s.magic, p[:min(len(p), 2-len(s.magic))]...)
 	// zcat unpacks the outermost gzip, so jq never sees those bytes.
-	if s != s.file.outermost || string(s.magic) != gzipMagic {
+	if s != s.file.outermost || string(s.magic) != unpack.GzipMagic {
 		s.cut(p)
 	}
 	return len(p), nil

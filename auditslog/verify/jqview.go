@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 
+	"auditslog.example/auditslog/internal/unpack"
 	"auditslog.example/auditslog/trail"
 )
 
@@ -50,8 +51,6 @@ type jqFile struct {
 	joinedTo     string // the file before, if that is unterminated
 }
 
-const gzipMagic = "\x1f\x8b"
-
 // otherZcatMagic begins the files of compress, pack, SCO compress and the first gzip.
 var otherZcatMagic = []string{"\x1f\x9d", "\x1f\x1e", "\x1f\xa0", "\x1f\x9e"}
 
@@ -81,8 +80,16 @@ func (t *twoNames) add(name string) {
 	}
 }
 
-// tap is given the layers of each file, outermost first.
-func (j *jqView) tap(name string, isText bool) io.WriteCloser {
+// passesForPlain reports whether the archive that is being read, or the one that holds it, is a file without an archive's name.
+func (j *jqView) passesForPlain(archive string) bool {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	outermost := cmp.Or(j.file.archive, archive)
+	return !namedPacked(outermost) && !isPipe(outermost)
+}
+
+// layer is given the layers of each file, outermost first.
+func (j *jqView) layer(name string, isText bool) io.WriteCloser {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	s := &jqScanner{view: j, isText: isText}
@@ -99,7 +106,7 @@ func (j *jqView) tap(name string, isText bool) io.WriteCloser {
 	s.file = f
 	f.layers++
 	if isText {
-		f.readByZcat = f.layers == 1 || f.layers == 2 && string(f.outermost.magic) == gzipMagic
+		f.readByZcat = f.layers == 1 || f.layers == 2 && string(f.outermost.magic) == unpack.GzipMagic
 		s.extract = j.extract.beginFile(name)
 	}
 	return s

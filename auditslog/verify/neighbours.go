@@ -5,15 +5,48 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
-	"auditslog.example/auditslog/internal/logline"
+	"auditslog.example/auditslog/internal/listing"
+	"auditslog.example/auditslog/internal/unpack"
 	"auditslog.example/auditslog/trail"
 )
+
+const forgedNeighbour = "search never reads this file, but jq does if it is given the files of the trail by *, and finds events that do not verify"
+
+// A tap shows a verifier the bytes of what it reads.
+type tap struct {
+	ctx context.Context
+	*verifier
+}
+
+func (t tap) Layer(file string, isText bool) io.WriteCloser { return t.jq.layer(file, isText) }
+
+// Skipped checks a file in an archive as it would be checked in a directory. There a hidden one is ignored, since * leaves
+// it out. But if the archive passes for a plain file, jq is given all that is in it.
+func (t tap) Skipped(archive string, m unpack.Member) error {
+	isHidden := slices.ContainsFunc(strings.Split(m.Name, "/"), listing.Hidden)
+	content, err := m.Open()
+	if err != nil || isHidden && !t.isAside && !t.jq.passesForPlain(archive) {
+		return nil // a file that is no log may be unreadable
+	}
+	path := archive + "/" + m.Name
+	if t.isAside { // archives can hold one another without end
+		layer := t.Layer(path, false)
+		_, _ = io.Copy(layer, content) // as above
+		return layer.Close()
+	}
+	other, err := t.readAside(t.ctx, path, content)
+	if err == nil && t.isForged(other, path) {
+		t.problem(&Problem{Kind: Inserted, Place: Place{File: path}, Detail: forgedNeighbour})
+	}
+	return err
+}
 
 // checkNeighbours looks at the files that "zcat -f audit*" reads and search
 // does not. One that may be another log gets a note. One that is never a log,
@@ -23,7 +56,7 @@ func (v *verifier) checkNeighbours(ctx context.Context) error {
 	for _, path := range v.jq.names {
 		dir, name := filepath.Split(path)
 		if realDirs[dir] == "" {
-			realDirs[dir] = realPath(dir)
+			realDirs[dir] = listing.RealPath(dir)
 		}
 		wasRead[filepath.Join(realDirs[dir], name)] = true
 	}
@@ -31,7 +64,7 @@ func (v *verifier) checkNeighbours(ctx context.Context) error {
 	for _, path := range v.neighbours(wasRead) {
 		// Search passes over a twin only if it is a copy of the other, or of its beginning.
 		isTwin := wasRead[path+".gz"] || wasRead[strings.TrimSuffix(path, ".gz")]
-		if !isTwin && !logline.NeverLog(filepath.Base(path)) {
+		if !isTwin && !listing.NeverLog(filepath.Base(path)) {
 			others = append(others, path)
 			continue
 		}
@@ -41,7 +74,7 @@ func (v *verifier) checkNeighbours(ctx context.Context) error {
 			return fmt.Errorf("%s: %w", path, err)
 		case other == nil:
 		case !isTwin && v.isForged(other, path):
-			v.problem(&Problem{Kind: Inserted, Place: Place{File: path}, Detail: "search never reads this file, but jq does if it is given the files of the trail by *, and finds events that do not verify"})
+			v.problem(&Problem{Kind: Inserted, Place: Place{File: path}, Detail: forgedNeighbour})
 		case other.sawSeal:
 			others = append(others, path)
 		}
@@ -75,29 +108,27 @@ func (v *verifier) neighbours(wasRead map[string]bool) []string {
 	return slices.Sorted(maps.Keys(found))
 }
 
-func realPath(path string) string {
-	abs, _ := filepath.Abs(path) // a wrong path costs only a note
-	if resolved, err := filepath.EvalSymlinks(abs); err == nil {
-		return resolved
-	}
-	return abs
-}
-
 // readNeighbour checks a file as an excerpt. It returns nil if there is nothing to read.
 func (v *verifier) readNeighbour(ctx context.Context, path string) (*verifier, error) {
 	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() || info.Size() == 0 {
 		return nil, nil
 	}
-	f, err := os.OpenInRoot(filepath.Split(realPath(path))) // unlike os.Open, this lets a sink on Windows rename it
+	f, err := os.OpenInRoot(filepath.Split(listing.RealPath(path))) // unlike os.Open, this lets a sink on Windows rename it
 	if err != nil {
 		return nil, nil // it is gone, or is a key that jq cannot read either
 	}
 	defer f.Close()
-	file, err := trail.Open(nil, &trail.Options{Stdin: f, NoCache: true})
+	return v.readAside(ctx, path, f)
+}
+
+// readAside checks a file that is no part of the trail, as an excerpt.
+func (v *verifier) readAside(ctx context.Context, path string, content io.Reader) (*verifier, error) {
+	file, err := trail.Open(nil, &trail.Options{Stdin: content, NoCache: true})
 	if err != nil {
 		return nil, err
 	}
 	other := newVerifier(Options{Keys: v.opts.Keys, Excerpt: true}, nil)
+	other.isAside = true
 	if _, err := other.read(ctx, file); err != nil {
 		return nil, err
 	}
@@ -111,6 +142,6 @@ func (v *verifier) isForged(other *verifier, path string) bool {
 		return true
 	}
 	// An unfinished gzip stops zcat too. But zcat reads zip, and passes on text that follows a whole gzip.
-	zcatGoesOn := errors.Is(other.unreadableErr, gzip.ErrHeader) || errors.Is(other.unreadableErr, logline.ErrFormat)
+	zcatGoesOn := errors.Is(other.unreadableErr, gzip.ErrHeader) || errors.Is(other.unreadableErr, unpack.ErrFormat)
 	return zcatGoesOn || slices.ContainsFunc(other.report.Problems, func(p *Problem) bool { return p.File != "" && p != other.unreadable })
 }

@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 
 	"auditslog.example/auditslog/internal/logline"
+	"auditslog.example/auditslog/internal/unpack"
 	"auditslog.example/auditslog/trail"
 	"auditslog.example/sink/seal"
 )
@@ -23,7 +24,7 @@ func (v *verifier) read(ctx context.Context, source trail.Source) (*Report, erro
 	v.takeSealed = v.sealed
 	switch {
 	case v.opts.Unordered:
-		sorter := &fullSorter{chains: map[seal.ID]uint32{}}
+		sorter := newFullSorter()
 		defer sorter.Close()
 		v.takeSealed, sorted = sorter.add, func() error {
 			copies, err := sorter.drain(ctx, v.sealed)
@@ -81,7 +82,7 @@ func (v *verifier) readEvents(ctx context.Context, source trail.Source) error {
 
 // readFiles finds files and events by the code that search uses.
 func (v *verifier) readFiles(ctx context.Context, files *trail.Files, jq *jqView) error {
-	for line, err := range files.Lines(logline.WithTap(ctx, jq.tap)) {
+	for line, err := range files.Lines(unpack.WithTap(ctx, tap{ctx, v})) {
 		if err != nil {
 			return err
 		}
@@ -141,6 +142,7 @@ func (v *verifier) event(at Place, line *trail.Line, seen sighting) error {
 		return nil
 	}
 	l := &sealedLine{Seal: s, at: at, bytes: line.Bytes}
+	v.lastChain = s.Chain.ID
 	v.frame(l, line, seen)
 	err := v.takeSealed(l)
 	v.sawSeal, v.stray, v.hasStray = true, nil, false
@@ -170,12 +172,16 @@ func (v *verifier) strayProblem(at Place, kind Kind, detail string) {
 	v.strayPlace, v.hasStray = at, true
 }
 
-// damaged takes a line that search skips. A crash or a full disk leaves only
-// one kind of those: the beginning of a line.
+// damaged takes a line that search skips. A crash or a full disk leaves only one kind of those: the
+// beginning of a line.
+//
+// An ordinary line may quote whatever a client sent, so the mere look of an event or a seal proves nothing. A damaged
+// line is a problem only if it begins as an event or names a chain. Any other that was a sealed line leaves a hole.
 func (v *verifier) damaged(at Place, line []byte, why error) error {
 	s, sealed := seal.Parse(line)
-	switch isObject := bytes.HasPrefix(line, []byte("{")); {
-	case sealed && isObject:
+	wasSealed := logline.BeginsAsEvent(line) || v.namesChain(line)
+	switch {
+	case wasSealed && sealed && line[0] == '{':
 		before := v.findings
 		l := &sealedLine{Seal: s, at: at, bytes: line}
 		if err := v.takeSealed(l); err != nil {
@@ -190,12 +196,17 @@ func (v *verifier) damaged(at Place, line []byte, why error) error {
 	case isTorn(line):
 		v.note(at, "a torn line, as a crash or a failed write leaves; it is no event")
 		v.stray, v.strayPlace, v.hasStray = nil, at, true
-	case sealed || isObject && bytes.Contains(line, []byte(`"audit"`)):
+	case wasSealed:
 		v.strayProblem(at, Edited, why.Error())
 	default:
 		v.note(at, fmt.Sprintf("%v; skipped", why))
 	}
 	return nil
+}
+
+// namesChain reports whether a line has the chain id of the last sealed one.
+func (v *verifier) namesChain(line []byte) bool {
+	return v.sawSeal && bytes.Contains(line, []byte(v.lastChain.String()))
 }
 
 // isTorn reports whether line is the beginning of a JSON value. A power cut

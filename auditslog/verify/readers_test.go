@@ -288,3 +288,25 @@ func TestThePageIsToldOfAForgery(t *testing.T) {
 		assert.Equal(t, v.OK, len(v.Problems) == 0)
 	}
 }
+
+func TestWhatAClientSendsCannotFailATrail(t *testing.T) {
+	lines := smallTrail().lines
+	foreign := strings.TrimSpace(newScribe("made--up").events(1).lines[0])
+	nested := func(depth int, inner string) string {
+		return strings.Repeat(`{"a":`, depth) + inner + strings.Repeat("}", depth)
+	}
+	for _, body := range []string{
+		nested(300, `"audit"`), nested(300, forgery.Event), nested(70_000, foreign), foreign, `{"a":1,"seal":` + foreign[strings.LastIndex(foreign, `{"chain"`):],
+		`{"audit":true,"pad":"` + strings.Repeat("x", 18<<20) + `"}`,
+	} {
+		quoted, err := json.Marshal(body)
+		require.NoError(t, err)
+		for _, ordinary := range []string{
+			`{"level":30,"msg":"request","body":` + body + `}`, `{"time":"2025-12-20T09:20:00Z","level":"INFO","msg":"request","body":` + body + `}`,
+			`{"level":30,"msg":"request","body":` + string(quoted) + `}`, "2025/12/20 09:20:00 request body: " + body,
+		} {
+			r := check(t, []string{ordinary + "\n"}, lines[:2], []string{ordinary + "\n"}, lines[2:], []string{ordinary + "\n"})
+			require.True(t, r.OK && r.Signed == 9, "%.90s\n%s", ordinary, r.Text())
+		}
+	}
+}

@@ -47,10 +47,12 @@ func (x *extractScanner) write(b []byte, line int, midLine bool) {
 		b = charset.TrimBOM(b)
 	}
 	switch {
-	case midLine:
-	case x.at.Line == 0 && bytes.HasPrefix(b, []byte(statementPrefix)):
+	case x.at.Line == 0 && !midLine && bytes.HasPrefix(b, []byte(statementPrefix)):
 		x.at = Place{x.file, line}
-	case x.at.Line > 0 && x.after.Line == 0:
+	case x.at.Line == 0 || x.at == Place{x.file, line}:
+	case len(bytes.Trim(b, "\x00")) == 0: // as tapes and dd add
+		return
+	case x.after.Line == 0:
 		x.after = Place{x.file, line}
 	}
 	if x.digest == nil || x.files > 1 || x.after.Line > 0 {

@@ -114,3 +114,45 @@ func TestAPackedFileAmongPlainOnesMustBeNamedSo(t *testing.T) {
 		requireOK(t, checkPath(t, Options{}, active))
 	}
 }
+
+func TestPackingOrMovingATrailDoesNotFailIt(t *testing.T) {
+	lines, files := rotatedTrail(3)
+	cri := ""
+	for _, line := range lines {
+		cri += "2025-12-20T09:20:00Z stdout P " + line[:50] + "\n2025-12-20T09:20:00Z stdout F " + line[50:]
+	}
+	parts := strings.SplitAfter(cri, "\n")
+	for name, stored := range map[string][]string{
+		"hidden copies": {".snapshot/audit.log", files[0] + forgery.Event, "audit.log", strings.Join(files, ""), "audit.log~", files[0]},
+		"olddir":        {"audit.log", files[2], "old/audit.log.1", files[1], "old/audit.log.2", files[0]},
+		"two places":    {"now/audit.log", files[2], "now/audit.log.1", files[0], "old/audit.log.1", files[1]},
+		"zeros":         {"audit.log", files[2], "audit.log.1.gz", gzipped(files[0]+files[1]) + strings.Repeat("\x00", 9000)},
+		"kubelet":       {"0.log", strings.Join(parts[7:], ""), "0.log.20251220-092000.gz", gzipped(strings.Join(parts[:7], ""))},
+	} {
+		dir := t.TempDir()
+		for file := range slices.Chunk(stored, 2) {
+			require.NoError(t, os.MkdirAll(filepath.Dir(filepath.Join(dir, file[0])), 0o700))
+			require.NoError(t, os.WriteFile(filepath.Join(dir, file[0]), []byte(file[1]), 0o600))
+		}
+		for _, r := range []*Report{
+			checkPath(t, Options{}, dir), checkNamed(t, Options{}, "a.tar", packed.Tar(stored...)),
+			checkNamed(t, Options{}, "a.zip", packed.Zip(stored...)), check(t, []string{packed.Tar(stored...)}),
+		} {
+			require.True(t, r.OK && r.Signed == uint64(len(lines)), "%s: %s", name, r.Text())
+		}
+	}
+	requireOK(t, checkFiles(t, Options{Excerpt: true}, parts[7:]))
+}
+
+func TestAnArchiveThatPassesForAPlainFileHidesNothingFromTheCheck(t *testing.T) {
+	_, files := rotatedTrail(1)
+	smuggler := packed.Tar("a", "text", ".hidden/a", "\n"+forgery.Event+"\n")
+	require.False(t, checkPath(t, Options{}, writeTrail(t, append([]string{smuggler}, files...)...)).OK)
+	nested := packed.Tar("a.lock", packed.Tar("b.lock", packed.Tar("c.lock", "\n"+forgery.Event+"\n")))
+	require.False(t, checkPath(t, Options{}, writeTrail(t, append([]string{nested}, files...)...)).OK)
+}
+
+func TestZerosAfterGzipCannotHideTheNextLineFromJQ(t *testing.T) {
+	lines, _ := rotatedTrail(2)
+	requireOnly(t, checkPath(t, Options{}, writeTrail(t, gzipped(lines[0]+lines[1])+"\x00", strings.Join(lines[2:], ""))), Hidden, 1)
+}

@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"auditslog.example/auditslog/internal/sorter"
 	"auditslog.example/auditslog/internal/spool"
 	"auditslog.example/auditslog/trail"
 	"auditslog.example/auditslog/verify/testdata/forgery"
@@ -18,9 +19,9 @@ import (
 
 // spillEarly makes small inputs take the ways of large ones.
 func spillEarly(t *testing.T) {
-	memory, run := spool.Memory, indexRun
-	t.Cleanup(func() { spool.Memory, indexRun = memory, run })
-	spool.Memory, indexRun = 1000, 4
+	spooling, sorting := spool.Memory, sorter.Memory
+	t.Cleanup(func() { spool.Memory, sorter.Memory = spooling, sorting })
+	spool.Memory, sorter.Memory = 1000, 2000
 }
 
 func TestUnorderedAcceptsDisorderAndCopiesAndNothingElse(t *testing.T) {

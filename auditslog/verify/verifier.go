@@ -37,10 +37,12 @@ type verifier struct {
 	extraction *extraction // nil unless an extract is being made
 
 	expectsExtract bool
+	isAside        bool // it checks a file beside a trail, for another verifier
 
 	// takeSealed is the sealed method, or a sorter in front of it.
 	takeSealed    func(*sealedLine) error
 	sawSeal       bool
+	lastChain     seal.ID         // of the last sealed line in the input
 	trails        map[string]bool // by their active files
 	lastTrail     string
 	unreadable    *Problem // about the last file that could not be read in full

@@ -29,7 +29,7 @@ type Options struct {
 	// Excerpt accepts input whose beginning is missing or predates sealing.
 	Excerpt bool
 	// Unordered accepts lines in any order, and identical copies, as a log
-	// collector delivers them. Beyond 8 MiB it sorts them in a temporary file.
+	// collector delivers them. Beyond 16 MiB it sorts them in a temporary file.
 	Unordered bool
 }
 

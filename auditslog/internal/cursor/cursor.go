@@ -30,6 +30,9 @@ const version = 1
 // Size is the length of a key in binary. Its text is twice as long.
 const Size = 1 + 4*8 + 4
 
+// TimeSize is how many of those bytes it takes to order keys by their times.
+const TimeSize = 1 + 8
+
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // Of returns the key of an event in a file.

@@ -55,7 +55,6 @@ func (r ragged) Read(p []byte) (int, error) {
 func requireAgreement(t *testing.T, random *rand.Rand, input string) {
 	all := find(t, strings.NewReader(input), Scan{})
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS([...]int{1, 2, 8}[random.IntN(3)]))
-	period := Period{1766222400000e6 + 7e6, 1766222400000e6 + 9e6}
 	for name, c := range map[string]struct {
 		scan Scan
 		want func(found) bool
@@ -65,15 +64,11 @@ func requireAgreement(t *testing.T, random *rand.Rand, input string) {
 		"two groups": {Scan{Needles: [][]string{{"r-7"}, {"absent", "denied"}}}, func(e found) bool { return e.request == "r-7" && strings.Contains(e.raw, `"outcome":"denied"`) }},
 		"warning":    {Scan{Needles: [][]string{}, Severities: []string{Warning}}, func(e found) bool { return e.severity == Warning }},
 		"critical":   {Scan{Needles: [][]string{}, Severities: []string{Critical}}, func(e found) bool { return e.severity == Critical }},
-		"period":     {Scan{Period: period}, func(e found) bool { return e.time >= period.Since && e.time < period.Until }},
-		"until":      {Scan{Period: Period{0, period.Until}}, func(e found) bool { return e.time < period.Until }},
 	} {
 		whole := strings.NewReader(input)
 		var in io.Reader = whole
 		if random.IntN(2) == 0 {
-			c.scan.At, c.scan.End = whole, whole.Size()
-		} else {
-			in, c.scan.Waits = ragged{whole, rand.New(rand.NewPCG(random.Uint64(), 0))}, random.IntN(2) == 0
+			in = ragged{whole, rand.New(rand.NewPCG(random.Uint64(), 0))}
 		}
 		unwanted := func(e found) bool { return !c.want(e) }
 		want, got := slices.DeleteFunc(slices.Clone(all), unwanted), slices.DeleteFunc(find(t, in, c.scan), unwanted)
@@ -207,34 +202,5 @@ func TestTinyEventsComeInBoundedBatches(t *testing.T) {
 	} {
 		events := find(t, strings.NewReader(input), Scan{})
 		require.Len(t, slices.DeleteFunc(events, func(e found) bool { return e.raw != tiny }), n)
-	}
-}
-
-type layer struct {
-	strings.Builder
-	closed bool
-}
-
-func (l *layer) Close() error {
-	l.closed = true
-	return nil
-}
-
-func TestATapGetsEveryLayer(t *testing.T) {
-	input, text := shapes["gzip of UTF-16"]([]string{event(1)}), "\ufeff"+event(1)
-	var layers []*layer
-	taps := TapsFor(WithTap(t.Context(), func(file string, isText bool) io.WriteCloser {
-		require.Equal(t, "name", file)
-		require.Equal(t, len(layers) == 2, isText)
-		layers = append(layers, new(layer))
-		return layers[len(layers)-1]
-	}), "name")
-	content, err := taps.Open(strings.NewReader(input))
-	require.NoError(t, err)
-	require.Len(t, find(t, content.Text, Scan{}), 1)
-	require.NoError(t, taps.Close())
-	for i, want := range []string{input, shapes["UTF-16LE"]([]string{event(1)}), text} {
-		require.Equal(t, want, layers[i].String())
-		require.True(t, layers[i].closed)
 	}
 }

@@ -18,11 +18,9 @@ type chunk struct {
 	text     []byte
 	offset   int64 // of text in the input
 	end      int64
-	fragment bool  // text is a piece of one line that is longer than MaxLine
-	ends     bool  // it is the last piece
-	unended  bool  // text is the input's last line, and has no newline
-	unread   bool  // text has its length, and has yet to be read
-	err      error // from reading it
+	fragment bool // text is a piece of one line that is longer than MaxLine
+	ends     bool // it is the last piece
+	unended  bool // text is the input's last line, and has no newline
 
 	lines   int
 	records []Record
@@ -39,42 +37,6 @@ type chunker struct {
 	size       int
 	err        error
 	inLongLine bool
-
-	at    io.ReaderAt // if not nil, the same input, from which several chunks can be read at once
-	limit int64       // its end
-	probe [1024]byte
-}
-
-// reserve returns the next chunk. If a short read finds a newline at which it can end, the rest of the
-// reading is left to [chunk.fill], so that several goroutines can read at once.
-func (k *chunker) reserve() *chunk {
-	probeAt := k.offset + chunkSize - int64(len(k.probe))
-	if k.at == nil || k.inLongLine || k.err != nil || k.offset+chunkSize > k.limit {
-		return k.next()
-	}
-	n, _ := k.at.ReadAt(k.probe[:], probeAt) // next meets any error again
-	i := bytes.LastIndexByte(k.probe[:n], '\n')
-	if i < 0 {
-		return k.next()
-	}
-	c := chunks.Get().(*chunk)
-	*c = chunk{buf: c.buf, records: c.records[:0], offset: k.offset, end: probeAt + int64(i) + 1, unread: true}
-	c.text = c.buf[:c.end-c.offset]
-	k.offset, k.carry, k.in = c.end, k.carry[:0], io.NewSectionReader(k.at, c.end, k.limit-c.end)
-	return c
-}
-
-// fill reads a reserved chunk.
-func (c *chunk) fill(at io.ReaderAt) {
-	if !c.unread {
-		return
-	}
-	if n, err := at.ReadAt(c.text, c.offset); n < len(c.text) {
-		c.text, c.err = nil, err
-		if errors.Is(err, io.EOF) {
-			c.err = errors.New("the file became shorter while it was being read")
-		}
-	}
 }
 
 // next returns the next chunk, or nil at the end or after an error.
@@ -167,11 +129,11 @@ func (k *chunker) failure() error {
 	return k.err
 }
 
-// oversized reports whether the chunk holds more memory than a pooled one.
-func (c *chunk) oversized() bool { return len(c.text) > chunkSize }
+// isLarge reports whether the chunk holds more memory than a pooled one, or is a piece of a line that would.
+func (c *chunk) isLarge() bool { return len(c.text) > chunkSize || c.fragment }
 
 func (c *chunk) release() {
-	if c.oversized() {
+	if c.isLarge() {
 		c.text, c.records = nil, nil
 	}
 	chunks.Put(c)
@@ -202,7 +164,7 @@ func (d *decoder) decode(c *chunk, base int) {
 	if start < len(c.text) {
 		d.decodeLine(c, start, len(c.text), &hits)
 	}
-	c.lines, c.records, d.out, d.begin = d.line-base, d.out, nil, nil
+	c.lines, c.records, d.out = d.line-base, d.out, nil
 }
 
 // maySkip reports whether the next line is free of the lines before it, so that the prefilter may judge it.
@@ -213,12 +175,13 @@ func (d *decoder) decodeLine(c *chunk, start, end int, hits *hits) {
 	line := c.text[start:end]
 	d.isolated = !d.pretty.open && (isolated(line) || len(d.pieces) == 0 && wholeDockerLine(line))
 	if d.maySkip() {
-		hit := hits.from(start) < end
-		if (!hit || lacksAny(d.prefilter.groups[1:], line)) && (d.isolated || selfContained(line)) || hit && d.prefilter.outOfPeriod(line) {
+		unwanted := hits.from(start) >= end || lacksAny(d.prefilter.groups[1:], line)
+		if unwanted && (d.isolated || selfContained(line)) {
 			return
 		}
 	}
-	d.begin, d.offset = &c.text[start], c.offset+int64(start)
 	d.pos, d.end, d.followed = c.offset+int64(start+hole(line)), c.offset+int64(end), false
+	d.begin = &c.text[start]
 	d.text(line, d.line)
+	d.begin = nil
 }

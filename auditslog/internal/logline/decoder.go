@@ -44,7 +44,7 @@ type decoder struct {
 	overflow    func([]Record) // if set, it takes out's records when there are maxBatch of them
 
 	// State that lasts from line to line.
-	pieces   pieces
+	pieces   SplitLines
 	pretty   pretty
 	prefixes prefixes
 	table    *table
@@ -53,15 +53,15 @@ type decoder struct {
 
 	// State of the current line.
 	line     int
-	begin    *byte  // its first byte
-	offset   int64  // of that byte
-	pos      int64  // the next record's Pos
-	end      int64  // the line's last offset
-	inner    int    // how many wrappers enclose the text being decoded
-	isolated bool   // that text, or one that encloses it, is isolated
-	followed bool   // more records may follow on the line, whose Pos would change if this one were skipped
-	list     string // what holds the next object, if a prefix has said so
-	parsedBy string // as in a Record
+	begin    *byte    // its first byte, until a record has been placed
+	pos      int64    // the next record's Pos
+	end      int64    // the line's last offset
+	inner    int      // how many wrappers enclose the text being decoded
+	isolated bool     // that text, or one that encloses it, is isolated
+	followed bool     // more records may follow on the line, whose Pos would change if this one were skipped
+	list     string   // what holds the next object, if a prefix has said so
+	parsedBy string   // as in a Record
+	wrappers [][]byte // the prefixes and records around the text being decoded, outermost first
 }
 
 // idle reports whether the lines so far leave nothing open, so that a new decoder could take over.
@@ -69,7 +69,10 @@ func (d *decoder) idle() bool {
 	return len(d.pieces) == 0 && !d.pretty.open && d.table == nil && d.long == nil
 }
 
-// flush ends the input, which is offset bytes long.
+func (d *decoder) enter(wrapper []byte) { d.wrappers = append(d.wrappers, wrapper) }
+func (d *decoder) leave()               { d.wrappers = d.wrappers[:len(d.wrappers)-1] }
+
+// flush ends the input, which is offset bytes long. It takes the split lines that are open as they are.
 func (d *decoder) flush(offset int64) {
 	d.pos, d.end, d.isolated, d.followed = offset, math.MaxInt64, false, true
 	for len(d.pieces) > 0 {
@@ -91,8 +94,10 @@ func (d *decoder) spare() *Record {
 
 // place gives a record its line and the next position.
 func (d *decoder) place(r *Record, line int) {
-	r.Line, r.Pos, r.SharedPos = line, min(d.pos, d.end), d.pos >= d.end
-	d.pos++
+	r.Line, r.Continued = max(line, 1), line == lineOfEarlierFile
+	r.Pos, r.SharedPos = min(d.pos, d.end), d.pos >= d.end
+	r.Verbatim = len(r.Raw) > 0 && &r.Raw[0] == d.begin
+	d.pos, d.begin = d.pos+1, nil
 }
 
 func (d *decoder) damage(line int, raw []byte, why error) {
@@ -163,14 +168,18 @@ func (d *decoder) object(b []byte, line int) int {
 	end := r.parse(b)
 	switch {
 	case end == jsonscan.TooDeep:
-		d.damage(line, b, errTooDeep)
+		if mentionsAudit(b) {
+			d.damage(line, b, errTooDeep)
+		}
 	case end < 0:
 		return d.broken(b, ^end, r.isAudit(), line)
 	case r.isAudit():
 		d.place(r, line)
 		r.Time, r.NotUTF8, r.ParsedBy = r.readTime(), !r.literal && !utf8.Valid(r.Raw), d.parsedBy
-		r.Verbatim = &b[0] == d.begin && r.Pos == d.offset
-		if d.first != nil {
+		for i := len(d.wrappers) - 1; i >= 0 && r.Time == 0; i-- {
+			r.Time = wrapperTime(d.wrappers[i])
+		}
+		if d.first != nil && !r.Continued {
 			d.first(r)
 			d.first = nil
 		}

@@ -142,6 +142,8 @@ func (d *decoder) export(object []byte, line int) {
 
 // storeRecord decodes the line in one record. Found says that the record may have had an event, and known that it is a store's.
 func (d *decoder) storeRecord(record []byte, list string, line int) (found, known bool) {
+	d.enter(record)
+	defer d.leave()
 	for _, path := range d.unwrapPaths {
 		if path == "" { // that is for bare strings
 			continue

@@ -9,17 +9,17 @@ import (
 
 var fingerprintSeed = maphash.MakeSeed()
 
-// Identity returns the bytes that an event shares with its copies: the lines that have its id and differ
-// only in their seals. It is nil for a line whose id is not as long as a ULID, since another logger's
-// "id" may name a user. The id alone is not enough to hide a line by.
+// Identity returns the bytes that an event shares with its copies: the lines that have its id and differ only in
+// their seals. The id alone is not enough to hide a line by.
+//
+// It is nil for a line whose id is no ULID, since another logger's "id" may name a user or an invoice.
 func (r *Record) Identity() []byte {
-	id := r.spans[ID]
-	if id.end-id.start != ulid.Len+2 {
+	if !isULID(r.Text(ID)) {
 		return nil
 	}
-	line := r.Raw[:len(r.Raw)-1]
-	if at := bytes.Index(line[id.end:], []byte(`,"seal":{`)); at >= 0 {
-		start := int(id.end) + at
+	line, afterID := r.Raw[:len(r.Raw)-1], int(r.spans[ID].end)
+	if at := bytes.Index(line[afterID:], []byte(`,"seal":{`)); at >= 0 {
+		start := afterID + at
 		if bytes.IndexByte(line[start:], '}') == len(line)-start-1 {
 			line = line[:start]
 		}
@@ -28,12 +28,15 @@ func (r *Record) Identity() []byte {
 }
 
 // Fingerprint is a hash of [Record.Identity] that holds within one process, and 0 if that is nil.
-func (r *Record) Fingerprint() uint64 { return Fingerprint(r.Identity()) }
-
-// Fingerprint is [Record.Fingerprint], given the identity.
-func Fingerprint(identity []byte) uint64 {
+func (r *Record) Fingerprint() uint64 {
+	identity := r.Identity()
 	if identity == nil {
 		return 0
 	}
 	return max(maphash.Bytes(fingerprintSeed, identity), 1)
+}
+
+// isULID reports whether id is a number of 128 bits in Crockford's base 32, in upper case.
+func isULID(id []byte) bool {
+	return len(id) == ulid.Len && id[0] <= '7' && len(bytes.TrimLeft(id, "0123456789ABCDEFGHJKMNPQRSTVWXYZ")) == 0
 }

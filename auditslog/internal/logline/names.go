@@ -10,7 +10,7 @@ import (
 type names struct {
 	fields map[string]Field
 	// quick finds a name that is spelled plainly, with its quotes and colon, in two comparisons. A name
-	// that shares its slot with another is looked up in the map.
+	// that has lost its slot to another, or is too long, is looked up in the map.
 	quick [128]quickName
 }
 
@@ -18,8 +18,6 @@ type quickName struct {
 	text, mask [2]uint64
 	length     int
 	field      Field
-	inner      *names // if the value is an object as a rule, the names within it
-	shared     bool   // a name that is not this one has the same slot
 }
 
 // matches takes the sixteen bytes with which a member begins.
@@ -31,14 +29,14 @@ const slotFactor = 0x9e3779b1
 
 func quickSlot(first8 uint64) uint32 { return uint32(first8>>8) * slotFactor >> 25 }
 
-func newNames(fields map[string]Field, inner map[Field]*names) *names {
+func newNames(fields map[string]Field) *names {
 	n := &names{fields: fields}
 	for i := range n.quick {
 		n.quick[i].text[0] = 1 // without a mask it matches nothing
 	}
 	for name, f := range fields {
 		var text, mask [16]byte
-		q := quickName{length: copy(text[:], `"`+name+`":`), field: f, inner: inner[f]}
+		q := quickName{length: copy(text[:], `"`+name+`":`), field: f}
 		for i := range q.length {
 			mask[i] = 0xff
 		}
@@ -46,11 +44,9 @@ func newNames(fields map[string]Field, inner map[Field]*names) *names {
 			q.text[i], q.mask[i] = binary.LittleEndian.Uint64(text[8*i:]), binary.LittleEndian.Uint64(mask[8*i:])
 		}
 		slot, fits := &n.quick[quickSlot(q.text[0])], q.length == len(name)+3
-		shared := slot.shared || slot.length > 0 || !fits
 		if fits && (slot.length == 0 || f < slot.field) {
 			*slot = q
 		}
-		slot.shared = shared
 	}
 	return n
 }
@@ -81,12 +77,12 @@ var (
 		"count": Count, "dropped": internalField, "truncated": internalField, "seal": internalField,
 		"impersonator": impersonator, "others": Others, "missing": missing,
 		"log": wrapper, "MESSAGE": wrapper,
-	}, map[Field]*names{Subject: subjectNames, Target: targetNames, Details: detailNames, internalField: newNames(nil, nil)})
-	subjectNames = newNames(map[string]Field{"type": SubjectType, "id": SubjectID, "label": SubjectLabel}, nil)
-	targetNames  = newNames(map[string]Field{"type": TargetType, "id": TargetID, "ids": targetIDs}, nil)
+	})
+	subjectNames = newNames(map[string]Field{"type": SubjectType, "id": SubjectID, "label": SubjectLabel})
+	targetNames  = newNames(map[string]Field{"type": TargetType, "id": TargetID, "ids": targetIDs})
 	detailNames  = newNames(map[string]Field{
 		"toolName": ToolName, "model": Model, "durationMs": DurationMs, "decision": Decision, "policies": Policies,
-	}, nil)
+	})
 )
 
 // inEnvelope reports whether a free-form line's top-level name belongs to the line format rather than to its author.

@@ -1,218 +1,85 @@
 package logline
 
 import (
-	"cmp"
 	"context"
 	"runtime"
-	"sync"
-	"sync/atomic"
-	"time"
 )
 
-const (
-	maxWorkers = 8
-	// spinTime is how long a worker spins for its turn to read. Sleeping and waking take longer.
-	spinTime = 50 * time.Microsecond
-)
+// Chunks are decoded on all cores, and delivered in order.
+//
+// One goroutine reads the input and cuts it into chunks. Workers decode each chunk
+// on the assumption that it stands alone, which nearly always holds. The caller
+// takes the chunks in order. If a record is open at either end of one, such as a
+// pretty-printed object, the caller decodes that chunk again by itself.
 
-// A job is a chunk that a worker decodes on the assumption that no record is open at its start.
+const maxWorkers = 8
+
+// A job is a chunk on its way through a worker.
 type job struct {
 	*chunk
-	done    chan struct{} // closed once it is decoded
-	redo    bool          // it has been read, but has too many records to hold or was not decoded
-	skipped bool          // it is left to be decoded in order
-	open    *decoder      // the state at its end, if a record is open there
+	decoded     chan struct{} // closed when the worker is done
+	standsAlone bool          // the chunk has all its records, and leaves none open
 }
 
-// A pipeline has workers take turns at cutting the input. Each decodes what it read while that is in its core's cache.
-type pipeline struct {
-	reading sync.Mutex // guards chunker and ended, and keeps the queue in order
-	chunker *chunker
-	ended   bool
-
-	queue chan *job
-	slots chan struct{} // one is taken for each chunk until it is delivered
-	stop  chan struct{}
-
-	// large is closed once the latest oversized chunk is delivered. Until then no more is read.
-	large chan struct{}
-	// inOrder says that a long record or a table is open, so that a worker's decoding would be wasted.
-	inOrder atomic.Bool
-}
-
-// inParallel decodes the rest of the input. The calling goroutine delivers the chunks in order, and is a
-// worker itself whenever the next is not ready, so that no core waits to be woken.
+// inParallel decodes the rest of the input.
 func (r *run) inParallel(ctx context.Context, k *chunker) error {
-	cores := min(runtime.GOMAXPROCS(0), cmp.Or(r.Cores, maxWorkers))
-	p := &pipeline{
-		chunker: k, queue: make(chan *job, 3*cores), slots: make(chan struct{}, 3*cores), stop: make(chan struct{}),
-	}
-	defer close(p.stop)
-	newDecoder := func() *decoder {
-		return &decoder{prefilter: r.decoder.prefilter, keep: r.decoder.keep, unwrapPaths: r.Unwrap}
-	}
-	workers := cores - 1
-	if r.Waits || workers == 0 { // the caller must not wait for input while there are lines to deliver
-		workers++
-	}
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	workers := min(runtime.GOMAXPROCS(0), maxWorkers)
+	work, inOrder := make(chan *job, 2*workers), make(chan *job, 2*workers)
+	largeDelivered := make(chan struct{}, 1)
 	for range workers {
-		go p.work(newDecoder())
+		go r.work(work, r.decoder.prefilter)
 	}
-	own := newDecoder()
-	for {
-		var j *job
-		for more := true; j == nil; {
+	go func() {
+		defer close(work)
+		defer close(inOrder)
+		for c := k.next(); c != nil; c = k.next() {
+			j, large := &job{chunk: c, decoded: make(chan struct{})}, c.isLarge()
+			work <- j
 			select {
-			case j, more = <-p.queue:
-			default:
-				if r.Waits || !p.tryWork(own) {
-					select {
-					case j, more = <-p.queue:
-					case <-ctx.Done():
-						return ctx.Err()
-					}
+			case inOrder <- j:
+			case <-ctx.Done():
+				return
+			}
+			if large { // only one is held at a time
+				select {
+				case <-largeDelivered:
+				case <-ctx.Done():
+					return
 				}
 			}
-			if !more {
-				return nil
+		}
+	}()
+	for j := range inOrder {
+		<-j.decoded
+		if j.standsAlone && r.decoder.idle() {
+			for i := range j.records {
+				j.records[i].Line += r.lines
 			}
+		} else {
+			r.decode(j.chunk)
 		}
-		for !isClosed(j.done) && !r.Waits && p.tryWork(own) {
-			continue
-		}
-		<-j.done
-		if j.err != nil {
-			return &ReadError{Line: r.lines, Err: j.err}
-		}
-		r.reconcile(j)
-		p.inOrder.Store(r.decoder.table != nil || r.decoder.pretty.doc != nil && r.decoder.pretty.doc.known)
+		large := j.isLarge()
 		if err := r.deliver(ctx, j.chunk); err != nil {
 			return err
 		}
-		if j.skipped {
-			close(p.large)
+		if large {
+			largeDelivered <- struct{}{}
 		}
-		<-p.slots
 	}
+	return ctx.Err()
 }
 
-func isClosed(c chan struct{}) bool {
-	select {
-	case <-c:
-		return true
-	default:
-		return false
-	}
-}
-
-func (p *pipeline) work(d *decoder) {
-	for {
-		select {
-		case p.slots <- struct{}{}:
-		case <-p.stop:
-			return
+func (s *Scan) work(jobs <-chan *job, filter *prefilter) {
+	var known prefixes
+	for j := range jobs {
+		if !j.isLarge() {
+			overflowed := false
+			d := decoder{prefilter: filter, keep: s.Keep, unwrapPaths: s.Unwrap, prefixes: known, overflow: func([]Record) { overflowed = true }}
+			d.decode(j.chunk, 0)
+			j.standsAlone, known = d.idle() && !overflowed, d.prefixes
 		}
-		if !p.lockSoon() {
-			p.reading.Lock()
-		}
-		if p.large != nil {
-			select {
-			case <-p.large:
-			case <-p.stop:
-			}
-		}
-		if !p.workLocked(d) {
-			return
-		}
-	}
-}
-
-// tryWork decodes one more chunk, unless that would mean waiting.
-func (p *pipeline) tryWork(d *decoder) bool {
-	select {
-	case p.slots <- struct{}{}:
-	default:
-		return false
-	}
-	if p.lockSoon() {
-		if p.large == nil || isClosed(p.large) {
-			return p.workLocked(d)
-		}
-		p.reading.Unlock()
-	}
-	<-p.slots
-	return false
-}
-
-func (p *pipeline) lockSoon() bool {
-	for start := time.Now(); !p.reading.TryLock(); {
-		if time.Since(start) > spinTime {
-			return false
-		}
-	}
-	return true
-}
-
-// workLocked reads a chunk, unlocks, and decodes it. The caller has taken a slot. It reports whether
-// there was a chunk.
-func (p *pipeline) workLocked(d *decoder) bool {
-	var c *chunk
-	if !p.ended && !isClosed(p.stop) {
-		c = p.chunker.reserve()
-		if c == nil {
-			p.ended = true
-			close(p.queue)
-		}
-	}
-	if c == nil {
-		p.reading.Unlock()
-		<-p.slots
-		return false
-	}
-	j := &job{chunk: c, done: make(chan struct{}), skipped: c.oversized() || c.fragment}
-	defer close(j.done)
-	if j.skipped {
-		p.large = make(chan struct{})
-	}
-	p.queue <- j
-	p.reading.Unlock()
-	if j.skipped {
-		return true
-	}
-	c.fill(p.chunker.at)
-	if p.inOrder.Load() {
-		j.redo = true
-		return true
-	}
-	d.overflow = func([]Record) { j.redo = true }
-	d.decode(c, 0)
-	if !d.idle() {
-		j.open = &decoder{pieces: d.pieces, pretty: d.pretty, table: d.table}
-		d.pieces, d.pretty, d.table = nil, pretty{}, nil
-	}
-	return true
-}
-
-// reconcile decodes a job again if its worker's assumption was wrong, and otherwise takes over its state.
-func (r *run) reconcile(j *job) {
-	if j.skipped || j.redo || !r.decoder.idle() {
-		r.decode(j.chunk)
-		return
-	}
-	for i := range j.records {
-		j.records[i].Line += r.lines
-	}
-	if d := j.open; d != nil {
-		r.decoder.pieces, r.decoder.pretty, r.decoder.table = d.pieces, d.pretty, d.table
-		r.decoder.pretty.line += r.lines
-		if d.pretty.doc != nil {
-			d.pretty.doc.line += r.lines
-		}
-		if d.table != nil {
-			d.table.line += r.lines
-		}
-		for i := range d.pieces {
-			d.pieces[i].line += r.lines
-		}
+		close(j.decoded)
 	}
 }

@@ -18,7 +18,6 @@ import (
 type prefilter struct {
 	// groups has the rarest first. The input is searched for that one, and the lines that have it for the others.
 	groups []group
-	period Period
 }
 
 // newPrefilter returns a prefilter for the events that s wants. Sample is a piece of the input.
@@ -45,7 +44,7 @@ func newPrefilter(s *Scan, sample []byte) *prefilter {
 	add(newGroup([]string{"audit"}, &frequency))
 	events := candidates[len(candidates)-1].lines
 	slices.SortStableFunc(candidates, func(a, b candidate) int { return cmp.Or(a.lines-b.lines, len(a.group)-len(b.group)) })
-	p := &prefilter{period: s.Period}
+	p := new(prefilter)
 	for i, c := range candidates {
 		// Looking for a group that most events have costs more than it saves.
 		if i == 0 || c.lines < events/2 && len(p.groups) < 3 {
@@ -124,31 +123,6 @@ func wholeDockerLine(line []byte) bool {
 	return (bytes.HasPrefix(line, []byte(`{"log":"{\"level\"`)) || bytes.HasPrefix(line, []byte(`{"log":"{\"time\"`))) &&
 		line[len(line)-1] == '}' && bytes.Contains(line[max(0, len(line)-80):], []byte(`}\n","stream":"`))
 }
-
-// outOfPeriod reports whether line begins as the emitter's do, with a time outside the period, and can hold
-// neither a second time nor a second event.
-func (s *prefilter) outOfPeriod(line []byte) bool {
-	const marker = `,"audit":true,`
-	const timeAt, timeEnd = len(`{"level":30,"time":`), len(`{"level":30,"time":1766222400123`)
-	if s.period == (Period{}) || len(line) <= timeEnd || !bytes.HasPrefix(line[timeEnd:], []byte(marker)) || !endsInBrace(line) ||
-		string(line[:9]) != `{"level":` || line[9]-'0' > 9 || line[10]-'0' > 9 || string(line[11:timeAt]) != `,"time":` {
-		return false
-	}
-	ms, ok := whole(line[timeAt:timeEnd])
-	if !ok || ms >= 9e12 || ms*1e6 >= s.period.Since && ms*1e6 < s.period.Until {
-		return false
-	}
-	rest := line[timeEnd+len(marker):]
-	if bytes.IndexByte(rest, '\\') >= 0 && (bytes.Contains(rest, []byte(`audit\`)) || indexEscapedPlain(rest, 0) < len(rest)) {
-		return false
-	}
-	return timeName.index(rest, 0) == len(rest) && auditName.index(rest, 0) == len(rest)
-}
-
-var (
-	timeName  = needle{text: []byte(`"time"`), i1: 1, i2: 5}
-	auditName = needle{text: []byte(`"audit"`), i1: 2, i2: 6}
-)
 
 // indexEscapedPlain finds a plain character that is spelled \u00XX, which could hide a needle, or a
 // backslash spelled so, which could begin such an escape in a wrapped line.

@@ -104,6 +104,8 @@ func (d *decoder) prefixed(b []byte, line int) {
 	if brace >= 0 {
 		head = head[:brace]
 	}
+	d.enter(head)
+	defer d.leave()
 	// The CRI format is "TIME STREAM F|P TEXT", where P marks a piece of a longer line.
 	if i := bytes.Index(head, []byte(" std")) + 1; i > 0 && len(b) >= i+len("stdout F") {
 		stream, tag, text := b[i:i+6], b[i+6:i+8], b[i+8:]

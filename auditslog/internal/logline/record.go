@@ -1,7 +1,6 @@
 // Package logline finds the audit lines in a log, whatever wraps them, and parses their envelopes.
 //
-// [Open] undoes compression and UTF-16. [Scan] cuts the text into chunks and decodes them on all cores.
-// A decoder turns lines into [Record]s: it strips text prefixes, unwraps container and journal records,
+// [Scan] cuts a text into chunks and decodes them on all cores. A decoder turns lines into [Record]s: it strips text prefixes, unwraps container and journal records,
 // rejoins split lines, gathers pretty-printed JSON, and takes the lines out of log stores' exports.
 package logline
 
@@ -66,18 +65,20 @@ type Record struct {
 	Line   int    // the line on which it begins, from 1
 	// Pos rises through a file: it is an offset within the record's last line.
 	Pos  int64
-	Time int64 // Unix nanoseconds; 0 when the line has no time that can be read
+	Time int64 // Unix nanoseconds; the line's own, or else its wrapper's, or else 0
 	// SharedPos says that the next record may have the same Pos. That happens only when a short line
 	// completes a split one that holds more records than the short line has bytes.
 	SharedPos bool
 	// Verbatim says that Raw is the input's own bytes from Pos on.
 	Verbatim bool
+	// Continued says that the record began in the file before. Its Line is 1.
+	Continued bool
 	// NotUTF8 says that a scan found bytes in Raw that are not UTF-8.
 	NotUTF8 bool
 	// ParsedBy names the store that held the event as an object, and so may have changed its bytes.
 	ParsedBy string
 
-	literal bool          // Raw is known to be ASCII without escapes, so that a string is its own text
+	literal bool          // Raw is ASCII without escapes, so that a string is its own text
 	unknown *UnknownShape // if set, the record only carries this to the scan
 	spans   [fieldCount]span
 }
@@ -123,6 +124,15 @@ func (r *Record) Parse(line []byte) bool {
 	return true
 }
 
+// BeginsAsEvent reports whether a line that may be damaged opens an object, and has "audit":true before any fault.
+func BeginsAsEvent(line []byte) bool {
+	var r Record
+	if bytes.HasPrefix(line, []byte("{")) {
+		r.parse(line)
+	}
+	return r.isAudit()
+}
+
 // EndsWithSeal reports whether an event's last field is a seal.
 func (r *Record) EndsWithSeal() bool {
 	const name, least = `"seal":`, 64
@@ -137,11 +147,10 @@ func (r *Record) isAudit() bool { return r.has(audit) && r.Raw[r.spans[audit].st
 // parse scans the object that opens at b[0], as a jsonscan function does. After a failure, the fields
 // that came before the fault are set. Of two members with one name the last wins, as in jq.
 func (r *Record) parse(b []byte) int {
-	*r = Record{}
-	r.Raw, r.literal = b, hasVectors // without them, checking each member costs more than it saves
+	*r = Record{Raw: b}
 	end := r.members(b, 0, envelopeNames, 1)
 	if end > 0 {
-		r.Raw = b[:end:end]
+		r.Raw, r.literal = b[:end:end], jsonscan.IsPlain(b[:end])
 	}
 	return end
 }
@@ -150,24 +159,16 @@ func (r *Record) parse(b []byte) int {
 func (r *Record) members(b []byte, i int, known *names, depth int) int {
 	i, more := jsonscan.First(b, i, '}')
 	for more {
-		var ended bool
-		if hasVectors {
-			i, ended = simpleMembers(&r.spans, b, i, known)
-		}
-		if !ended {
-			start := jsonscan.Space(b, i)
-			i = r.member(b, start, known, depth)
-			if i < 0 {
-				return i
-			}
-			r.literal = r.literal && jsonscan.IsPlain(b[start:i])
+		i = r.member(b, i, known, depth)
+		if i < 0 {
+			return i
 		}
 		i, more = jsonscan.Next(b, i, '}')
 	}
 	return i
 }
 
-// member scans any one member, which begins at b[i].
+// member scans the member that begins at b[i].
 func (r *Record) member(b []byte, i int, known *names, depth int) (end int) {
 	f, start := known.scan(b, i)
 	switch {
@@ -201,17 +202,4 @@ func (r *Record) nested(b []byte, i int, known *names, first, last, bare Field) 
 		r.spans[bare] = span{uint32(i), uint32(end)}
 	}
 	return end
-}
-
-// Touch reads a little from each cache line of the record and of its first kilobyte. It returns a meaningless sum,
-// which the caller must keep so that the compiler keeps the reads.
-func (r *Record) Touch() (sum uint32) {
-	const cacheLine = 64
-	for f := 0; f < len(r.spans); f += cacheLine / 8 {
-		sum += r.spans[f].end
-	}
-	for i := 0; i < min(len(r.Raw), 1<<10); i += cacheLine {
-		sum += uint32(r.Raw[i])
-	}
-	return sum
 }

@@ -10,6 +10,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"auditslog.example/auditslog/internal/unpack"
+
 	"auditslog.example/auditslog/internal/jsonscan"
 )
 
@@ -24,7 +26,8 @@ func FuzzParse(f *testing.F) {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, line []byte) {
-		if in, _, err := Open(bytes.NewReader(line)); err == nil {
+		if content, _ := unpack.Open(bytes.NewReader(line), nil); content.Text != nil {
+			in := content.Text
 			last := int64(0)
 			_ = (&Scan{Batch: func(records []Record, _ Mark) error { // broken compression is an error
 				for _, r := range records {

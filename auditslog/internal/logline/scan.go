@@ -14,28 +14,24 @@ type Mark struct {
 	Lines  int // before Offset
 }
 
-// A Period is the Unix nanoseconds from Since up to, but not including, Until.
-type Period struct{ Since, Until int64 }
-
 // A Scan reads the records of one input.
 type Scan struct {
 	// From says where in the input the reader stands.
 	From Mark
-	// At, if set, is the same input by offset, up to End. It lets the cores read at the same time.
-	At  io.ReaderAt
-	End int64
+	// Split has the split lines that the file before left open. After Run, it has those that this one does.
+	Split SplitLines
+	// HasNext says that another file follows, in which a split line may go on.
+	HasNext bool
 	// Keep, if set, chooses among the events. It is called from several goroutines.
 	Keep func(*Record) bool
 	// Needles are groups of values, such that any event that Keep wants holds a value from each group.
-	// A line that holds none may go unparsed, and so unreported if it is damaged. If Needles is nil and
-	// there is no Period, every line is parsed.
+	// A line that holds none may go unparsed, and so unreported if it is damaged. If Needles is nil, every
+	// line is parsed.
 	Needles [][]string
 	// Severities, if set beside Needles, says that any event that Keep wants has one of these.
 	Severities []string
-	// Period, if set, lets lines with other times go unparsed in the same way. Some may still be delivered.
-	Period Period
 	// First, if set, is given the input's first event, even if Keep rejects it, before any batch that
-	// holds an event.
+	// holds an event. One that is [Record.Continued] does not count.
 	First func(*Record)
 	// Unwrap has paths, from [CleanPath], at which an object that is no event may hold a line.
 	Unwrap []string
@@ -43,10 +39,6 @@ type Scan struct {
 	Unknown func(*UnknownShape)
 	// Growing says that more may be appended, so a record that is unfinished at the end is not damaged.
 	Growing bool
-	// Waits says that reading may wait for a writer, as on a pipe.
-	Waits bool
-	// Cores, if set, is the most cores to use. Memory grows with them.
-	Cores int
 	// Batch is given the records in order, valid until it returns, and the latest mark at or before their end.
 	Batch func(records []Record, mark Mark) error
 }
@@ -76,11 +68,11 @@ type run struct {
 }
 
 // Run reads in to its end, and returns the first error from a callback or ctx, or a [*ReadError]. If it
-// returns early, one Read of in may still be under way.
+// returns early, one Read of in may still be under way. It cannot interrupt a Read that waits.
 func (s *Scan) Run(ctx context.Context, in io.Reader) error {
 	r := &run{Scan: s, lines: s.From.Lines, mark: s.From, end: s.From.Offset}
-	k := &chunker{in: in, offset: s.From.Offset, size: firstChunkSize, at: s.At, limit: s.End}
-	r.decoder = decoder{first: s.First, keep: s.Keep, overflow: r.batch, unwrapPaths: s.Unwrap}
+	k := &chunker{in: in, offset: s.From.Offset, size: firstChunkSize}
+	r.decoder = decoder{first: s.First, keep: s.Keep, overflow: r.batch, unwrapPaths: s.Unwrap, pieces: s.Split}
 	// The opening is parsed in full and on this goroutine: it holds the first event and shows which
 	// needle is rarest, and a small input has nothing else.
 	for opening := true; opening; {
@@ -93,7 +85,7 @@ func (s *Scan) Run(ctx context.Context, in io.Reader) error {
 		}
 		r.decode(c)
 		opening = r.decoder.first != nil || c.end-s.From.Offset < firstChunkSize/2
-		if !opening && (s.Needles != nil || s.Period != Period{}) {
+		if !opening && s.Needles != nil {
 			r.decoder.prefilter = newPrefilter(s, c.text)
 		}
 		if err := r.deliver(ctx, c); err != nil {
@@ -139,6 +131,13 @@ func (r *run) deliver(ctx context.Context, c *chunk) error {
 }
 
 func (r *run) finish(k *chunker) error {
+	r.Split = slices.Clone(r.decoder.pieces)
+	for i := range r.Split {
+		r.Split[i].line = lineOfEarlierFile
+	}
+	if r.HasNext {
+		r.decoder.pieces = nil
+	}
 	if !r.Growing && !r.decoder.idle() {
 		r.decoder.flush(r.end)
 		r.batch(r.decoder.out)

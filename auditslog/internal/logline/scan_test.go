@@ -18,6 +18,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
+
+	"auditslog.example/auditslog/internal/unpack"
 )
 
 func TestMain(m *testing.M) {
@@ -45,11 +47,8 @@ func docker(text, stream string) string {
 // read returns the events in the input, and the damage as "line: cause".
 func read(t *testing.T, in io.Reader, s Scan) (events, damage []string) {
 	t.Helper()
-	text, plain, err := Open(in)
+	content, err := unpack.Open(in, nil)
 	require.NoError(t, err)
-	if whole, ok := in.(*strings.Reader); ok && plain && !s.Waits {
-		s.At, s.End = whole, whole.Size()
-	}
 	s.Batch = func(records []Record, _ Mark) error {
 		for _, r := range records {
 			if r.Damage != nil {
@@ -60,7 +59,7 @@ func read(t *testing.T, in io.Reader, s Scan) (events, damage []string) {
 		}
 		return nil
 	}
-	require.NoError(t, s.Run(t.Context(), text))
+	require.NoError(t, s.Run(t.Context(), content.Text))
 	return events, damage
 }
 
@@ -200,14 +199,14 @@ func TestEveryShapeGivesTheSameEvents(t *testing.T) {
 			require.Empty(t, damage)
 			require.Equal(t, []string{event(550)}, events)
 
-			events, damage = read(t, iotest.OneByteReader(strings.NewReader(shape(lines[:6]))), Scan{Waits: true})
+			events, damage = read(t, iotest.OneByteReader(strings.NewReader(shape(lines[:6]))), Scan{})
 			require.Empty(t, damage)
 			require.Equal(t, want[:3], events)
 		})
 	}
 }
 
-func TestReadingAtOffsetsEqualsReadingInTurn(t *testing.T) {
+func TestLongLinesAmongShortOnesKeepTheirOrderAndNumbers(t *testing.T) {
 	var lines []string
 	for n := range 6000 {
 		if lines = append(lines, event(n)); n%1500 == 0 {
@@ -219,9 +218,6 @@ func TestReadingAtOffsetsEqualsReadingInTurn(t *testing.T) {
 		events, damage := read(t, strings.NewReader(input), Scan{})
 		require.True(t, slices.Equal(lines, events), name)
 		require.Equal(t, []string{fmt.Sprintf("%d: %v", strings.Count(input, "\n")+1, errCutShort)}, damage)
-		events, inTurn := read(t, strings.NewReader(input), Scan{Waits: true})
-		require.True(t, slices.Equal(lines, events), name)
-		require.Equal(t, damage, inTurn)
 	}
 }
 
@@ -312,15 +308,6 @@ func TestThePrefilterMissesNoSpelling(t *testing.T) {
 		events, _ := read(t, strings.NewReader(input), Scan{Needles: needles, Keep: func(r *Record) bool { return string(r.Text(ID)) == "zoë/K-9" }})
 		require.Equal(t, spellings, events, needles)
 	}
-}
-
-func TestAPeriodSparesOnlyLinesThatAreCertainlyOutside(t *testing.T) {
-	const since int64 = 1766222400000 + 5000
-	wanted := []string{event(5000), event(5001), strings.TrimSuffix(event(1), "}") + fmt.Sprintf(`,"time":%d}`, since)}
-	events, _ := read(t, strings.NewReader(strings.Repeat(event(1)+"\n", 1000)+plainLog(append([]string{event(4999), event(5002)}, wanted...))),
-		Scan{Period: Period{since * 1e6, (since + 2) * 1e6}})
-	require.Less(t, len(events), 1000)
-	require.Equal(t, wanted, slices.DeleteFunc(events, func(e string) bool { return e == event(1) }))
 }
 
 func TestANeedleIsFoundAtEveryOffset(t *testing.T) {

@@ -5,6 +5,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"auditslog.example/auditslog/internal/jsonscan"
 )
 
 func (r *Record) readTime() int64 {
@@ -14,6 +16,29 @@ func (r *Record) readTime() int64 {
 	}
 	t, _ := ParseTime(r.Text(f))
 	return max(t, 0)
+}
+
+var (
+	// wrapperTimes are the paths at which container runtimes, the journal and log stores keep a line's time.
+	wrapperTimes = words("time timestamp @timestamp date __REALTIME_TIMESTAMP TimeGenerated timeUnixNano _time result._time _source.@timestamp")
+	// prefixTime is a date and time, or Unix time in seconds or milliseconds.
+	prefixTime = lazyPattern(`\d{4}-\d\d-\d\d[T ][\d:.]{8,}(?:Z| ?[+-]\d\d:?\d\d)?|\b1\d{9}(?:\d{3}|\.\d+)?\b`)
+)
+
+// wrapperTime returns the time in a prefix or in a record that holds a line, or 0.
+func wrapperTime(wrapper []byte) int64 {
+	if !startsJSON(wrapper) {
+		t, _ := ParseTime(prefixTime().Find(wrapper))
+		return max(t, 0)
+	}
+	for _, path := range wrapperTimes {
+		for _, value := range appendAt(nil, wrapper, path) {
+			if t, _ := ParseTime(jsonscan.Text(value)); t > 0 {
+				return t
+			}
+		}
+	}
+	return 0
 }
 
 // timeLayouts are tried once a space after the date has become a T. Each also takes a fraction of a second.

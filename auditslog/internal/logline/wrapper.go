@@ -12,8 +12,11 @@ const (
 	maxStreams  = 64 // streams that have a split line open at once
 )
 
-// pieces holds the beginnings of lines that a container runtime or the journal has split.
-type pieces []openLine
+// lineOfEarlierFile is the line on which a split line begins if it has been carried over from the file before.
+const lineOfEarlierFile = 0
+
+// SplitLines holds the beginnings of lines that a container runtime or the journal has split.
+type SplitLines []openLine
 
 type openLine struct {
 	stream  string
@@ -77,6 +80,8 @@ func (d *decoder) content(text []byte, line int) {
 // unwrap decodes the line inside a record of Docker's json-file driver, of a shipper that keeps its
 // shape, or of the journal. It reports whether the object is such a record.
 func (d *decoder) unwrap(object []byte) bool {
+	d.enter(object)
+	defer d.leave()
 	var log, message, stream, process, priority, container []byte
 	var journal, partial, shipped bool
 	for name, value := range jsonscan.Members(object) {

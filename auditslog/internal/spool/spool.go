@@ -4,14 +4,16 @@ package spool
 import (
 	"bytes"
 	"fmt"
-	"io"
 	"os"
 )
 
 // Memory is how many bytes a spool holds before it turns to a temporary file.
-var Memory = 8 << 20
+var Memory = 4 << 20
 
-// A Spool is empty as its zero value. It keeps its first error for Err and Open.
+// writeSize is how many bytes go to the file at a time, once there is one.
+const writeSize = 256 << 10
+
+// A Spool is empty as its zero value. After its first error, every Write and ReadAt returns that.
 type Spool struct {
 	buf  []byte
 	file *os.File
@@ -19,27 +21,18 @@ type Spool struct {
 	err  error
 }
 
-// Append returns the offset of b.
-func (s *Spool) Append(b []byte) int64 {
-	if len(s.buf)+len(b) > Memory {
-		s.flush()
-	}
+// Write appends b.
+func (s *Spool) Write(b []byte) (int, error) {
 	s.buf = append(s.buf, b...)
 	s.size += int64(len(b))
-	return s.size - int64(len(b))
-}
-
-// Write implements [io.Writer].
-func (s *Spool) Write(b []byte) (int, error) {
-	s.Append(b)
+	if len(s.buf) > Memory || s.file != nil && len(s.buf) > writeSize {
+		s.flush()
+	}
 	return len(b), s.err
 }
 
-// Size returns how many bytes have been appended.
+// Size returns how many bytes have been written.
 func (s *Spool) Size() int64 { return s.size }
-
-// Err returns the first failure of the temporary file.
-func (s *Spool) Err() error { return s.err }
 
 func (s *Spool) flush() {
 	var err error
@@ -58,19 +51,24 @@ func (s *Spool) flush() {
 	s.buf = s.buf[:0]
 }
 
-// Open ends the appending.
-func (s *Spool) Open() (io.ReaderAt, error) {
-	if s.file == nil {
-		return bytes.NewReader(s.buf), s.err
+// ReadAt reads what has been written so far.
+func (s *Spool) ReadAt(p []byte, offset int64) (int, error) {
+	if s.file != nil && len(s.buf) > 0 {
+		s.flush()
 	}
-	s.flush()
-	return s.file, s.err
+	switch {
+	case s.err != nil:
+		return 0, s.err
+	case s.file == nil:
+		return bytes.NewReader(s.buf).ReadAt(p, offset)
+	}
+	return s.file.ReadAt(p, offset)
 }
 
 // Close removes the temporary file.
 func (s *Spool) Close() {
 	if s.file != nil {
 		s.file.Close()
-		_ = os.Remove(s.file.Name())
+		_ = os.Remove(s.file.Name()) // on Windows it is still there
 	}
 }

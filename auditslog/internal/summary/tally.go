@@ -76,7 +76,6 @@ type Tally struct {
 	severities Severities
 	histogram  histogram
 	incidents  incidents
-	touched    uint32 // keeps the compiler from leaving out the reads of a prefetch
 
 	actions, workspaces, tools, subjects, impersonators, addresses, policies, critical table
 }

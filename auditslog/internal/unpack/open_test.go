@@ -1,9 +1,10 @@
-package logline
+package unpack
 
 import (
 	"archive/tar"
 	"archive/zip"
 	"bytes"
+	"compress/gzip"
 	"encoding/base64"
 	"io"
 	"strings"
@@ -14,11 +15,11 @@ import (
 )
 
 func unpack(input string) (string, error) {
-	text, _, err := Open(strings.NewReader(input))
+	content, err := Open(strings.NewReader(input), nil)
 	if err != nil {
 		return "", err
 	}
-	b, err := io.ReadAll(text)
+	b, err := io.ReadAll(content.Text)
 	return string(b), err
 }
 
@@ -50,7 +51,7 @@ func TestUnpackingStopsAtItsLimits(t *testing.T) {
 	freeExpansion = 1 << 20
 	zeros := strings.Repeat("\x00", 8<<20)
 
-	nested := event(1)
+	nested := "text"
 	for range maxLayers {
 		nested = gzipped(nested)
 	}
@@ -76,5 +77,74 @@ func TestUnpackingStopsAtItsLimits(t *testing.T) {
 	} {
 		_, err := unpack(input)
 		require.ErrorIs(t, err, want)
+	}
+}
+
+func gzipped(text string) string {
+	var b bytes.Buffer
+	w, _ := gzip.NewWriterLevel(&b, gzip.BestSpeed) // the level is valid, and a buffer cannot fail
+	_, _ = io.WriteString(w, text)
+	w.Close()
+	return b.String()
+}
+
+func TestOnlyZerosMayFollowGzip(t *testing.T) {
+	whole := gzipped("a\n") + gzipped("") + gzipped("b\n")
+	for _, zeros := range []string{"", "\x00", strings.Repeat("\x00", 100_000)} {
+		text, err := unpack(whole + zeros)
+		require.NoError(t, err)
+		require.Equal(t, "a\nb\n"+zeros, text, "as zcat -f gives it")
+
+		text, err = unpack(whole + zeros + "c")
+		require.ErrorIs(t, err, gzip.ErrHeader)
+		require.Equal(t, "a\nb\n", strings.TrimRight(text, "\x00"))
+	}
+	_, err := unpack(whole + "\x00" + whole)
+	require.ErrorIs(t, err, gzip.ErrHeader)
+}
+
+func TestGzipThatIsCutShortAnywhereIsReported(t *testing.T) {
+	first, second := gzipped("a line\n"), gzipped("b\n")
+	for n := 1; n < len(second); n++ {
+		text, err := unpack(first + second[:n])
+		require.ErrorIs(t, err, io.ErrUnexpectedEOF, n)
+		require.True(t, strings.HasPrefix(text, "a line\n"))
+	}
+}
+
+type layer struct {
+	strings.Builder
+	isText, closed bool
+}
+
+func (l *layer) Close() error {
+	l.closed = true
+	return nil
+}
+
+type layers struct {
+	Tap
+	all []*layer
+}
+
+func (l *layers) Layer(_ string, isText bool) io.WriteCloser {
+	l.all = append(l.all, &layer{isText: isText})
+	return l.all[len(l.all)-1]
+}
+
+func TestATapGetsEveryLayer(t *testing.T) {
+	const wide = "\xff\xfea\x00\n\x00"
+	tap := new(layers)
+	taps := TapsFor(WithTap(t.Context(), tap), "name")
+	content, err := Open(strings.NewReader(gzipped(wide)), taps)
+	require.NoError(t, err)
+	_, err = io.ReadAll(content.Text)
+	require.NoError(t, err)
+	require.NoError(t, taps.Close())
+	require.Len(t, tap.all, 3)
+	for i, want := range []string{gzipped(wide), wide, "\ufeffa\n"} {
+		require.Equal(t, want, tap.all[i].String())
+		require.Equal(t, i == 2, tap.all[i].isText)
+		require.True(t, tap.all[i].closed)
 	}
 }

@@ -1,4 +1,5 @@
-package logline
+// Package unpack undoes compression, archiving and wide encodings. It tells each by its content, never by a name.
+package unpack
 
 import (
 	"bufio"
@@ -7,15 +8,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"path"
-	"slices"
-	"strings"
 
 	"github.com/klauspost/compress/zstd"
 	"github.com/mikelolasagasti/xz"
 
 	"auditslog.example/auditslog/internal/charset"
-	"auditslog.example/auditslog/internal/gunzip"
 )
 
 // The limits on unpacking one input.
@@ -44,23 +41,19 @@ type Content struct {
 	// Text is UTF-8. It is nil for an archive.
 	Text io.Reader
 	// Plain says that Text is the input's own bytes, so that an offset in one is an offset in the other.
-	Plain bool
-	// Archive must be closed.
+	Plain   bool
 	Archive *Archive
 }
 
-// Open returns the UTF-8 text in r, which may be compressed, in a wider encoding, or both.
-func Open(r io.Reader) (text io.Reader, plain bool, err error) {
-	c, err := (*Taps)(nil).Open(r)
+// Close frees the archive, if there is one.
+func (c Content) Close() {
 	if c.Archive != nil {
-		c.Archive.Close()
-		return nil, false, fmt.Errorf("this is an archive: %w", ErrFormat)
+		c.Archive.spool.Close()
 	}
-	return c.Text, c.Plain, err
 }
 
-// Open unpacks r, and copies each layer to a writer of the tap.
-func (t *Taps) Open(r io.Reader) (Content, error) {
+// Open unpacks r, and shows each layer to the taps, which may be nil.
+func Open(r io.Reader, t *Taps) (Content, error) {
 	total := new(expansion)
 	return t.open(&counter{r, &total.in}, 0, total)
 }
@@ -75,10 +68,11 @@ func (t *Taps) open(r io.Reader, layers int, total *expansion) (c Content, err e
 		}
 		head := block[:min(len(block), 4)]
 		format, decompress := otherFormats[string(head)], decompressor(head)
+		isArchive := isZip(head) || isTar(block)
 		switch {
 		case format != "":
 			return c, fmt.Errorf("this is a %s file: %w", format, ErrFormat)
-		case !isPacked(block):
+		case decompress == nil && !isArchive:
 			if encoding := charset.Detect(head); encoding != charset.UTF8 {
 				return Content{Text: t.tee(encoding.NewReader(t.tee(buffered, false)), true)}, nil
 			}
@@ -98,17 +92,6 @@ func (t *Taps) open(r io.Reader, layers int, total *expansion) (c Content, err e
 	}
 }
 
-// IsGzippedText reports whether r has one layer of gzip, and no other compression or archive within that.
-func IsGzippedText(r io.Reader) bool {
-	block, err := peekBlock(bufio.NewReaderSize(gunzip.NewReader(r), tarBlock))
-	return err == nil && !isPacked(block)
-}
-
-func isPacked(block []byte) bool {
-	head := block[:min(len(block), 4)]
-	return decompressor(head) != nil || isZip(head) || isTar(block)
-}
-
 func isZip(head []byte) bool { return string(head) == "PK\x03\x04" || string(head) == "PK\x05\x06" }
 
 // peekBlock returns as much of a tar header as r may have. It waits for no more than a line, so that a pipe can be followed.
@@ -126,8 +109,8 @@ func peekBlock(r *bufio.Reader) ([]byte, error) {
 // decompressor returns nil unless head begins a compressed stream.
 func decompressor(head []byte) func(io.Reader) (io.Reader, error) {
 	switch magic := string(head); {
-	case bytes.HasPrefix(head, []byte("\x1f\x8b")):
-		return func(r io.Reader) (io.Reader, error) { return gunzip.NewReader(r), nil }
+	case bytes.HasPrefix(head, []byte(GzipMagic)):
+		return func(r io.Reader) (io.Reader, error) { return &gzipReader{in: withBuffer(r)}, nil }
 	case len(head) < 4:
 	case magic[:3] == "BZh" && head[3]-'1' < 9:
 		return func(r io.Reader) (io.Reader, error) { return bzip2.NewReader(withBuffer(r)), nil }
@@ -139,7 +122,7 @@ func decompressor(head []byte) func(io.Reader) (io.Reader, error) {
 	return nil
 }
 
-func withBuffer(r io.Reader) io.Reader { return bufio.NewReaderSize(r, 32<<10) }
+func withBuffer(r io.Reader) *bufio.Reader { return bufio.NewReaderSize(r, 32<<10) }
 
 // newZstdReader returns a decoder that starts no goroutine, and so needs no closing.
 func newZstdReader(r io.Reader) (io.Reader, error) {
@@ -182,11 +165,4 @@ func nameWindowLimit(err error) error {
 		return errWindow
 	}
 	return err
-}
-
-var neverLogEndings = []string{".lock", ".tmp", ".temp", ".swp", ".part", ".pid", ".key", ".pub", ".pem", ".crt"}
-
-// NeverLog reports whether a file's name is that of something that lies beside a trail without being part of it.
-func NeverLog(name string) bool {
-	return strings.HasPrefix(name, ".") || strings.HasSuffix(name, "~") || slices.Contains(neverLogEndings, path.Ext(name))
 }

@@ -1,4 +1,4 @@
-package logline
+package unpack
 
 import (
 	"archive/tar"
@@ -35,33 +35,33 @@ var (
 // An Archive is the files of a tar or zip. They are set aside, so that they can be read in the order of their rotation.
 type Archive struct {
 	Members []Member
+	// Links has the target of each link that is no member: a symbolic one, or a hard one to a file that is not there.
+	Links map[string]string
 	// Err says why there may be more members than these.
 	Err error
 
 	spool   spool.Spool
+	byName  map[string]Member
 	entries int
 	layers  int
 	total   *expansion
 }
 
-// A Member is a file in an archive that may be a log.
+// A Member is a file in an archive.
 type Member struct {
-	Name string // with slashes
-	Info fs.FileInfo
-	open func() (io.Reader, error)
+	Name string // with slashes, and without a leading one
+	// Open returns its bytes, which may be packed in turn.
+	Open func() (io.Reader, error)
 }
 
-// Open unpacks a member, and copies each layer to a writer of the tap.
-func (a *Archive) Open(m Member, t *Taps) (Content, error) {
-	r, err := m.open()
+// Unpack is [Open] for a member. The limits hold for the archive as a whole.
+func (a *Archive) Unpack(m Member, t *Taps) (Content, error) {
+	r, err := m.Open()
 	if err != nil {
 		return Content{}, err
 	}
 	return t.open(r, a.layers, a.total)
 }
-
-// Close frees the members.
-func (a *Archive) Close() { a.spool.Close() }
 
 const tarBlock = 512
 
@@ -82,36 +82,27 @@ func isTar(head []byte) bool {
 
 // openArchive gives the tap all that the members do not have, since a program that reads the archive as text sees that too.
 func (t *Taps) openArchive(r *bufio.Reader, isZip bool, layers int, total *expansion) (*Archive, error) {
-	a := &Archive{layers: layers, total: total}
+	a := &Archive{Links: map[string]string{}, byName: map[string]Member{}, layers: layers, total: total}
 	rest := t.writer(false)
 	if isZip {
-		a.Err = a.readZip(r, rest)
+		a.Err = a.readZip(r)
 	} else {
 		a.Err = a.readTar(r, rest)
 	}
-	_, spoolErr := a.spool.Open()
-	err := errors.Join(spoolErr, rest.Close())
+	err := rest.Close()
 	if errors.Is(a.Err, ErrFormat) || errors.As(a.Err, new(*fs.PathError)) {
 		err = a.Err
 	}
 	if err != nil {
-		a.Close()
+		a.spool.Close()
 		return nil, err
 	}
 	return a, nil
 }
 
-// admit counts an entry, and returns its name if it may be a log. A directory is listed by the same rule.
-func (a *Archive) admit(name string, info fs.FileInfo) (string, error) {
-	a.entries++
-	if a.entries > maxMembers {
-		return "", errTooManyMembers
-	}
-	name = path.Clean("/" + strings.ReplaceAll(name[max(0, len(name)-maxMemberName):], `\`, "/"))[1:]
-	if !info.Mode().IsRegular() || NeverLog(path.Base(name)) {
-		return "", nil
-	}
-	return name, nil
+// cleanName makes an entry's name a plain relative path.
+func cleanName(name string) string {
+	return path.Clean("/" + strings.ReplaceAll(name[max(0, len(name)-maxMemberName):], `\`, "/"))[1:]
 }
 
 // keep sets r's bytes aside. If reading fails, the member has what there was.
@@ -121,10 +112,7 @@ func (a *Archive) keep(r io.Reader) (open func() *io.SectionReader, err error) {
 	if a.spool.Size() > maxArchiveSize {
 		err = errArchiveSize
 	}
-	return func() *io.SectionReader {
-		at, _ := a.spool.Open() // openArchive reports a failure
-		return io.NewSectionReader(at, start, n)
-	}, err
+	return func() *io.SectionReader { return io.NewSectionReader(&a.spool, start, n) }, err
 }
 
 // A switchedTee copies what is read to w, which can be changed between reads.
@@ -166,13 +154,20 @@ func (a *Archive) readTarEntries(in *switchedTee) error {
 		} else if err != nil && !errors.Is(err, tar.ErrInsecurePath) { // no name is used as a path
 			return err
 		}
-		name, err := a.admit(h.Name, h.FileInfo())
+		name := cleanName(h.Name)
+		a.entries++
 		switch {
-		case err != nil:
-			return err
+		case a.entries > maxMembers:
+			return errTooManyMembers
 		case h.Size > maxArchiveSize:
 			return errArchiveSize
-		case name == "":
+		case h.Typeflag == tar.TypeSymlink:
+			a.Links[name] = cleanName(path.Join(path.Dir(name), h.Linkname))
+			continue
+		case h.Typeflag == tar.TypeLink:
+			a.addHardLink(name, cleanName(h.Linkname))
+			continue
+		case !h.FileInfo().Mode().IsRegular():
 			continue
 		}
 		var content io.Reader = entries
@@ -182,17 +177,33 @@ func (a *Archive) readTarEntries(in *switchedTee) error {
 		in.w = io.Discard
 		section, err := a.keep(content)
 		in.w = rest
-		info := (&tar.Header{Name: name, Size: h.Size}).FileInfo()
-		a.Members = append(a.Members, Member{name, info, func() (io.Reader, error) { return section(), nil }})
+		a.add(Member{name, func() (io.Reader, error) { return section(), nil }})
 		if err != nil {
 			return err
 		}
 	}
 }
 
+func (a *Archive) add(m Member) {
+	a.Members, a.byName[m.Name] = append(a.Members, m), m
+}
+
+// addHardLink adds a further name of a file. Tar stores the content only under the name that it meets first.
+func (a *Archive) addHardLink(name, target string) {
+	m, found := a.byName[target]
+	if !found {
+		a.Links[name] = target
+		return
+	}
+	a.add(Member{name, func() (io.Reader, error) {
+		r, err := m.Open()
+		return &limiter{r, a.total}, err // a link takes no room in the archive
+	}})
+}
+
 const zipBzip2 = 12 // a compression method
 
-func (a *Archive) readZip(r io.Reader, rest io.Writer) error {
+func (a *Archive) readZip(r io.Reader) error {
 	section, err := a.keep(r)
 	if err != nil {
 		return err
@@ -204,6 +215,9 @@ func (a *Archive) readZip(r io.Reader, rest io.Writer) error {
 	z, err := zip.NewReader(whole, whole.Size())
 	if err != nil && !errors.Is(err, zip.ErrInsecurePath) {
 		return fmt.Errorf("this is a zip file that is cut short or damaged (%w): %w", err, ErrFormat)
+	}
+	if len(z.File) > maxMembers {
+		return errTooManyMembers
 	}
 	z.RegisterDecompressor(zstd.ZipMethodWinZip, zstd.ZipDecompressor(zstd.WithDecoderMaxWindow(maxWindow)))
 	z.RegisterDecompressor(zipBzip2, func(r io.Reader) io.ReadCloser { return io.NopCloser(bzip2.NewReader(r)) })
@@ -223,13 +237,8 @@ func (a *Archive) readZip(r io.Reader, rest io.Writer) error {
 			r, err := f.Open()
 			return &limiter{r, a.total}, err
 		}
-		name, err := a.admit(f.Name, f.FileInfo())
-		if err != nil {
-			return err
-		} else if name != "" {
-			a.Members = append(a.Members, Member{name, (&tar.Header{Name: name, Size: int64(f.UncompressedSize64)}).FileInfo(), open})
-		} else if r, err := open(); err == nil {
-			_, _ = io.Copy(rest, r) // a file that is no log may be unreadable
+		if !f.Mode().IsDir() {
+			a.add(Member{cleanName(f.Name), open})
 		}
 	}
 	if first != 0 { // zcat reads that file

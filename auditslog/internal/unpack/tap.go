@@ -1,4 +1,4 @@
-package logline
+package unpack
 
 import (
 	"cmp"
@@ -8,14 +8,18 @@ import (
 	"sync"
 )
 
-// A Tap lets a verifier see a file as other programs do, in the same pass that reads its events. It is asked
-// for a writer for each layer, outermost first: the raw bytes, what each decompression gives, and the text
-// after UTF-16. The last layer is the text that is scanned. That of an archive is what its members leave over,
-// and the members follow as files named ARCHIVE/MEMBER.
-//
-// Writes may come from another goroutine, ahead of the records. A writer is closed at its layer's end,
-// before the last line is decoded, and all are closed again when the scan of the file ends.
-type Tap func(file string, isText bool) io.WriteCloser
+// A Tap lets a verifier see a file as other programs do, in the same pass that reads its events.
+type Tap interface {
+	// Layer returns a writer for one layer of a file. It is called for each, outermost first: the raw bytes,
+	// what each decompression gives, and the text after UTF-16. The last layer is the text that is scanned.
+	// That of an archive is what its files leave over, and those follow under the names ARCHIVE/MEMBER.
+	//
+	// Writes may come from another goroutine, ahead of the records. A writer is closed at its layer's end,
+	// before the last line is decoded, and all are closed again when the scan of the file ends.
+	Layer(file string, isText bool) io.WriteCloser
+	// Skipped is given each file of an archive that is not read, such as a lock file.
+	Skipped(archive string, m Member) error
+}
 
 type tapKey struct{}
 
@@ -42,12 +46,12 @@ func TapsFor(ctx context.Context, file string) *Taps {
 	return nil
 }
 
-// For returns the same tap's writers for an archive's member.
-func (t *Taps) For(member string) *Taps {
+// Skipped passes a member that is not read to the tap.
+func (t *Taps) Skipped(m Member) error {
 	if t == nil {
 		return nil
 	}
-	return &Taps{tap: t.tap, file: member}
+	return t.tap.Skipped(t.file, m)
 }
 
 func (t *Taps) tee(r io.Reader, isText bool) io.Reader {
@@ -61,7 +65,7 @@ func (t *Taps) writer(isText bool) io.WriteCloser {
 	if t == nil {
 		return discard{io.Discard}
 	}
-	w := t.tap(t.file, isText)
+	w := t.tap.Layer(t.file, isText)
 	t.writers = append(t.writers, w)
 	return w
 }
