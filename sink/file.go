@@ -169,13 +169,13 @@ func (f *File) withDisk(do func() error) error {
 
 // inBackground is withDisk for work whose error no caller waits for.
 func (f *File) inBackground(do func() error) {
-	defer f.disk.reportIfStuck(diskStalled)()
+	defer f.notify.reportIfStuck(f.diskStalled)()
 	if err := f.withDisk(do); !errors.Is(err, errClosed) {
 		f.notify.report(err)
 	}
 }
 
-func diskStalled() error { return errors.New("the disk has not answered") }
+func (f *File) diskStalled() error { return f.disk.wrap(errors.New("the disk has not answered")) }
 
 // Close writes what is buffered, waits for compression, archiving and
 // retention, writes audit.stop, and syncs. It waits 10 s at most for the Archive
@@ -234,21 +234,25 @@ func (f *File) watchLoop() {
 	flush := time.Tick(f.opts.FlushInterval) // nil for zero
 	grace := time.After(attachGrace)
 	checkpoint := time.Tick(f.opts.CheckpointInterval) // zero without a Key
+	flushBatch := func() error {
+		f.flushLocked()
+		return nil
+	}
 	for {
+		job := flushBatch
 		select {
 		case <-f.closing:
 			return
 		case <-flush:
-			f.flush()
 		case <-f.wakeFlusher:
-			f.flush()
 		case <-watch:
-			f.inBackground(f.disk.check)
+			job = f.disk.check
 		case <-grace:
-			f.inBackground(f.disk.writePending)
+			job = f.disk.writePending
 		case <-checkpoint:
-			f.inBackground(f.checkpointLocked)
+			job = f.checkpointLocked
 		}
+		f.inBackground(job)
 	}
 }
 

@@ -2,7 +2,6 @@ package sink
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -147,13 +146,13 @@ func (a *activeFile) adopt(size int64) {
 // write puts whole lines in the file, rotating between them as needed. It
 // returns how many bytes of them got there, and counts the rest as lost.
 func (a *activeFile) write(lines []byte) (kept int, err error) {
-	for kept < len(lines) && err == nil {
+	for retried := false; kept < len(lines) && err == nil; {
 		a.retention.makeRoom(min(2*int64(len(lines)-kept), a.opts.MaxSize)) // seals may double the size
 		var n int
 		n, err = a.writeSome(lines[kept:])
 		kept += n
-		if outOfSpace(err) && a.retention.freeSpace() {
-			err = nil
+		if outOfSpace(err) && (n > 0 || !retried) && a.retention.freeSpace() {
+			err, retried = nil, true
 		}
 	}
 	if err != nil {
@@ -324,22 +323,6 @@ func (a *activeFile) wrap(err error) error {
 }
 
 func (a *activeFile) report(err error) { a.notify.report(a.wrap(err)) }
-
-// reportIfStuck reports the result of describe at intervals, until done is called.
-func (a *activeFile) reportIfStuck(describe func() error) (done func()) {
-	ctx, done := context.WithCancel(context.Background())
-	go func() {
-		for {
-			select {
-			case <-ctx.Done():
-				return
-			case <-time.After(reportInterval):
-				a.report(describe())
-			}
-		}
-	}()
-	return done
-}
 
 // cause strips the paths from the error of a system call.
 func cause(err error) error {

@@ -32,7 +32,7 @@ func (f *File) archiveOne(ctx context.Context, b *backup) error {
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
-	defer f.disk.reportIfStuck(func() error { return f.cannotArchive(b, errors.New("the hook has not returned")) })()
+	defer f.notify.reportIfStuck(func() error { return f.cannotArchive(b, errors.New("the hook has not returned")) })()
 	ctx, cancel := context.WithTimeout(ctx, f.archiveTimeout)
 	defer cancel()
 	if err := recovered(func() error { return f.opts.Archive(ctx, b.path()) }); err != nil {
@@ -52,6 +52,6 @@ func (f *File) archiveOne(ctx context.Context, b *backup) error {
 func (f *File) cannotArchive(b *backup, err error) error {
 	backups, _ := f.disk.retention.backlog() // the janitor reports it
 	waiting := unarchived(backups)
-	return fmt.Errorf("cannot archive %s, so it is kept: %w; files that wait for Archive: %d, with %d bytes",
+	return fmt.Errorf("sink: cannot archive %s, so it is kept: %w; files that wait for Archive: %d, with %d bytes",
 		b.path(), err, len(waiting), sizeOf(waiting))
 }

@@ -162,7 +162,7 @@ func (f *File) gather(expected int) *round {
 }
 
 func (f *File) runRound(r *round) {
-	defer f.disk.reportIfStuck(diskStalled)()
+	defer f.notify.reportIfStuck(f.diskStalled)()
 	f.diskMu.Lock()
 	f.disk.inspect()
 	f.disk.rotateIfTainted()
@@ -187,7 +187,9 @@ func (f *File) buffer(p []byte) (int, error) {
 	f.mu.Lock()
 	for len(f.batch.lines) > 0 && len(f.batch.lines)+len(p) > maxBuffered {
 		f.mu.Unlock()
-		f.flush()
+		f.diskMu.Lock()
+		f.flushLocked()
+		f.diskMu.Unlock()
 		f.mu.Lock()
 	}
 	if f.closed.Load() {
@@ -202,12 +204,6 @@ func (f *File) buffer(p []byte) (int, error) {
 		f.wakeFlusher.raise()
 	}
 	return len(p), nil
-}
-
-func (f *File) flush() {
-	f.diskMu.Lock()
-	defer f.diskMu.Unlock()
-	f.flushLocked()
 }
 
 // flushLocked hands the batch to the kernel. It needs diskMu.

@@ -41,9 +41,9 @@ func (f *File) janitorLoop() {
 			archiving = false
 		case <-ctx.Done():
 			closing, archiving = nil, false
-			archiveErr = errors.New("closing without waiting any longer; any file that Archive has not taken is left for the next run")
+			archiveErr = errors.New("sink: closing without waiting any longer; any file that Archive has not taken is left for the next run")
 		}
-		f.disk.report(archiveErr)
+		f.notify.report(archiveErr)
 		waiting := unarchived(f.tidy())
 		if f.opts.Archive != nil && len(waiting) > 0 && !archiving && archiveErr == nil {
 			archiving = true

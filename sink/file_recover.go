@@ -36,9 +36,9 @@ func (r *rotator) finishRotation(backups []*backup) error {
 // file and uses the line's sequence number again. So the line belongs only if
 // it follows the trail's last.
 //
-// This is the only way in which a chain goes on from a backup. An active file
-// that is missing for any other reason may have held later lines, so to go on
-// from the backup would use their sequence numbers again.
+// A chain goes on from a backup only through such a file. An active file that is
+// missing for any other reason may have held later lines, so to go on from the
+// backup would use their sequence numbers again.
 func (r *rotator) belongsToTrail(path string, backups []*backup) (bool, error) {
 	next, err := readEnd(path, true)
 	if err != nil || next.lines != 1 || next.signedSeq == 0 {

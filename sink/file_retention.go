@@ -78,6 +78,7 @@ func (r *retention) freeSpace() bool {
 	limit := r.opts.MaxTotalSize
 	if !r.applyLocked(max(limit-r.opts.reserve(), limit/2)) {
 		r.nextTry = time.Now().Add(watchInterval)
+		r.wakeJanitor.raise() // to try Archive again, if files wait for it
 	}
 	return true
 }

@@ -3,6 +3,7 @@ package sink_test
 import (
 	"context"
 	"errors"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -110,5 +111,50 @@ func TestSyncThatHangsIsReported(t *testing.T) {
 		require.Error(t, f.Commit(t.Context(), numbered(0)))
 		time.Sleep(time.Minute)
 		assert.Equal(t, 1, strings.Count(errs.String(), "the disk has not answered"), "%s", errs)
+	})
+}
+
+func TestFlushThatHangsIsReported(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var hang atomic.Bool
+		sink.SetFsync(t, func(*os.File) error {
+			if hang.Swap(false) {
+				time.Sleep(40 * time.Second)
+			}
+			return nil
+		})
+		f := open(t, tempPath(t), &sink.FileOptions{Key: testKey, MaxSize: 5000, FlushInterval: 70 * time.Millisecond})
+		errs := attach(f)
+		synctest.Wait()
+		hang.Store(true)
+		write(t, f, 0, 50) // which rotate, and so sync
+		time.Sleep(time.Minute)
+		assert.Equal(t, 1, strings.Count(errs.String(), "the disk has not answered"), "%s", errs)
+	})
+}
+
+func TestFailureIsNotReportedAnewForEachFile(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := open(t, tempPath(t), &sink.FileOptions{Archive: func(context.Context, string) error { return errors.New("bucket is away") }})
+		errs := attach(f)
+		for range 5 {
+			rotateTimes(t, f, 1)
+			synctest.Wait()
+		}
+		assert.Equal(t, 1, strings.Count(errs.String(), "bucket is away"), "%s", errs)
+	})
+}
+
+func TestReaderThatStallsIsReportedBeforeLinesAreDropped(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, w := io.Pipe()
+		s := stream(t, w, nil)
+		errs := attach(s)
+		write(t, s, 0, 2)
+		time.Sleep(70 * time.Second)
+		go io.Copy(io.Discard, r) //nolint:errcheck // it ends when w is closed
+		time.Sleep(time.Hour)
+		assert.Equal(t, 2, strings.Count(errs.String(), "the reader has stalled"), "%s", errs)
+		require.NoError(t, errors.Join(s.Close(), w.Close()))
 	})
 }

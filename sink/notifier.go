@@ -1,11 +1,14 @@
 package sink
 
 import (
+	"context"
+	"fmt"
 	"log/slog"
-	"maps"
 	"slices"
+	"strings"
 	"sync"
 	"time"
+	"unicode"
 
 	"auditslog.example/auditslog"
 	"auditslog.example/auditslog/actions"
@@ -38,7 +41,7 @@ type notifier struct {
 	attached []func() (auditslog.Reporter, bool) // weakly, so that handlers can be collected
 	pruneAt  int                                 // the length of attached at which collected ones are dropped
 	errs     []error
-	reported map[string]time.Time // when each recent error was reported, by its text
+	reported map[string]time.Time // when each recent error was reported, by its words
 	idle     chan struct{}        // nil unless errors are being delivered
 }
 
@@ -91,20 +94,23 @@ func (n *notifier) checkpoint(why string) []byte {
 
 // report queues err, if there is one, for the OnError of every handler.
 //
-// The same error is passed on only once in reportInterval. So a failure that
-// lasts is heard of at intervals, however often the sink meets it, and an OnError
-// that logs to the failing sink does not feed itself.
+// Errors that differ only in their figures are passed on once in reportInterval. So a
+// failure that lasts is heard of at intervals, however often the sink meets it, and an
+// OnError that logs to the failing sink does not feed itself.
 func (n *notifier) report(err error) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	maps.DeleteFunc(n.reported, func(_ string, at time.Time) bool { return time.Since(at) >= reportInterval })
-	if err == nil || !n.reported[err.Error()].IsZero() {
+	if err == nil {
 		return
 	}
-	if n.reported == nil {
+	words := fmt.Sprint(strings.FieldsFunc(err.Error(), unicode.IsDigit))
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if time.Since(n.reported[words]) < reportInterval {
+		return
+	}
+	if len(n.reported) == 0 || len(n.reported) == maxQueuedErrors {
 		n.reported = map[string]time.Time{}
 	}
-	n.reported[err.Error()] = time.Now()
+	n.reported[words] = time.Now()
 	if len(n.errs) < maxQueuedErrors {
 		n.errs = append(n.errs, err)
 	}
@@ -112,6 +118,22 @@ func (n *notifier) report(err error) {
 		n.idle = make(chan struct{})
 		go n.deliver()
 	}
+}
+
+// reportIfStuck reports the result of describe at intervals, until done is called.
+func (n *notifier) reportIfStuck(describe func() error) (done func()) {
+	ctx, done := context.WithCancel(context.Background())
+	go func() {
+		for {
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(reportInterval):
+				n.report(describe())
+			}
+		}
+	}()
+	return done
 }
 
 func (n *notifier) deliver() {

@@ -60,7 +60,7 @@ type Stream struct {
 	queue    []*entry
 	queued   int64 // bytes in queue and being written
 	writing  bool
-	stalled  bool // a Write has timed out since the queue was last empty
+	endStall func() // set if a Write has timed out since the queue was last empty; it ends the reports of that
 	dropping bool
 	closed   bool
 
@@ -226,7 +226,10 @@ func (s *Stream) awaitBriefly(e *entry) error {
 	if e.finished {
 		return e.err
 	}
-	e.awaited, s.stalled = false, true
+	e.awaited = false
+	if s.endStall == nil {
+		s.endStall = s.notify.reportIfStuck(func() error { return fmt.Errorf("sink: %s: the reader has stalled", s.w.name) })
+	}
 	return nil
 }
 

@@ -65,7 +65,7 @@ func (s *Stream) enqueue(e *entry) error {
 			return fmt.Errorf("sink: %s: line dropped: %w", s.w.name, errQueueFull)
 		}
 	}
-	if e.sync || !s.stalled && !e.checkpoint {
+	if e.sync || s.endStall == nil && !e.checkpoint {
 		e.done, e.awaited = make(chan struct{}), true
 		e.waitUntil = time.Now().Add(s.opts.StallTimeout)
 	}
@@ -111,7 +111,10 @@ func (s *Stream) writeQueue() {
 		}
 		s.mu.Lock()
 	}
-	s.writing, s.stalled = false, false
+	if s.endStall != nil {
+		s.endStall()
+	}
+	s.writing, s.endStall = false, nil
 }
 
 // complete hands err to whoever waits for e, or else to OnError.

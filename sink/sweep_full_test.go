@@ -3,6 +3,8 @@
 package sink_test
 
 import (
+	"bytes"
+	"context"
 	"crypto/ed25519"
 	"errors"
 	"os"
@@ -21,7 +23,11 @@ import (
 
 // onSmallDisk runs the calling test in a child whose directory has a capacity,
 // as a small disk has. The child ends by telling its error. It returns the sink's path.
-func onSmallDisk(t *testing.T, capacity int64) string {
+func onSmallDisk(t *testing.T, capacity int64) string { return onSlowSmallDisk(t, capacity, 0) }
+
+// onSlowSmallDisk takes so long to refuse a write, and allows only a few such.
+func onSlowSmallDisk(t *testing.T, capacity int64, delay time.Duration) string {
+	var waited time.Duration
 	dir, err := filepath.EvalSymlinks(t.TempDir())
 	require.NoError(t, err)
 	path := filepath.Join(dir, "logs", "audit.log")
@@ -33,6 +39,9 @@ func onSmallDisk(t *testing.T, capacity int64) string {
 			return path
 		case c.name == "write" && strings.HasPrefix(c.path, dir):
 			if room := capacity - diskUsage(dir); room <= 0 {
+				time.Sleep(delay)
+				waited += delay
+				require.LessOrEqual(t, waited, 5*delay, "the write is tried again without end")
 				c.fail(unix.ENOSPC)
 			} else {
 				c.writeOnly(min(int(room), int(c.args[2])))
@@ -72,6 +81,43 @@ func fillDiskAndGoOn(t *testing.T, capacity int64) {
 			requireVerified(t, path)
 		}
 	})
+}
+
+func TestWriteToASlowFullDiskGivesUp(t *testing.T) {
+	if os.Getenv("SINK_CHILD") == "traced" {
+		require.NoError(t, handCallsToParent())
+		_, err := open(t, os.Getenv("SWEEP_PATH"), nil).Write(bytes.Repeat(numbered(0), 100))
+		require.ErrorIs(t, err, unix.ENOSPC)
+		tell(step{Name: "end"}, nil)
+	}
+	t.Parallel()
+	onSlowSmallDisk(t, 2000, 300*time.Millisecond)
+}
+
+func TestFullDiskTriesArchiveAgainAtOnce(t *testing.T) {
+	if os.Getenv("SINK_CHILD") == "traced" {
+		require.NoError(t, handCallsToParent())
+		synctest.Test(t, func(t *testing.T) {
+			back := time.Now().Add(3 * time.Second)
+			f := open(t, os.Getenv("SWEEP_PATH"), &sink.FileOptions{MaxSize: 10_000, MaxFiles: 1, Archive: func(context.Context, string) error {
+				if time.Now().Before(back) {
+					return errors.New("the store is away")
+				}
+				return nil
+			}})
+			attach(f)
+			var err error
+			for n := 0; err == nil; n++ {
+				_, err = f.Write(numbered(n))
+			}
+			for ; err != nil && time.Since(back) < 2*time.Second; time.Sleep(100 * time.Millisecond) {
+				_, err = f.Write(numbered(0))
+			}
+			tell(step{Name: "end"}, err)
+		})
+	}
+	t.Parallel()
+	onSmallDisk(t, 55_000)
 }
 
 func TestSealedSinkClearsAFullDiskAgainAndAgain(t *testing.T) {

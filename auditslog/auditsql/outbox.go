@@ -7,6 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"reflect"
+	"runtime"
 	"strings"
 	"time"
 
@@ -86,8 +88,9 @@ type Execer interface {
 // Exec makes an [Execer] of a transaction's method that has another name or
 // result. For a pgx.Tx, it is auditsql.Exec(tx.Exec). The Execer's result is always nil.
 func Exec[Result any](exec func(ctx context.Context, query string, args ...any) (Result, error)) Execer {
-	if _, isPgx := any(*new(Result)).(pgxResult); isPgx {
-		return pgxExecer{execFunc[Result](exec)}
+	// The name of a method value says whose method it is.
+	if name := runtime.FuncForPC(reflect.ValueOf(exec).Pointer()).Name(); poolOrConnection.MatchString(name) {
+		return unproven{execFunc[Result](exec)}
 	}
 	return execFunc[Result](exec)
 }

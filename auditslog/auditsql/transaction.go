@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"regexp"
 )
 
 // What an Execer's methods say about it. Wrappers that embed one keep them.
@@ -23,12 +24,13 @@ type (
 	}
 	// gormPrepared is GORM's wrapper around any of those.
 	gormPrepared interface{ GetDBConn() (*sql.DB, error) }
-	// pgxResult is what pgx's Exec returns, for a pool, a connection or a transaction.
-	pgxResult interface{ RowsAffected() int64 }
 )
 
-// pgxExecer is the result of Exec for one of pgx's methods.
-type pgxExecer struct{ Execer }
+// poolOrConnection matches the names of the methods of pgx and database/sql that may run outside a transaction.
+var poolOrConnection = regexp.MustCompile(`^(github\.com/jackc/pgx|database/sql)\b.*\(\*(Pool|Conn|DB)\)\.Exec`)
+
+// unproven is the result of Exec for such a method.
+type unproven struct{ Execer }
 
 // checkTransaction refuses an Execer on which the row would commit at once,
 // whatever becomes of the change. Where the type leaves that open, it asks the database.
@@ -50,10 +52,10 @@ func (o *Outbox) checkTransaction(ctx context.Context, tx Execer) error {
 		if o.dialect == SQLite {
 			outside = canBegin(ctx, tx)
 		} else {
-			outside = keepsNoSavepoint(ctx, tx)
+			outside = o.dialect == PostgreSQL && refusesSavepoint(ctx, tx)
 		}
-	case gormPrepared, pgxExecer:
-		outside = o.dialect != SQLite && keepsNoSavepoint(ctx, tx)
+	case gormPrepared, unproven:
+		outside = o.dialect == PostgreSQL && refusesSavepoint(ctx, tx)
 	}
 	if outside {
 		return cmp.Or(ctx.Err(), noTransaction(tx))
@@ -76,14 +78,14 @@ func canBegin(ctx context.Context, tx Execer) bool {
 	return true
 }
 
-// keepsNoSavepoint is the question for a server. Outside a transaction,
-// PostgreSQL refuses a savepoint, and MySQL forgets it at once.
-func keepsNoSavepoint(ctx context.Context, tx Execer) bool {
+// refusesSavepoint is the question for PostgreSQL, which takes a savepoint only inside a transaction.
+// The insert meets any other error again.
+func refusesSavepoint(ctx context.Context, tx Execer) bool {
 	const noActiveTransaction = "25P01"
-	if _, err := tx.ExecContext(ctx, "SAVEPOINT auditsql"); err != nil {
-		var e interface{ SQLState() string }
-		return errors.As(err, &e) && e.SQLState() == noActiveTransaction // the insert meets any other error again
+	_, err := tx.ExecContext(ctx, "SAVEPOINT auditsql")
+	if err == nil {
+		_, _ = tx.ExecContext(ctx, "RELEASE SAVEPOINT auditsql")
 	}
-	_, err := tx.ExecContext(ctx, "RELEASE SAVEPOINT auditsql")
-	return err != nil
+	var e interface{ SQLState() string }
+	return errors.As(err, &e) && e.SQLState() == noActiveTransaction
 }

@@ -3,11 +3,15 @@
 package e2e
 
 import (
+	"context"
 	"database/sql"
 	"errors"
 	"io"
+	"sync"
 	"testing"
 
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -41,6 +45,39 @@ func TestConnectionIsTakenOnlyWhileItIsInATransaction(t *testing.T) {
 		})
 		refusesPool(t, db, conn)
 	})
+}
+
+func TestGoroutinesMayShareAConnectionsTransaction(t *testing.T) {
+	onEachEngine(t, func(t *testing.T, db database) {
+		conn, exec := connection(t, db)
+		outbox := db.outbox(t, io.Discard, auditslog.Options{})
+		exec("BEGIN")
+		var together sync.WaitGroup
+		for _, key := range numbered(100) {
+			together.Go(func() { assert.NoError(t, revoke(t.Context(), outbox, conn, key)) })
+		}
+		together.Wait()
+		exec("COMMIT")
+		assert.EqualValues(t, 100, backlog(t, outbox).Events)
+	})
+}
+
+func TestPgxBatchIsATransactionAndABareConnectionIsNone(t *testing.T) {
+	db := postgres.newDatabase(t)
+	conn, err := pgx.Connect(t.Context(), db.dsn)
+	require.NoError(t, err)
+	defer conn.Close(t.Context())
+	outbox, batch := db.outbox(t, io.Discard, auditslog.Options{}), new(pgx.Batch)
+	require.NoError(t, revoke(t.Context(), outbox, auditsql.Exec(func(_ context.Context, query string, args ...any) (pgconn.CommandTag, error) {
+		batch.Queue(query, args...)
+		return pgconn.CommandTag{}, nil
+	}), "k"))
+	require.NoError(t, conn.SendBatch(t.Context(), batch).Close())
+	assert.EqualValues(t, 1, backlog(t, outbox).Events)
+
+	db = postgres.newDatabase(t)
+	refusesPool(t, db, auditsql.Exec(conn.Exec))
+	refusesPool(t, db, auditsql.Exec(db.ExecContext))
 }
 
 func TestConnectionWithoutAutocommitIsATransaction(t *testing.T) {
