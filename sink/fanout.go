@@ -45,7 +45,7 @@ func (f *Fanout) Write(p []byte) (int, error) {
 	if len(p) == 0 {
 		return 0, nil
 	}
-	lines := appendLines(nil, p)
+	lines := slices.Clone(terminated(p))
 	entries := make([]entry, len(f.streams))
 	errs := make([]error, len(f.streams))
 	for i, s := range f.streams {

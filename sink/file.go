@@ -96,9 +96,6 @@ func openFile(path string, opts FileOptions) (*File, error) {
 		opts: opts, batch: &batch{}, wakeFlusher: newSignal(), archiveTimeout: firstArchiveTimeout,
 		closing: make(chan struct{}), stopSyncer: make(chan struct{}),
 	}
-	if opts.FlushInterval > 0 {
-		f.batch.lines, f.spare = make([]byte, 0, maxBuffered), make([]byte, 0, maxBuffered)
-	}
 	if f.disk, err = newActiveFile(layoutOf(path, opts.Mode), &f.opts, &f.notify); err != nil {
 		return nil, err
 	}

@@ -334,6 +334,5 @@ func cause(err error) error {
 
 // isSystemError tells a failed system call from a file with damaged contents.
 func isSystemError(err error) bool {
-	_, isErrno := errors.AsType[syscall.Errno](err)
-	return isErrno
+	return errors.As(err, new(syscall.Errno))
 }

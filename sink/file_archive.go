@@ -20,6 +20,9 @@ const (
 // beside the janitor, so that a hook which hangs holds up nothing else.
 func (f *File) archive(ctx context.Context, backups []*backup) (first error) {
 	for _, b := range backups {
+		if ctx.Err() != nil { // Close has given up, and has said so
+			break
+		}
 		if err := f.archiveOne(ctx, b); err != nil && first == nil {
 			first = f.cannotArchive(b, err)
 		}
@@ -29,9 +32,6 @@ func (f *File) archive(ctx context.Context, backups []*backup) (first error) {
 
 // archiveOne leaves an empty file to say that the hook has succeeded.
 func (f *File) archiveOne(ctx context.Context, b *backup) error {
-	if ctx.Err() != nil {
-		return ctx.Err()
-	}
 	defer f.notify.reportIfStuck(func() error { return f.cannotArchive(b, errors.New("the hook has not returned")) })()
 	ctx, cancel := context.WithTimeout(ctx, f.archiveTimeout)
 	defer cancel()

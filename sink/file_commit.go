@@ -67,7 +67,7 @@ func (f *File) Commit(ctx context.Context, line []byte) error {
 	}
 	start := len(b.lines)
 	if len(line) > 0 {
-		b.lines = appendLines(b.lines, line)
+		b.lines = append(b.lines, terminated(line)...)
 	}
 	end := len(b.lines)
 	r := f.joinRoundLocked()
@@ -197,7 +197,7 @@ func (f *File) buffer(p []byte) (int, error) {
 		return 0, errClosed
 	}
 	before := len(f.batch.lines)
-	f.batch.lines = appendLines(f.batch.lines, p)
+	f.batch.lines = append(f.batch.lines, terminated(p)...)
 	filled := before < flushSize && len(f.batch.lines) >= flushSize
 	f.mu.Unlock()
 	if filled {

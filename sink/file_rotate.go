@@ -98,7 +98,10 @@ func (a *activeFile) finishFile() {
 	if a.out.sealed() && a.start == nil && !a.needsSignature && (a.retryAt.IsZero() || a.out.unsigned) {
 		_ = a.out.putOwn(a.notify.checkpoint(atRotation))
 	}
-	a.out.endTornLine()
+	// A torn last line would fuse with the next file's first when they are read as one.
+	if a.out.torn {
+		_, _ = a.out.emit(newline, 0) // on a full disk it has to stay as it is
+	}
 	if a.out.sealed() {
 		a.syncNow() // the next file must not outlast the end of this one in a power cut
 	}

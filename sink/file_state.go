@@ -94,10 +94,7 @@ func (s *stateFile) set(state string) error {
 	}
 	if errors.Is(err, fs.ErrNotExist) {
 		s.held = 0
-		var f *os.File
-		if f, err = os.OpenFile(s.pathFor(state), os.O_WRONLY|os.O_CREATE, s.mode); err == nil {
-			f.Close()
-		}
+		err = os.WriteFile(s.pathFor(state), nil, s.mode)
 	}
 	if err == nil {
 		s.state = state

@@ -8,9 +8,6 @@ import (
 
 var newline = []byte{'\n'}
 
-// appendLines appends p, which is not empty, and a newline if p lacks one.
-func appendLines(dst, p []byte) []byte { return append(dst, terminated(p)...) }
-
 // terminated returns p, or a copy with the newline that p lacks.
 func terminated(p []byte) []byte {
 	if p[len(p)-1] == '\n' {

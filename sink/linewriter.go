@@ -78,15 +78,7 @@ func (l *lineWriter) putOwn(line []byte) error {
 	return nil
 }
 
-// endTornLine keeps a file's torn last line from fusing with the next file's
-// first when they are read as one. On a full disk it has to stay as it is.
-func (l *lineWriter) endTornLine() {
-	if l.torn {
-		_, _ = l.emit(newline, 0)
-	}
-}
-
-// begin returns an empty buffer, or one that ends a torn line.
+// begin returns an empty buffer, but for the newline that ends a torn line.
 func (l *lineWriter) begin() []byte {
 	if l.torn {
 		return append(l.buf[:0], '\n')

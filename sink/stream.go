@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
@@ -129,7 +130,7 @@ func (s *Stream) Write(p []byte) (int, error) {
 	if s.writeAtOnce(p) {
 		return len(p), nil
 	}
-	e := &entry{lines: appendLines(nil, p)}
+	e := &entry{lines: slices.Clone(terminated(p))}
 	err := s.enqueue(e)
 	if err == nil {
 		err = s.awaitBriefly(e)
@@ -152,7 +153,7 @@ func (s *Stream) Commit(ctx context.Context, line []byte) error {
 	defer cancel()
 	e := &entry{sync: true}
 	if len(line) > 0 {
-		e.lines = appendLines(nil, line)
+		e.lines = slices.Clone(terminated(line))
 	}
 	if s.inner != nil {
 		e.delegate = func() error {
