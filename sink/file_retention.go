@@ -170,14 +170,16 @@ func (r *retention) announce(p pass) ([]*backup, error) {
 	if outOfSpace(err) && r.state.release() { // the reserve is for this
 		err = r.writePending()
 	}
-	faults, sealed := r.recordedFaults, r.out.sealed()
+	faults := r.recordedFaults
+	// Without a chain to break, the events can follow once the deletion has made room. If they never do, the
+	// next run must at least find from the state file that this one did not close.
+	canRecordLater := !r.out.sealed() && r.state.state != stateClosed
 	p.Unlock()
 
 	switch {
 	case err == nil:
 		return expired, p.syncSince(faults)
-	case outOfSpace(err) && !sealed:
-		// There is no chain to break, so the events can follow once the deletion has made room.
+	case outOfSpace(err) && canRecordLater:
 		return expired, nil
 	}
 	return nil, err
