@@ -19,11 +19,13 @@
 // another status, such as a redirect to the login page, call [MarkRefused].
 //
 // A request that passes the middleware twice gets one event. A sub-request, which
-// a handler serves with a response of its own, gets its own.
+// a handler serves with a response of its own, gets its own. If its parent is then
+// refused with the same status, that counts as the same refusal.
 package audithttp
 
 import (
 	"cmp"
+	"context"
 	"log/slog"
 	"net/http"
 	"net/netip"
@@ -32,6 +34,7 @@ import (
 	"auditslog.example/auditslog"
 	"auditslog.example/auditslog/internal/coverage"
 	"auditslog.example/auditslog/internal/inbound"
+	"auditslog.example/auditslog/internal/scope"
 )
 
 // Options configure [Middleware]. Nil options trust no proxy.
@@ -111,9 +114,11 @@ type exchange struct {
 
 func (l *layer) serve(w http.ResponseWriter, r *http.Request) {
 	parent := requestOf(r)
-	if parent != nil && parent.isSame(l, w, r) {
-		l.join(parent, w, r)
-		return
+	if parent != nil {
+		if place, same := parent.enter(l, w, r); same {
+			l.join(parent, place, w, r)
+			return
+		}
 	}
 	req := &request{first: l, method: r.Method, uri: r.RequestURI, isSub: parent != nil}
 	ctx := l.proxies.Begin(r.Context(), &req.root, r.RemoteAddr, func(name string) []string { return r.Header[name] })
@@ -126,39 +131,52 @@ func (l *layer) serve(w http.ResponseWriter, r *http.Request) {
 	x.request = *r.WithContext(ctx)
 	x.response.ResponseWriter, x.response.request = w, req
 	inner, resp, pattern := &x.request, &x.response, r.Pattern
+	req.notes.given = inner
 	if unlink := inbound.Link(inner, ctx); unlink != nil {
 		defer func() { unlink(resp.status) }()
 	}
 	defer func() { // also if the handler panics
-		if inner.Pattern != pattern {
-			r.Pattern = inner.Pattern // as a ServeMux would have set it, for outer middleware to read
-		}
-		if n := req.note(func(n *notes) { n.ended = true }); resp.status != 0 || n.refusedAs != 0 {
-			req.audit(n, inner, resp)
+		if n := req.note(func(n *notes) { n.given = nil }); resp.status != 0 || n.refusedAs != 0 {
+			req.audit(n, inner, resp, parent)
 		} else {
-			resp.onStatus = func() { req.audit(req.currentNotes(), inner, resp) }
+			resp.onStatus = func() { req.audit(req.currentNotes(), inner, resp, parent) }
 		}
 		if parent != nil && ctx.Watch.Audited.Load() {
 			parent.root.MarkAudited()
 		}
-		if form := inner.MultipartForm; form != nil && form != r.MultipartForm {
-			_ = form.RemoveAll() // as the server would, but it cannot see this copy of the request
+		handBack(r, inner, pattern)
+	}()
+	l.next.ServeHTTP(resp.withSameInterfaces(), inner)
+	resp.handlerReturned()
+}
+
+// join serves a request that an outer layer is watching already, as the visit at this place. It audits a
+// refusal itself, as that may never reach the outer layer's response. All else it leaves to that layer.
+func (l *layer) join(req *request, place int, w http.ResponseWriter, r *http.Request) {
+	depth, pattern := place+1, r.Pattern
+	ctx := context.WithValue(r.Context(), depthKey{req}, depth)
+	if ip, forwarded := l.proxies.ClientIP(r.RemoteAddr, r.Header.Values); forwarded && l.proxies.Trusts(scope.Of(ctx).Client().IP) {
+		ctx = auditslog.WithIP(ctx, ip)
+	}
+	inner, resp := r.WithContext(ctx), &response{ResponseWriter: w, request: req}
+	defer func() {
+		handBack(r, inner, pattern)
+		found := req.routeAt(l, inner)
+		n := req.note(func(n *notes) { n.visits[place].found = found })
+		if status, _ := n.status(resp); inbound.IsRefusal(status) { // the first layer reports a status that cannot be read
+			req.refuse(n, depth, status, r.Method, cmp.Or(n.given, r))
 		}
 	}()
 	l.next.ServeHTTP(resp.withSameInterfaces(), inner)
 	resp.handlerReturned()
 }
 
-// join serves a request that an outer layer is watching already. That layer
-// writes the event, and this one leaves it its options and what it knows.
-func (l *layer) join(req *request, w http.ResponseWriter, r *http.Request) {
-	if ip, forwarded := l.proxies.ClientIP(r.RemoteAddr, r.Header.Values); forwarded {
-		r = r.WithContext(auditslog.WithIP(r.Context(), ip))
+// handBack makes up for the handler having had inner, a copy of r, which then had this pattern.
+func handBack(r, inner *http.Request, pattern string) {
+	if inner.Pattern != pattern {
+		r.Pattern = inner.Pattern // as a ServeMux would have set it, for outer middleware to read
 	}
-	place := len(req.note(func(n *notes) { n.visits = append(n.visits, visit{layer: l}) }).visits) - 1
-	defer func() {
-		found := req.routeAt(l, r)
-		req.note(func(n *notes) { n.visits[place].found = found })
-	}()
-	l.next.ServeHTTP(w, r)
+	if form := inner.MultipartForm; form != nil && form != r.MultipartForm {
+		_ = form.RemoveAll() // as the server would, but it cannot see the copy
+	}
 }

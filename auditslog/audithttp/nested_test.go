@@ -7,7 +7,10 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
+	"slices"
 	"strconv"
+	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -35,6 +38,23 @@ var between = []middleware{
 			next.ServeHTTP(opaqueWriter{w}, r.Clone(r.Context()))
 		})
 	},
+}
+
+// rewriting changes a copy of each request, and hides the writer.
+func rewriting(change func(*http.Request)) middleware {
+	return func(next http.Handler) http.Handler {
+		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			r = r.Clone(r.Context())
+			change(r)
+			next.ServeHTTP(opaqueWriter{w}, r)
+		})
+	}
+}
+
+// rewriters may stand there too. Behind one, a request looks like a sub-request.
+var rewriters = []middleware{
+	rewriting(func(r *http.Request) { r.Method = http.MethodDelete }),
+	rewriting(func(r *http.Request) { r.URL.Path = strings.TrimSuffix(r.URL.Path, "/") }),
 }
 
 // A plan is a request, with those that its handler serves in turn.
@@ -65,7 +85,8 @@ func newPlan(random *rand.Rand, depth int) *plan {
 func (p *plan) refused() bool { return p.status == 401 || p.status == 403 || p.status == 429 }
 
 // events is the model. A request without an address has its parent's. One that
-// succeeds gets the fallback event, unless its sub-requests have events.
+// succeeds gets the fallback event, unless its sub-requests have events. One that
+// is refused with the status of a sub-request only passes that refusal on.
 func (p *plan) events(parentsClient, parentsRoute string) (all []string) {
 	client, route := p.client, "POST "+p.route
 	if client == "" {
@@ -78,6 +99,7 @@ func (p *plan) events(parentsClient, parentsRoute string) (all []string) {
 		route = ""
 	}
 	switch {
+	case p.refused() && slices.ContainsFunc(p.subs, func(sub *plan) bool { return sub.status == p.status }):
 	case p.status == 429:
 		return append(all, fmt.Sprintf("denied %s %s ", client, route))
 	case p.refused():
@@ -188,6 +210,60 @@ func TestTheOptionsOfEachUseCount(t *testing.T) {
 			}
 		}
 		assert.Equal(t, c.want, got, name)
+	}
+}
+
+func TestTwoUsesGiveOneRefusalFromTheRealClient(t *testing.T) {
+	near := trustingTests
+	both := append(slices.Clone(near), netip.MustParsePrefix("198.51.100.0/24"))
+	for i, middle := range slices.Concat(between, rewriters) {
+		for _, proxies := range [][2][]netip.Prefix{{both, near}, {near, both}, {both, nil}, {nil, both}} {
+			for _, p := range []*plan{{status: 401}, {status: 429}, {status: 403, redirected: true}} {
+				rec := audittest.NewRecorder(t, nil)
+				inner := audithttp.Middleware(rec.Logger(), &audithttp.Options{TrustedProxies: proxies[1]})(http.HandlerFunc(p.answer))
+				outer := audithttp.Middleware(rec.Logger(), &audithttp.Options{TrustedProxies: proxies[0], Fallback: true})(middle(inner))
+				post(outer, "/keys/", "X-Forwarded-For", "203.0.113.9, 198.51.100.7")
+				if assert.Len(t, rec.Events(), 1, "%d %v %v", i, proxies, p) {
+					assert.Equal(t, "203.0.113.9", rec.Events()[0].IP, "%d %v", i, proxies)
+				}
+			}
+		}
+	}
+}
+
+func TestEachItemOfABatchToOneURLGetsItsRefusal(t *testing.T) {
+	for _, status := range []int{http.StatusOK, http.StatusForbidden} {
+		for _, atOnce := range []bool{false, true} {
+			rec := audittest.NewRecorder(t, nil)
+			audited := audithttp.Middleware(rec.Logger(), nil)
+			var entered sync.WaitGroup
+			entered.Add(3)
+			item := audited(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				if entered.Done(); atOnce {
+					entered.Wait() // so the first to enter is not the first to end
+				}
+				auditslog.WithSubject(r.Context(), auditslog.Subject{Type: "oidc", ID: r.Header.Get("Who")})
+				w.WriteHeader(http.StatusForbidden)
+			}))
+			post(audited(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				var wg sync.WaitGroup
+				for _, who := range []string{"a", "b", "c"} {
+					sub := r.Clone(r.Context())
+					sub.Header.Set("Who", who)
+					wg.Go(func() { item.ServeHTTP(httptest.NewRecorder(), sub) })
+					if !atOnce {
+						wg.Wait()
+					}
+				}
+				wg.Wait()
+				w.WriteHeader(status)
+			})), "/rpc")
+			var got []string
+			for _, e := range rec.Events() {
+				got = append(got, e.Subject.ID)
+			}
+			assert.ElementsMatch(t, []string{"a", "b", "c"}, got)
+		}
 	}
 }
 

@@ -43,7 +43,7 @@ func CSRFRejected(logger *slog.Logger) http.Handler {
 		if req := requestOf(r); req != nil {
 			route = req.routeOf(req.currentNotes(), r)
 		}
-		details := describe(r, route)
+		details := describe(r.Method, route)
 		if watch := scope.Of(r.Context()).Watch; watch != nil {
 			details = append(details, watch.Explanation()...)
 		}
@@ -53,8 +53,8 @@ func CSRFRejected(logger *slog.Logger) http.Handler {
 }
 
 // describe returns the method, and the route if it is known.
-func describe(r *http.Request, route string) []slog.Attr {
-	details := []slog.Attr{actions.Method.Is(r.Method)}
+func describe(method, route string) []slog.Attr {
+	details := []slog.Attr{actions.Method.Is(method)}
 	if route != "" {
 		details = append(details, actions.Route.Is(route))
 	}

@@ -15,7 +15,7 @@ import (
 // A request is what the middleware keeps about one request.
 type request struct {
 	root scope.Root
-	// first is the outermost layer, which writes the event.
+	// first is the outermost layer.
 	first       *layer
 	method, uri string
 	// isSub is set if the request's context comes from another request.
@@ -36,8 +36,10 @@ type notes struct {
 	refusedAs int
 	// visits has the other layers that the request has entered, outermost first.
 	visits []visit
-	// ended is set once the first layer's handler has returned.
-	ended bool
+	// subRefusals has each way in which a sub-request was refused, once.
+	subRefusals []subRefusal
+	// given is the first layer's copy of the request, until that layer's handler has returned.
+	given *http.Request
 }
 
 // A visit is a request's way through a layer. It has a route once the layer's handler has returned.
@@ -45,6 +47,12 @@ type visit struct {
 	*layer
 	found innerRoute
 }
+
+// A subRefusal is a sub-request's status, and the number of its parent's visits that it was made inside.
+type subRefusal struct{ status, depth int }
+
+// depthKey is the context key of the number of visits that a request has made on the way to that context.
+type depthKey struct{ of *request }
 
 // requestOf returns nil if no middleware is watching r, or if its context is detached.
 func requestOf(r *http.Request) *request {
@@ -68,38 +76,70 @@ func (req *request) note(change func(*notes)) notes {
 
 func (req *request) currentNotes() notes { return req.note(func(*notes) {}) }
 
-// isSame reports whether r, which has req's context and has reached l, is req itself and not a sub-request.
+// enter reports whether r, which has req's context and has reached l, is req itself and not a
+// sub-request. If so, it adds a visit, and returns its place.
 //
 // It is if its answer goes to req's response. But a middleware in between can hide that, as
 // http.TimeoutHandler does with its buffer. So it also is if it asks for the same thing,
 // perhaps with a prefix stripped, and has not come round to the same layer again.
-func (req *request) isSame(l *layer, w http.ResponseWriter, r *http.Request) bool {
-	n, watch := req.currentNotes(), req.root.Watch
-	if n.ended || watch.Hijacked.Load() {
-		return false
-	}
+// After a wrong guess, a refusal still has one event: see [request.refuse].
+func (req *request) enter(l *layer, w http.ResponseWriter, r *http.Request) (place int, same bool) {
+	watch := req.root.Watch
+	sameResponse := answers(w, req)
 	sameTarget := r.Method == req.method && r.RequestURI == req.uri && strings.HasSuffix(watch.Path, r.URL.Path)
-	again := l == req.first || slices.ContainsFunc(n.visits, func(v visit) bool { return v.layer == l })
-	return answers(w, req) || sameTarget && !again
+	req.note(func(n *notes) {
+		again := l == req.first || slices.ContainsFunc(n.visits, func(v visit) bool { return v.layer == l })
+		if n.given != nil && !watch.Hijacked.Load() && (sameResponse || sameTarget && !again) {
+			place, same = len(n.visits), true
+			n.visits = append(n.visits, visit{layer: l})
+		}
+	})
+	return place, same
 }
 
-// audit writes the event, if any, that the response calls for. R is the first layer's copy of the request.
-func (req *request) audit(n notes, r *http.Request, resp *response) {
+// status returns the status that counts for resp: its own, or the one from MarkRefused.
+func (n *notes) status(resp *response) (int, error) {
 	status, err := resp.trueStatus()
 	if n.refusedAs != 0 && !inbound.IsRefusal(status) {
-		status, err = n.refusedAs, nil
+		return n.refusedAs, nil
 	}
-	innermost := req.first
-	if len(n.visits) > 0 {
-		innermost = n.visits[len(n.visits)-1].layer
+	return status, err
+}
+
+// innermost returns the last layer that the request has entered.
+func (req *request) innermost(n notes) *layer {
+	if len(n.visits) == 0 {
+		return req.first
 	}
-	switch {
+	return n.visits[len(n.visits)-1].layer
+}
+
+// audit writes the event, if any, that the first layer's response calls for. R is
+// that layer's copy of the request. Parent is nil unless this is a sub-request.
+func (req *request) audit(n notes, r *http.Request, resp *response, parent *request) {
+	switch status, err := n.status(resp); {
 	case err != nil:
-		innermost.warnUnreadable(err)
+		req.innermost(n).warnUnreadable(err)
 	case inbound.IsRefusal(status):
-		inbound.AuditRefusal(&req.root.Scope, innermost.logger, status, describe(r, req.routeOf(n, r))...)
+		req.refuse(n, 0, status, r.Method, r)
+		if parent != nil {
+			depth, _ := req.root.Value(depthKey{parent}).(int)
+			parent.note(func(n *notes) {
+				if own := (subRefusal{status, depth}); !slices.Contains(n.subRefusals, own) {
+					n.subRefusals = append(n.subRefusals, own)
+				}
+			})
+		}
 	case isChange(r.Method, status):
 		req.cover(n, r, status)
+	}
+}
+
+// refuse audits a refusal that the layer at this depth has seen in its own response, unless that is done: by code
+// or a layer further in, or for a sub-request from inside the layer, whose status it may only be passing on.
+func (req *request) refuse(n notes, depth, status int, method string, r *http.Request) {
+	if !slices.ContainsFunc(n.subRefusals, func(sub subRefusal) bool { return sub.status == status && sub.depth >= depth }) {
+		inbound.AuditRefusal(&req.root.Scope, req.innermost(n).logger, status, describe(method, req.routeOf(n, r))...)
 	}
 }
 

@@ -33,7 +33,23 @@ func frame(flags byte, content string) string {
 }
 
 func TestAMessageThatIsTooLargeIsNoRateLimit(t *testing.T) {
-	for message, events := range map[string]int{"message size 9 is larger than configured max 8": 0, "slow down": 1} {
+	for message, events := range map[string]int{
+		"grpc: received message larger than max (9 vs. 4)":                                   0,
+		"grpc: received message larger than max length allowed on current machine (9 vs. 4)": 0,
+		"grpc: message after decompression larger than max (9 vs. 4)":                        0,
+		"grpc: received message after decompression larger than max 4":                       0,
+		"grpc: message too large (9 bytes)":                                                  0,
+		"trying to send message larger than max (9 vs. 4)":                                   0,
+		"message size 9 is larger than configured max 8":                                     0,
+		"message is larger than configured max 8 - unable to determine message size: EOF":    0,
+		"compressed message size 9 exceeds sendMaxBytes 8":                                   0,
+		"read 9 byte message: exceeded 8 byte http.MaxBytesReader limit":                     0,
+
+		"slow down":                                            1,
+		"quota MaxBytesPerDay exceeded":                        1,
+		"request rate 12/s is larger than max 10/s":            1,
+		"message rate 12/s is larger than configured max 10/s": 1,
+	} {
 		for contentType, body := range map[string]string{
 			"application/grpc-web+proto": frame(0x80, "grpc-message: "+message+"\r\ngrpc-status: 8\r\n"),
 			"application/connect+json":   frame(2, `{"error":{"code":"resource_exhausted","message":"`+message+`"}}`),

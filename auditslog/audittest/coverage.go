@@ -3,6 +3,7 @@ package audittest
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -32,6 +33,10 @@ func (r *Recorder) CheckRoutes(exempt ...string) {
 	failed := map[string]bool{}
 	r.unaudited.subscribe(r.t, func(c coverage.Call) {
 		route := c.String()
+		// Whether a pattern such as "/" has paths below it depends on the router. With "{$}", it has none.
+		if exact := route + "{$}"; strings.HasSuffix(route, "/") && (coverage.Routes{exact}).Match(c) {
+			route = exact
+		}
 		advice := fmt.Sprintf("exempt the route with CheckRoutes(%q)", route)
 		if coverage.IsSubtree(route) { // exempting that could exempt a whole API
 			route = fmt.Sprintf("%s %s, which is under %q,", c.Method, c.Path, route)

@@ -123,6 +123,24 @@ func TestCheckRoutesNeverAdvisesExemptingASubtree(t *testing.T) {
 	}
 }
 
+func TestCheckRoutesAdvisesExemptingOnlyThePathThatEndsInASlash(t *testing.T) {
+	run := func(exempt ...string) []string {
+		return failuresOf(t, func(t testing.TB) {
+			rec, mux := audittest.NewRecorder(t, nil), http.NewServeMux()
+			rec.CheckRoutes(exempt...)
+			mux.HandleFunc("POST /", func(http.ResponseWriter, *http.Request) {})
+			for _, line := range []string{"POST /", "POST /below"} {
+				request(audithttp.Middleware(rec.Logger(), nil)(mux), line)
+			}
+		})
+	}
+	failures := run()
+	require.Len(t, failures, 2)
+	assert.Contains(t, failures[0], `CheckRoutes("POST /{$}")`)
+	assert.NotContains(t, failures[0], "is under")
+	assert.Equal(t, failures[1:], run("POST /{$}"))
+}
+
 func TestCheckRoutesFailsIfItCanSeeNoRequest(t *testing.T) {
 	failures := failuresOf(t, func(t testing.TB) { audittest.NewRecorder(t, nil).CheckRoutes() })
 	require.Len(t, failures, 1)

@@ -308,7 +308,7 @@ func TestChiWithMiddlewareThatChangesThePath(t *testing.T) {
 			if route == "" && r.Method == http.MethodHead { // for GetHead
 				route = router.Find(chi.NewRouteContext(), http.MethodGet, p)
 			}
-			return strings.TrimSuffix(route, "/")
+			return cmp.Or(strings.TrimSuffix(route, "/"), route)
 		}
 		audited := audithttp.Middleware(rec.Logger(), opts)
 		handler := audited(router)
@@ -337,6 +337,10 @@ func TestChiWithMiddlewareThatChangesThePath(t *testing.T) {
 		for _, event := range rec.Events() {
 			assert.Equal(t, "/orgs/{org}/keys", event.Detail("route"))
 		}
+
+		router.Get("/", http.NotFound)
+		handler.ServeHTTP(httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/?early", nil))
+		assert.Equal(t, "/", rec.Events()[8].Detail("route"))
 	}
 }
 

@@ -12,6 +12,7 @@ type Routes []string
 
 // Match reports whether c's route is one of these. One without a method stands
 // for all methods. If c's route is not known, its path is matched against each.
+// Of a route that ends in a slash, "/v1/{$}" matches that path and none below it.
 func (routes Routes) Match(c Call) bool {
 	_, own := splitRoute(c.Route)
 	return slices.ContainsFunc(routes, func(route string) bool {
@@ -22,7 +23,7 @@ func (routes Routes) Match(c Call) bool {
 		case pattern == "" || method != "" && method != c.Method:
 			return false
 		case own != "":
-			return pattern == own
+			return pattern == own || pattern == own+"{$}" && matchPath(pattern, c.Path)
 		}
 		return matchPath(pattern, c.Path)
 	})

@@ -28,6 +28,9 @@ func NewProxies(trusted []netip.Prefix, unix bool, header string) Proxies {
 	return p
 }
 
+// Trusts reports whether ip, which is "" for a peer without an address, is one of the proxies.
+func (p Proxies) Trusts(ip string) bool { return p.trusts(parseAddr(ip).Addr) }
+
 func (p Proxies) trusts(addr netip.Addr) bool {
 	if !addr.IsValid() {
 		return p.unix

@@ -7,8 +7,8 @@ import (
 	"context"
 	"log/slog"
 	"net/http"
+	"regexp"
 	"slices"
-	"strings"
 
 	"auditslog.example/auditslog"
 	"auditslog.example/auditslog/actions"
@@ -29,7 +29,7 @@ func (h Header) first(name string) string {
 // What the request does not say about itself stays as ctx has it, and so does a request id that outer code set.
 //
 // If ctx is another request's, this one is a sub-request, such as an item of a batch. It is from the
-// same client, unless it has a peer of its own or a trusted proxy says otherwise.
+// same client, unless it has a peer of its own, or that client is one of these proxies and names another.
 func (p Proxies) Begin(ctx context.Context, root *scope.Root, peer string, header Header) *scope.Scope {
 	outer := scope.Of(ctx).Watch
 	s := root.Begin(ctx)
@@ -41,7 +41,7 @@ func (p Proxies) Begin(ctx context.Context, root *scope.Root, peer string, heade
 		id = cmp.Or(s.RequestID, id)
 	case outer.Hijacked.Load() && peer != "": // it only shares the connection, as after an upgrade to h2c
 		*client = scope.Client{}
-	case peer == "", peer == outer.Peer && !forwarded:
+	case peer == "", peer == outer.Peer && (!forwarded || !p.Trusts(client.IP)):
 		ip = ""
 		fallthrough
 	default:
@@ -55,9 +55,10 @@ func (p Proxies) Begin(ctx context.Context, root *scope.Root, peer string, heade
 	return s
 }
 
-// tooLarge are parts of the messages with which grpc-go and connect-go refuse a
+// tooLarge matches the texts with which grpc-go (the first line) and connect-go refuse a
 // message for its size. They give that the same code as a rate limit.
-var tooLarge = []string{"larger than max", "larger than configured max", "message too large", "MaxBytes"}
+var tooLarge = regexp.MustCompile(`message (after decompression )?larger than max|grpc: message too large` +
+	`|message (size \d+ )?is larger than configured max|size \d+ exceeds (send|getURL)MaxBytes|http\.MaxBytesReader limit`)
 
 // RPCStatus returns the HTTP status that stands for a gRPC status. Failures other than refusals are all 500.
 func RPCStatus(code int, message string) int {
@@ -70,7 +71,7 @@ func RPCStatus(code int, message string) int {
 	case permissionDenied:
 		return http.StatusForbidden
 	case resourceExhausted:
-		if !slices.ContainsFunc(tooLarge, func(part string) bool { return strings.Contains(message, part) }) {
+		if !tooLarge.MatchString(message) {
 			return http.StatusTooManyRequests
 		}
 	}
