@@ -1,6 +1,7 @@
 package auditmcp
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/modelcontextprotocol/go-sdk/mcp"
@@ -25,8 +26,9 @@ func begin(ctx context.Context, extra *mcp.RequestExtra) (call, request *scope.S
 	default:
 		call = inbound.Proxies{}.Begin(ctx, root, "", extra.Header.Values)
 	}
-	if !call.HasSubject() && extra != nil {
-		call.Subject = scope.Subject(subjectOf(extra.TokenInfo))
+	if extra != nil {
+		call.Watch.Fallback = scope.Subject(subjectOf(extra.TokenInfo))
+		call.Subject = cmp.Or(call.Subject, call.Watch.Fallback)
 	}
 	call.Watch.KeepsCaller = true
 	return call, request
@@ -66,7 +68,7 @@ func beginInSession(ctx context.Context, extra *mcp.RequestExtra) (call, request
 // callerOf returns the fields for the event of a call that began with this context.
 func callerOf(call *scope.Scope) scope.Fields {
 	fields := call.Watch.Fields()
-	if call.HasSubject() { // whoever acted for the caller was known by then too
+	if call.Subject != call.Watch.Fallback { // the caller was known, and so was whoever acted for them
 		fields.Impersonator = call.Impersonator
 	}
 	return fields

@@ -54,7 +54,8 @@ type handledKey struct{}
 // UserID of the request's bearer token, with the type "oauth".
 //
 // The event names who called: the subject and impersonator that the call arrived
-// with. If it had no subject, the first one that inner code sets counts.
+// with. If it had no subject, the first one that inner code sets counts. That
+// also replaces the token's user, unless its type is "system".
 // Nothing that is set under another subject changes the event.
 func Middleware(logger *slog.Logger, opts *Options) mcp.Middleware {
 	inbound.EnableLinks()
@@ -64,38 +65,47 @@ func Middleware(logger *slog.Logger, opts *Options) mcp.Middleware {
 			"put audithttp.Middleware in front of the authentication, so that each call can find its own")
 	})
 	return func(next mcp.MethodHandler) mcp.MethodHandler {
-		return func(ctx context.Context, method string, req mcp.Request) (mcp.Result, error) {
+		return func(ctx context.Context, method string, req mcp.Request) (result mcp.Result, err error) {
 			if ctx.Value(handledKey{}) == req { // added twice: the outer one does the work
 				return next(ctx, method, req)
 			}
 			s, httpRequest := begin(context.WithValue(ctx, handledKey{}, req), req.GetExtra())
 			described, always := o.describe(method, req)
-			var result mcp.Result
-			var err error
-			if !always {
-				result, err = next(s, method, req)
-				if !errors.Is(err, audittool.ErrDenied) || s.Watch.Refused.Load() {
-					return result, err
+			// audit calls handle, and writes the event for the error that it returns.
+			audit := func(handle func() error) {
+				if httpRequest != nil {
+					httpRequest.MarkAudited()
+				} else if !s.HasSubject() && scope.Of(ctx).HasSubject() {
+					warn()
 				}
+				event := scope.Derive(s) // not in use until the handler has returned
+				_, _ = audittool.Run(event, logger, described, func(context.Context, *audittool.Call) (struct{}, error) {
+					defer func() { event.Fields = callerOf(s) }()
+					return struct{}{}, handle()
+				})
 			}
-			if httpRequest != nil {
-				httpRequest.MarkAudited()
-			} else if !s.HasSubject() && scope.Of(ctx).HasSubject() {
-				warn()
+			if described.Action == actions.MCPInvoke {
+				audit(func() error {
+					result, err = next(s, method, req)
+					return failure(result, err)
+				})
+				return result, err
 			}
 
-			event := scope.Derive(s) // not in use until the handler has returned
-			_, _ = audittool.Run(event, logger, described, func(context.Context, *audittool.Call) (struct{}, error) {
-				defer func() { event.Fields = callerOf(s) }()
-				if always {
-					result, err = next(s, method, req)
+			cause := error(errorCode("panic")) // unless next returns
+			defer func() {
+				refused := errors.Is(cause, audittool.ErrDenied)
+				auditedByHandler := cause != nil && s.Watch.Refused.Load()
+				switch {
+				case !always && !refused:
+				case !auditedByHandler:
+					audit(func() error { return cause })
+				case httpRequest != nil:
+					httpRequest.MarkAudited()
 				}
-				if described.Action == actions.MCPInvoke {
-					return struct{}{}, failure(result, err)
-				}
-				return struct{}{}, err
-			})
-			return result, err
+			}()
+			result, cause = next(s, method, req)
+			return result, cause
 		}
 	}
 }

@@ -120,3 +120,56 @@ func TestAStepAsTheSystemDoesNotHideTheTokensUser(t *testing.T) {
 		assert.Equal(t, []string{"u-7", ""}, []string{call.Subject.ID, call.Workspace})
 	}
 }
+
+func TestTheTokensUserIsOnlyAFallback(t *testing.T) {
+	for _, stateless := range []bool{false, true} {
+		for _, verifier := range []auth.TokenVerifier{verify, auditmcp.Verifier(verify)} {
+			rec := audittest.NewRecorder(t, nil)
+			asSystem := func(ctx context.Context) {
+				auditslog.WithWorkspace(auditslog.WithSubject(ctx, auditslog.Subject{Type: "system", ID: "indexer"}), "internal")
+			}
+			server := mcp.NewServer(&mcp.Implementation{Name: "test"}, nil)
+			server.AddReceivingMiddleware(auditmcp.Middleware(rec.Logger(), nil), func(next mcp.MethodHandler) mcp.MethodHandler {
+				return func(ctx context.Context, method string, req mcp.Request) (mcp.Result, error) {
+					asSystem(ctx)
+					ctx = auditslog.WithSubject(ctx, auditslog.Subject{Type: "oidc", ID: "al"})
+					ctx = auditslog.WithImpersonator(ctx, auditslog.Subject{Type: "oidc", ID: "support"})
+					return next(auditslog.WithWorkspace(ctx, "acme"), method, req)
+				}
+			})
+			mcp.AddTool(server, &mcp.Tool{Name: "act"}, func(ctx context.Context, _ *mcp.CallToolRequest, _ args) (*mcp.CallToolResult, any, error) {
+				asSystem(ctx)
+				auditslog.WithSubject(ctx, auditslog.Subject{Type: "oidc", ID: "bo"})
+				return nil, nil, nil
+			})
+			handler := auth.RequireBearerToken(verifier, nil)(streamable(server, stateless))
+			callAs(t, dial(t, audithttp.Middleware(rec.Logger(), nil)(handler)), "ann", "")
+			call := rec.Expect(actions.MCPInvoke, auditslog.Success)
+			assert.Equal(t, []string{"al", "acme", `"support"`}, []string{call.Subject.ID, call.Workspace, string(call.Field("impersonator", "id"))})
+		}
+	}
+}
+
+func TestAReadWhoseHandlerAuditsItsRefusalHasOneEvent(t *testing.T) {
+	for _, reads := range []bool{false, true} {
+		rec := audittest.NewRecorder(t, nil)
+		server := mcp.NewServer(&mcp.Implementation{Name: "test"}, nil)
+		server.AddReceivingMiddleware(auditmcp.Middleware(rec.Logger(), &auditmcp.Options{Reads: reads}))
+		server.AddResource(&mcp.Resource{URI: "doc:own"}, func(ctx context.Context, _ *mcp.ReadResourceRequest) (*mcp.ReadResourceResult, error) {
+			auditslog.Log(ctx, rec.Logger(), actions.SettingsUpdate, auditslog.Denied)
+			return nil, audittool.Deny("no")
+		})
+		_, err := inMemory(t, server).ReadResource(t.Context(), &mcp.ReadResourceParams{URI: "doc:own"})
+		require.Error(t, err)
+		assert.Len(t, rec.Events(), 1, "Reads: %v", reads)
+	}
+}
+
+func TestAReadThatPanicsIsAudited(t *testing.T) {
+	rec := audittest.NewRecorder(t, nil)
+	read := auditmcp.Middleware(rec.Logger(), &auditmcp.Options{Reads: true})(func(context.Context, string, mcp.Request) (mcp.Result, error) { panic("boom") })
+	assert.Panics(t, func() {
+		_, _ = read(t.Context(), "resources/read", &mcp.ReadResourceRequest{Params: &mcp.ReadResourceParams{URI: "doc:own"}})
+	})
+	rec.Expect(actions.MCPRequest, auditslog.Failure, actions.ErrorCode.Is("panic"))
+}
