@@ -13,6 +13,8 @@ import (
 // of it differs. For something created or deleted, pass nil as the other side.
 //
 // It reads both values at once and in full, so they may be changed afterwards.
+// It does so before [Options.ReplaceValue] can take a part, so no other goroutine may be
+// changing any part, unless a method of that part renders it under its lock.
 // A nil slice or map equals an empty one, and times are compared as instants.
 // A secret that changed appears on both sides, redacted. So does a field
 // tagged json:"-". A change to a private field is not shown.
@@ -28,6 +30,7 @@ func Changes(before, after any) slog.Attr {
 //
 // The hash has no key: an input that can be guessed can be confirmed.
 func HashInput(v any) string {
+	defer func() { _ = recover() }() // a method of v may panic
 	canonical, err := encode.Canonical(v)
 	if err != nil {
 		return ""

@@ -160,11 +160,7 @@ func (c *coalescer) write(ended []*window) error {
 
 // writeCount gives the line the present time, which keeps a trail in order of time.
 func (c *coalescer) writeCount(w *window) (err error) {
-	defer func() {
-		if p := recover(); p != nil {
-			err = panicError(p)
-		}
-	}()
+	defer recoverInto(&err)
 	f := c.emitter.format
 	b, _ := f.appendStart(nil, slog.LevelInfo, f.timeOf(time.Time{}))
 	return w.out.write(w.repeats.appendLine(b))

@@ -2,6 +2,7 @@ package auditslog
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -20,13 +21,10 @@ type deferringHandler struct {
 }
 
 func findDeferring(logger *slog.Logger) (deferred.Handler[AuditAction, Outcome], error) {
-	if logger == nil {
-		logger = slog.Default()
-	}
-	root := logger.Handler()
-	f := newForwardedEvent(context.Background(), undefinedKind, false, nil)
-	f.probe(root)
-	switch handlers := f.probeAll(root); len(handlers) {
+	root := cmp.Or(logger, slog.Default()).Handler()
+	f := newForwardedEvent(context.Background(), root, undefinedKind, false, nil)
+	f.probe()
+	switch handlers := f.probeAll(); len(handlers) {
 	case 0:
 		return nil, errors.New("no audit handler was found behind the logger: build it on auditslog.NewHandler, and have wrappers pass on Enabled and WithAttrs")
 	case 1:
@@ -66,25 +64,21 @@ func (e *emitter) store(ev *event, details []slog.Attr) error {
 }
 
 // Wrappers add fields only to a record that passes through them, but no handler may
-// see an event that can still roll back. So they are sent a blank record in its place.
+// see an event that can still roll back. So they are sent a blank record in its place,
+// for which a blankAction makes [IsEvent] true.
 const blankMessage = "auditslog: collecting the fields that handlers add"
-
-// A blankAction makes [IsEvent] true for the blank record, and prints as nothing.
-type blankAction struct{ event *forwardedEvent }
-
-func (blankAction) LogValue() slog.Value { return slog.GroupValue() }
 
 // enrich gives ev the context fields and attributes that the logger's wrappers add.
 func (d deferringHandler) enrich(ctx context.Context, ev *event) error {
-	f := newForwardedEvent(ctx, ev.kind, false, nil)
+	f := newForwardedEvent(ctx, d.root, ev.kind, false, nil)
 	f.abandoned = true // so a Handler notes what the record arrives with, and writes nothing
-	f.probe(d.root)
+	f.probe()
 	for _, level := range [...]slog.Level{handlersOnly, slog.LevelInfo} {
 		r := slog.NewRecord(f.time, level, blankMessage, 0)
 		r.AddAttrs(slog.GroupAttrs("", slog.Any(actionKey, blankAction{f})))
 		// The second round is for a level filter in front of the Handler.
 		raise := level == slog.LevelInfo && !f.siblings
-		if panicked, _ := f.handle(d.root, &r, raise); panicked != nil {
+		if panicked, _ := f.handle(&r, raise); panicked != nil {
 			d.Report(fmt.Errorf("auditslog: %s: another handler: %w", ev.name(), panicked))
 			break
 		}
@@ -100,7 +94,7 @@ func (d deferringHandler) enrich(ctx context.Context, ev *event) error {
 			return errSeveralHandlers
 		}
 	}
-	ev.scope = f.scopeSoFar()
+	ev.scope = f.scopeSoFar(true)
 	if arrived := f.arrived.Load(); arrived != nil {
 		ev.scope, ev.bound = arrived, f.bound
 	}

@@ -125,11 +125,7 @@ func (d *destination) write(line []byte) error {
 
 // commit writes and syncs line. After an error, absent says that the line is certainly not stored.
 func (d *destination) commit(ctx context.Context, line []byte) (absent bool, err error) {
-	defer func() {
-		if p := recover(); p != nil {
-			err = panicError(p)
-		}
-	}()
+	defer recoverInto(&err)
 	if d.sink != nil {
 		err = d.sink.Commit(ctx, line)
 		return errors.Is(err, ErrNotWritten), err
@@ -148,11 +144,7 @@ func (d *destination) commit(ctx context.Context, line []byte) (absent bool, err
 // commitAll writes and syncs lines in order, with as few syncs as the writer
 // allows. It returns how many of them are certainly stored.
 func (d *destination) commitAll(ctx context.Context, lines [][]byte) (stored int, err error) {
-	defer func() {
-		if p := recover(); p != nil {
-			err = panicError(p)
-		}
-	}()
+	defer recoverInto(&err)
 	if d.sink == nil {
 		return d.writeAllAndSync(ctx, lines)
 	}

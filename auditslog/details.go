@@ -173,30 +173,30 @@ func isMutable(a slog.Attr) bool {
 	return kind == slog.KindAny || kind == slog.KindLogValuer || kind == slog.KindGroup
 }
 
-// snapshot returns details from which these handlers write the same line, whatever the caller does with its values later.
-func (a *action) snapshot(details []slog.Attr, handlers []*Handler) (kept []slog.Attr) {
-	limit := encode.DefaultLine
-	for _, h := range handlers {
-		limit = max(limit, h.emitter.format.maxLine)
-	}
-	l := line{Encoder: encode.Encoder{Config: detached.format.Config}}
+// snapshot returns details from which f writes the same line, whatever the caller does with its values later.
+func (f *format) snapshot(a *action, details []slog.Attr) (kept []slog.Attr) {
+	l := line{Encoder: encode.Encoder{Config: f.Config}}
 	l.match(a, nil, details)
 	for n, d := range l.values {
-		switch f := &a.fields[n]; {
-		case !d.set:
-		case f.typ == objectType:
-			kept = append(kept, slog.Any(f.name, encode.Take(d.value.Any(), limit)))
-		case f.typ == stringsType:
-			kept = append(kept, slog.Any(f.name, slices.Clone(d.value.Any().([]string))))
-		default:
-			kept = append(kept, slog.Attr{Key: f.name, Value: d.value})
+		if !d.set {
+			continue
 		}
+		switch a.fields[n].typ {
+		case objectType:
+			d.value = slog.AnyValue(encode.Take(d.value.Any(), f.Replace, f.maxLine))
+		case stringsType:
+			d.value = slog.AnyValue(slices.Clone(d.value.Any().([]string)))
+		}
+		kept = append(kept, slog.Attr{Key: a.fields[n].name, Value: d.value})
 	}
 	for _, id := range l.targets.ids {
 		kept = append(kept, Target(id))
 	}
-	for _, name := range l.dropped {
-		kept = append(kept, slog.Any(name, struct{}{})) // no key takes this, so it is dropped again
+	for i := range l.drops {
+		kept = append(kept, slog.Any(l.dropped[i%len(l.dropped)], struct{}{})) // no key takes this, so it is dropped again
+	}
+	if l.Truncated {
+		kept = append(kept, make([]slog.Attr, maxAttrs+1)...) // too many to read, so the line is truncated again
 	}
 	return kept
 }
@@ -252,7 +252,7 @@ func (l *line) writeStrings(f *field, list []string, m redact.Member) bool {
 		switch {
 		case f.pseudonymous:
 			return l.writeText(f, list[i])
-		case m.Class.Hides(list[i]):
+		case m.Class.Item().Hides(list[i]):
 			return l.Mask()
 		}
 		return l.Item(&read, list[i], f.limit(l.Config))

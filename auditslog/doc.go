@@ -53,14 +53,16 @@
 // A handler in front may drop the record, queue it or panic. If the record has
 // reached no Handler when the call ends, the logger's one Handler writes it, with
 // the context fields gained so far but no added details. (If the logger is a
-// [slog.MultiHandler] with other handlers, those fields may be theirs, and do not count.) If the logger has several,
-// none is chosen: the first counts the event as failed. Log's record is still
-// written if it arrives later.
+// [slog.MultiHandler] with other handlers, those fields may be theirs, and do not count.)
+// If the logger has several, none is chosen: the first counts the event as failed.
+// Log's record is still written if it arrives later.
 //
 // Handlers are found through Enabled and WithAttrs, so a wrapper should pass those
 // calls on. If none is found, other handlers see what all the Handlers in the
-// process would write. If the logger has no Handler, it gets a redacted record
-// marked audit:true, Commit returns an error, and standard error gets one notice.
+// process would write. A Handler that is not found while another is may read the
+// details only when the record reaches it. If the logger has no Handler, it gets
+// a redacted record marked audit:true, Commit returns an error, and standard error
+// gets one notice.
 //
 // With [Options.OptOut], other handlers still see an event's action and outcome if
 // only a wrapper knows the subject, or if some Handler keeps the event. Beside a

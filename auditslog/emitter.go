@@ -164,26 +164,32 @@ func (e *emitter) optedOut(s *scope.Scope) bool {
 	if e.optOut == nil || s.Impersonator != nil {
 		return false
 	}
-	defer func() {
-		if p := recover(); p != nil {
-			e.errors.report(fmt.Errorf("auditslog: OptOut: %w", panicError(p)))
-		}
-	}()
+	defer e.reportPanic("OptOut")
 	return e.optOut(Subject(s.Subject))
 }
 
 // traced returns s with the trace id of ctx's span, or s itself if the service's callback panics.
 func (e *emitter) traced(ctx context.Context, s *scope.Scope) (result *scope.Scope) {
-	defer func() {
-		if p := recover(); p != nil {
-			result = s
-			e.errors.report(fmt.Errorf("auditslog: TraceID: %w", panicError(p)))
-		}
-	}()
+	defer e.reportPanic("TraceID")
+	result = s
 	return s.Traced(ctx, e.traceID)
 }
 
+// reportPanic, if deferred, recovers from a panic in the callback of this option.
+func (e *emitter) reportPanic(option string) {
+	if p := recover(); p != nil {
+		e.errors.report(fmt.Errorf("auditslog: %s: %w", option, panicError(p)))
+	}
+}
+
 func panicError(p any) error { return fmt.Errorf("panic: %v", p) }
+
+// recoverInto, if deferred, turns a panic into *err.
+func recoverInto(err *error) {
+	if p := recover(); p != nil {
+		*err = panicError(p)
+	}
+}
 
 // Stats are a [Handler]'s counts of events since it was made, for a service's metrics.
 type Stats struct {

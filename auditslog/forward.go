@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"auditslog.example/auditslog/internal/encode"
 	"auditslog.example/auditslog/internal/scope"
 )
 
@@ -26,12 +27,20 @@ type forwardedEvent struct {
 	// The event is the context that handlers are given. It has the caller's fields, and a Watch
 	// of its own: what a handler does with it must not reach the Watch of the caller's request.
 	scope.Root
+	// root is the logger's handler.
+	root    slog.Handler
 	caller  *scope.Scope
 	kind    *eventKind
 	time    time.Time
 	details []slog.Attr
-	// siblings is set if a handler beside ours may get the record, and multi if the logger's handler is a slog.MultiHandler.
+	// snapshots has the details as they were at the call, if the caller could change them. The keys are from [emitter.reader].
+	snapshots map[*format][]slog.Attr
+	// siblings is set if a handler beside ours may get the record, and multi if root is a slog.MultiHandler.
 	siblings, multi bool
+	// auditFirst is set if a Handler gets the record before any other handler does.
+	auditFirst bool
+	// takesEveryLevel is set if a sibling would take even a record of the level handlersOnly.
+	takesEveryLevel bool
 	// arrived is the scope with which the record reached a Handler.
 	arrived atomic.Pointer[scope.Scope]
 
@@ -78,14 +87,14 @@ func forwardedIn(ctx context.Context) *forwardedEvent {
 }
 
 // newForwardedEvent returns an event for a logger whose handler is not ours.
-func newForwardedEvent(ctx context.Context, kind *eventKind, commit bool, details []slog.Attr) *forwardedEvent {
-	f := &forwardedEvent{caller: scope.Of(ctx), kind: kind, time: time.Now(), commit: commit, details: slices.Clone(details)}
+func newForwardedEvent(ctx context.Context, root slog.Handler, kind *eventKind, commit bool, details []slog.Attr) *forwardedEvent {
+	f := &forwardedEvent{root: root, caller: scope.Of(ctx), kind: kind, time: time.Now(), commit: commit, details: slices.Clone(details)}
 	f.Begin(ctx).Watch.KeepsCaller = true
 	return f
 }
 
 // forward gives the event's record to root, whatever root's level.
-func (f *forwardedEvent) forward(root slog.Handler, handlers []*Handler, pc uintptr) error {
+func (f *forwardedEvent) forward(handlers []*Handler, pc uintptr) error {
 	f.caller.MarkAudited()
 	first := detached
 	if len(handlers) > 0 {
@@ -97,7 +106,7 @@ func (f *forwardedEvent) forward(root slog.Handler, handlers []*Handler, pc uint
 	if optedOut {
 		level = handlersOnly
 	}
-	if optedOut && f.siblings && f.takesEveryLevel(root) {
+	if optedOut && f.takesEveryLevel {
 		first.counters.optedOut.Add(1)
 		return ErrOptedOut
 	}
@@ -106,22 +115,50 @@ func (f *forwardedEvent) forward(root slog.Handler, handlers []*Handler, pc uint
 	}
 
 	if slices.ContainsFunc(f.details, isMutable) { // a handler may queue the record
-		f.details = f.kind.snapshot(f.details, handlers)
+		f.takeSnapshots()
 	}
 	r := slog.NewRecord(f.time, level, f.kind.msg, pc)
 	r.AddAttrs(slog.Bool(auditKey, true), slog.Any(actionKey, forwardedAction{f}), slog.String(outcomeKey, f.kind.outcome.String()))
 	if len(handlers) > 0 {
 		r.AddAttrs(slog.Any("", forwardedFields{f}))
 	} else { // the record may be all there is, so it must suit a handler that resolves nothing
-		r.AddAttrs(f.show(possibleEmitters(root))...)
+		r.AddAttrs(f.show()...)
 	}
 	onlyBranches := f.multi && len(handlers) == 0 // a MultiHandler checks their levels in Handle
-	panicked, handleErr := f.handle(root, &r, !optedOut && (!f.siblings || onlyBranches))
-	err := f.finish(root, cmp.Or(panicked, handleErr))
+	panicked, handleErr := f.handle(&r, !optedOut && (!f.siblings || onlyBranches))
+	err := f.finish(cmp.Or(panicked, handleErr))
 	if panicked != nil && len(handlers) > 0 {
 		first.errors.report(fmt.Errorf("auditslog: %s: another handler: %w", f.kind.Name, panicked))
 	}
 	return err
+}
+
+// takeSnapshots reads the details for each Handler that may be behind the logger.
+func (f *forwardedEvent) takeSnapshots() {
+	f.probeAll()
+	f.snapshots = map[*format][]slog.Attr{}
+	for _, e := range f.possibleEmitters() {
+		if reader := e.reader(); f.snapshots[reader] == nil {
+			f.snapshots[reader] = reader.snapshot(f.kind.action, f.details)
+		}
+	}
+}
+
+// reader returns the format that reads details for e. The default one serves for most, even for a Handler that
+// was not found. But ReplaceValue may hide a value, or keep the logger out of one that is not safe to read.
+func (e *emitter) reader() *format {
+	if e.format.Replace == nil && e.format.maxLine <= encode.DefaultLine {
+		return detached.format
+	}
+	return e.format
+}
+
+// detailsFor returns e's snapshot or, if it has none, the caller's values.
+func (f *forwardedEvent) detailsFor(e *emitter) []slog.Attr {
+	if snapshot, ok := f.snapshots[e.reader()]; ok {
+		return snapshot
+	}
+	return f.details
 }
 
 // allOptOut is false without a subject, which a handler on the way may yet supply.
@@ -131,23 +168,19 @@ func allOptOut(handlers []*Handler, s *scope.Scope) bool {
 
 // handle passes r to root. With raise, it first lifts r's level past a level
 // filter. That is wrong where a Handler has siblings, which may alert on errors.
-func (f *forwardedEvent) handle(root slog.Handler, r *slog.Record, raise bool) (panicked, err error) {
-	defer func() {
-		if p := recover(); p != nil {
-			panicked = panicError(p)
-		}
-	}()
-	for raise && r.Level < slog.LevelError && !root.Enabled(f, r.Level) {
+func (f *forwardedEvent) handle(r *slog.Record, raise bool) (panicked, err error) {
+	defer recoverInto(&panicked)
+	for raise && r.Level < slog.LevelError && !f.root.Enabled(f, r.Level) {
 		r.Level += slog.LevelWarn - slog.LevelInfo
 	}
-	return nil, root.Handle(f, *r)
+	return nil, f.root.Handle(f, *r)
 }
 
 // arrive writes the event for h, which has been given its record with this context and these attributes.
 func (f *forwardedEvent) arrive(ctx context.Context, h *Handler, outer, attrs []slog.Attr) error {
 	fields := scope.Of(ctx).Fields
 	if forwardedIn(ctx) != f { // a handler has replaced the context
-		fields = f.scopeSoFar().FilledFrom(fields)
+		fields = f.scopeSoFar(!f.auditFirst).FilledFrom(fields)
 	}
 	s := f.scopeWith(fields)
 	f.add(h)
@@ -156,11 +189,7 @@ func (f *forwardedEvent) arrive(ctx context.Context, h *Handler, outer, attrs []
 	f.mu.Lock()
 	// Added attributes count as those from With do: most are meant for ordinary records.
 	bound := append(slices.Clip(h.bound[0].attrs), outer...)
-	for _, a := range attrs {
-		if !f.isOwnLocked(a) {
-			bound = append(bound, a)
-		}
-	}
+	bound = append(bound, slices.DeleteFunc(attrs, f.isOwnLocked)...)
 	f.bound = bound
 	f.arrived.Store(s)
 	f.mu.Unlock()
@@ -178,9 +207,10 @@ func (f *forwardedEvent) scopeWith(fields scope.Fields) *scope.Scope {
 }
 
 // scopeSoFar is for a record that lost its context on the way, or never arrived. The Watch has what
-// wrappers had set until then. If no wrapper stands before the siblings, it may be theirs, and does not count.
-func (f *forwardedEvent) scopeSoFar() *scope.Scope {
-	if f.multi && f.siblings {
+// wrappers had set until then. If siblings have had the record, and no wrapper stands before
+// them, it may be theirs, and does not count.
+func (f *forwardedEvent) scopeSoFar(afterSiblings bool) *scope.Scope {
+	if f.multi && f.siblings && afterSiblings {
 		return f.caller
 	}
 	return f.scopeWith(f.Watch.Fields())
@@ -197,7 +227,7 @@ func (f *forwardedEvent) writeLocked(e *emitter, s *scope.Scope, bound []slog.At
 		return nil
 	}
 	ev := event{kind: f.kind, scope: s, time: f.time, bound: bound, commit: f.commit}
-	err := e.emit(&f.Scope, &ev, f.details) // only the caller's context may cancel a Commit
+	err := e.emit(&f.Scope, &ev, f.detailsFor(e)) // only the caller's context may cancel a Commit
 	f.writes = append(f.writes, write{e, err})
 	return err
 }
@@ -209,18 +239,18 @@ var (
 )
 
 // finish deals with a record that has reached no Handler, and returns the event's result.
-func (f *forwardedEvent) finish(root slog.Handler, handleErr error) error {
+func (f *forwardedEvent) finish(handleErr error) error {
 	var handlers []*Handler
 	if f.arrived.Load() == nil {
-		handlers = f.probeAll(root)
+		handlers = f.probeAll()
 	}
 	f.writeMu.Lock()
 	defer f.writeMu.Unlock()
 	commit := f.commit
 	switch {
 	case len(f.writes) > 0:
-	case len(handlers) == 1 || f.kind.Traffic && allOptOut(handlers, f.scopeSoFar()):
-		_ = f.writeLocked(handlers[0].emitter, f.scopeSoFar(), handlers[0].bound[0].attrs) // kept in f.writes
+	case len(handlers) == 1 || f.kind.Traffic && allOptOut(handlers, f.scopeSoFar(true)):
+		_ = f.writeLocked(handlers[0].emitter, f.scopeSoFar(true), handlers[0].bound[0].attrs) // kept in f.writes
 	case len(handlers) > 1:
 		f.abandoned = commit
 		return handlers[0].emitter.fail(f.kind.Name, 1, errors.Join(fmt.Errorf(

@@ -114,7 +114,7 @@ func (h *Handler) WithAttrs(attrs []slog.Attr) slog.Handler {
 	if len(attrs) == 0 {
 		return h
 	}
-	if f := probedBy(attrs); f != nil {
+	if f, ok := actionIn(attrs[0]).(*forwardedEvent); ok { // from probeAll
 		f.add(h)
 		return h
 	}

@@ -52,13 +52,13 @@ func send(ctx context.Context, logger *slog.Logger, kind *eventKind, commit bool
 	}
 	h, ok := logger.Handler().(*Handler)
 	if !ok || h == nil {
-		f := newForwardedEvent(ctx, kind, commit, details)
-		handlers := f.probe(logger.Handler())
+		f := newForwardedEvent(ctx, logger.Handler(), kind, commit, details)
+		handlers := f.probe()
 		var pc [1]uintptr
 		if f.siblings || len(handlers) == 0 { // a Handler has no use for it, and each frame makes it slower
 			runtime.Callers(3, pc[:]) // the caller of Log or Commit
 		}
-		return f.forward(logger.Handler(), handlers, pc[0])
+		return f.forward(handlers, pc[0])
 	}
 	var ev event // faster than a literal, which is built and then copied
 	ev.kind, ev.scope, ev.bound, ev.commit = kind, scope.Of(ctx), h.bound[0].attrs, commit

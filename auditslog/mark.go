@@ -86,14 +86,14 @@ func marshalsToTrue(value any) (yes bool) {
 }
 
 // actionOf returns the *eventKind if a is from [AuditAction.Attr], the
-// *forwardedEvent if it is from [Log], and otherwise nil.
+// *forwardedEvent if it is from [Log] or a probe, and otherwise nil.
 func actionOf(a slog.Attr) any {
 	if a.Key == "" && a.Value.Kind() == slog.KindGroup {
 		if group := a.Value.Group(); len(group) == 3 && group[0].Key == auditKey && group[2].Key == outcomeKey {
 			a = group[1]
 		}
 	}
-	if a.Key == actionKey && (a.Value.Kind() == slog.KindAny || a.Value.Kind() == slog.KindLogValuer) {
+	if a.Key == actionKey && a.Value.Kind() == slog.KindAny || a.Value.Kind() == slog.KindLogValuer {
 		switch action := a.Value.Any().(type) {
 		case *eventKind:
 			return action
@@ -119,7 +119,7 @@ func searchAction(a slog.Attr, budget *int) any {
 	}
 	*budget--
 	for _, member := range a.Value.Group() {
-		if action == nil && *budget > 0 && (member.Key == actionKey || member.Value.Kind() == slog.KindGroup) {
+		if action == nil && *budget > 0 {
 			action = searchAction(member, budget)
 		}
 	}

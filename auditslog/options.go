@@ -51,7 +51,8 @@ type Options struct {
 	// [Changes] and in a free-form line, at any depth, before the value's own
 	// methods. If it returns true, its result is redacted and written in place
 	// of v. It may be called more than once for a value, and from several goroutines.
-	// In Changes, and behind other handlers, v is a copy that was made at the call.
+	// Changes has read the whole value by then, and v is from its copy, so
+	// ReplaceValue cannot keep Changes out of an object that is in use elsewhere.
 	ReplaceValue func(v any) (replacement any, ok bool)
 
 	// MaxLine bounds a line in bytes, newline and seal included. The default is

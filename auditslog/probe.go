@@ -18,29 +18,26 @@ const (
 // handlersOnly is the level of a record that is meant for Handlers alone.
 const handlersOnly = lowProbe + 1
 
-// takesEveryLevel reports whether a handler other than a Handler would take such a record.
-func (f *forwardedEvent) takesEveryLevel(root slog.Handler) bool {
-	takes := true
-	ignorePanic(func() { takes = root.Enabled(f, lowProbe) })
-	return takes
+// enabled asks the logger's handler about a level. It is true if that panics.
+func (f *forwardedEvent) enabled(level slog.Level) bool {
+	enabled := true
+	ignorePanic(func() { enabled = f.root.Enabled(f, level) })
+	return enabled
 }
 
-// An attrProbe is given to WithAttrs, which reaches every branch whatever the
-// levels, except behind a handler that keeps attributes to itself.
-type attrProbe struct{ event *forwardedEvent }
+// A blankAction leads a Handler to an event, and prints as nothing.
+type blankAction struct{ event *forwardedEvent }
 
 // LogValue returns an empty group, which handlers ignore.
-func (attrProbe) LogValue() slog.Value { return slog.GroupValue() }
+func (blankAction) LogValue() slog.Value { return slog.GroupValue() }
 
-// probe returns the Handlers behind root, and sets f.siblings and f.multi. It may miss a Handler, but only where that
+// probe returns the Handlers behind the logger, and notes in f what stands beside them. It may miss a Handler, but only where that
 // cannot change what other handlers may see. It ignores a handler's panic, which is reported if it recurs when the record is sent.
-func (f *forwardedEvent) probe(root slog.Handler) []*Handler {
-	_, f.multi = root.(*slog.MultiHandler)
-	f.siblings = true
-	ignorePanic(func() { f.siblings = root.Enabled(f, highProbe) })
-	if f.siblings {
-		ignorePanic(func() { root.Enabled(f, lowProbe) })
-	}
+func (f *forwardedEvent) probe() []*Handler {
+	_, f.multi = f.root.(*slog.MultiHandler)
+	f.siblings = f.enabled(highProbe)
+	f.auditFirst = len(f.known()) > 0
+	f.takesEveryLevel = f.siblings && f.enabled(lowProbe)
 	handlers, unseen := f.known(), strict.count.Load()
 	for _, h := range handlers {
 		if h.emitter.strict {
@@ -48,14 +45,15 @@ func (f *forwardedEvent) probe(root slog.Handler) []*Handler {
 		}
 	}
 	if len(handlers) == 0 || unseen > 0 || f.kind.Traffic {
-		return f.probeAll(root)
+		return f.probeAll()
 	}
 	return handlers
 }
 
-// probeAll adds the Handlers that only the slower attrProbe finds, and returns all.
-func (f *forwardedEvent) probeAll(root slog.Handler) []*Handler {
-	ignorePanic(func() { root.WithAttrs([]slog.Attr{slog.Any("", attrProbe{f})}) })
+// probeAll adds the Handlers that only WithAttrs finds, and returns all. That call is slower, but
+// reaches every branch whatever the levels, except behind a handler that keeps attributes to itself.
+func (f *forwardedEvent) probeAll() []*Handler {
+	ignorePanic(func() { f.root.WithAttrs([]slog.Attr{slog.Any("", blankAction{f})}) })
 	return f.known()
 }
 
@@ -68,22 +66,6 @@ func (f *forwardedEvent) known() []*Handler {
 func ignorePanic(call func()) {
 	defer func() { _ = recover() }()
 	call()
-}
-
-// probedBy returns the event whose attrProbe is all that attrs holds, or nil.
-func probedBy(attrs []slog.Attr) *forwardedEvent {
-	for depth := 0; len(attrs) == 1 && depth < maxGroups; depth++ {
-		switch v := attrs[0].Value; v.Kind() {
-		case slog.KindGroup: // a handler in front nests groups itself
-			attrs = v.Group()
-		case slog.KindLogValuer:
-			probe, _ := v.Any().(attrProbe)
-			return probe.event
-		default:
-			return nil
-		}
-	}
-	return nil
 }
 
 // add notes that h is behind the event's logger.

@@ -178,3 +178,33 @@ func TestValuesAsServicesLogThem(t *testing.T) {
 		"permissions:\n  id-token: write\n  secrets: read-only", "summary: leaked_secrets=0, rotated_credentials=17",
 	)
 }
+
+func TestAPasswordOrCodeBeforeAnUnknownWordIsHidden(t *testing.T) {
+	assertObjects(t,
+		`{"db_password_analytics":"«S3cr3t!pw»"}`, `{"dbPasswordReporting":"«Summer!2026»"}`, `{"password_reporting":"«correct-horse-battery»"}`,
+		`{"password_reporting":"«12345678»"}`, `{"otp_sms":"«492817»"}`, `{"backupCodeGithub":"«4f2a-91bc»"}`,
+		`{"otp_sent":1766222400,"otp_window":30,"otp_channel":"sms-eu","password_sync":"partial","password_touched":"2026-01-02"}`,
+	)
+}
+
+func TestFactsAboutASecretAreKept(t *testing.T) {
+	assertObjects(t,
+		`{"PASSWORD_BACKEND":"ldap","PASSWORD_EXPIRED_ACTION":"lock","api_key_creator":"usr_01HZX4K9T2M8Q7","token_created":"20260102T100000Z"}`,
+		`{"token_created":"«Mq7fakeV4lue2z»"}`, `{"token_github":"«48219374821937482193748219374821937»"}`,
+		`{"path":"/api/token","body":"grant refused"}`, `{"path":"/api/token","body":"«Mq7fakeV4lue2z»"}`, `{"path":"/run/secrets/db_password","content":"«abc»"}`,
+		`{"secrets":["get","list"]}`, `{"secrets":"read,write"}`, `{"api_keys":["create","delete"]}`, `{"secrets":"get, list, watch"}`,
+		`{"secrets":"«read,abc»"}`, `{"password":"«read,write»"}`, `{"password":"«delete»"}`,
+	)
+}
+
+func TestAListsItemIsNoCount(t *testing.T) {
+	assertObjects(t, `{"revoked_api_keys":["«4821937»"]}`, `{"expired_credentials":["«48219»"]}`, `{"revoked_api_keys":4821937}`)
+}
+
+func TestAKeyWithASlashAndADotIsNoFile(t *testing.T) {
+	assertTexts(t, "/o?key=«Zq7madeUp91xR4tB8nW2/kC5vLm0PqAs.abc»", "/o?key=«ab/Zq7madeUp91x.abc»", "/o?key=scans/Q3Report2026.PNG", "/o?key=maps/world.geojson")
+}
+
+func TestACardsGroupsMayHaveAnySpaceBetweenThem(t *testing.T) {
+	assertTexts(t, "card «4111\u00a01111\u00a01111\u00a01111» declined", "«5555\u202f5555\u202f5555\u202f4444»", "«4111\u20091111\u20091111\u20091111»")
+}

@@ -23,12 +23,18 @@ func (a forwardedAction) MarshalText() ([]byte, error) { return []byte(a.String(
 // forwardedFields are the record's other fields, which are made only if another handler asks.
 type forwardedFields struct{ event *forwardedEvent }
 
-func (v forwardedFields) LogValue() slog.Value { return slog.GroupValue(v.event.show(nil)...) }
+func (v forwardedFields) LogValue() slog.Value { return slog.GroupValue(v.event.show()...) }
 
-// possibleEmitters returns those whose options must be kept to if no Handler was found behind root.
-func possibleEmitters(root slog.Handler) []*emitter {
-	emitters := []*emitter{detached}
-	switch root.(type) {
+// possibleEmitters returns those of the known Handlers or, if none was found behind the logger, all whose options must be kept to.
+func (f *forwardedEvent) possibleEmitters() (emitters []*emitter) {
+	for _, h := range f.known() {
+		emitters = append(emitters, h.emitter)
+	}
+	if emitters != nil {
+		return emitters
+	}
+	emitters = []*emitter{detached}
+	switch f.root.(type) {
 	case *slog.JSONHandler, *slog.TextHandler:
 	default: // any Handler may be behind one that passes on no probe
 		for pointer := range strict.emitters.Range {
@@ -40,11 +46,10 @@ func possibleEmitters(root slog.Handler) []*emitter {
 	return emitters
 }
 
-// show returns the fields that these emitters, and those of the known Handlers,
-// would all write. It keeps the result for later calls.
-func (f *forwardedEvent) show(emitters []*emitter) []slog.Attr {
+// show returns the fields that the possible emitters would all write. It keeps the result for later calls.
+func (f *forwardedEvent) show() []slog.Attr {
 	f.mu.Lock()
-	shown, handlers, arrived, bound := f.shown, f.handlers, f.arrived.Load(), f.bound
+	shown, arrived, bound := f.shown, f.arrived.Load(), f.bound
 	f.bound = nil // it may hold forwardedFields inside a wrapper's own value, which would lead back here
 	f.mu.Unlock()
 	if shown != nil {
@@ -54,13 +59,12 @@ func (f *forwardedEvent) show(emitters []*emitter) []slog.Attr {
 	if arrived == nil {
 		ev.scope = f.scopeWith(f.Watch.Fields())
 	}
-	for _, h := range handlers {
-		emitters = append(emitters, h.emitter)
-	}
+	emitters := f.possibleEmitters()
 	if i := slices.IndexFunc(emitters, func(e *emitter) bool { return e.traceID != nil }); i >= 0 {
 		ev.scope = emitters[i].traced(&f.Scope, ev.scope)
 	}
-	fields := sharedFields(emitters, &ev, f.details, arrived != nil)
+	fields := []slog.Attr{}
+	ignorePanic(func() { fields = f.sharedFields(emitters, &ev, arrived != nil) }) // the write reports it
 
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -68,19 +72,14 @@ func (f *forwardedEvent) show(emitters []*emitter) []slog.Attr {
 	return fields
 }
 
-func sharedFields(emitters []*emitter, ev *event, details []slog.Attr, arrived bool) (shared []slog.Attr) {
-	defer func() {
-		if recover() != nil { // the write reports it
-			shared = []slog.Attr{}
-		}
-	}()
+func (f *forwardedEvent) sharedFields(emitters []*emitter, ev *event, arrived bool) (shared []slog.Attr) {
 	// Until the record arrives, a handler on the way may yet supply a subject who has opted out.
 	undecided := !arrived && !ev.scope.HasSubject()
 	for i, e := range emitters {
 		if ev.kind.Traffic && e.optOut != nil && (undecided || e.optedOut(ev.scope)) {
 			return []slog.Attr{}
 		}
-		if fields := e.format.fields(ev, details); i == 0 {
+		if fields := e.format.fields(ev, f.detailsFor(e)); i == 0 {
 			shared = fields
 		} else {
 			shared = intersect(shared, fields)

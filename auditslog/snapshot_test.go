@@ -4,11 +4,13 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"io"
 	"log/slog"
 	"maps"
 	"math/big"
 	"reflect"
 	"regexp"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"sync"
@@ -133,14 +135,60 @@ func TestALineShowsValuesAsTheyWereAndOnlyRealChanges(t *testing.T) {
 		want := must(json.Marshal(map[string]any{"list": names, "object": p.whole()}))
 
 		var queue []slog.Record
+		var beside bytes.Buffer
 		first, second := newRig(opts), newRig(opts)
-		queued := []slog.Handler{queueing{second.handler, &queue}, opaque{queueing{second.handler, &queue}}}[rapid.IntRange(0, 1).Draw(t, "queue")]
-		auditslog.Log(background, slog.New(multi(first.handler, queued)), everything, auditslog.Success, slog.GroupAttrs("", list.Is(names)), object.Is(p))
-		p.scribble(!replaces)
+		queued := queueing{second.handler, &queue}
+		layouts := []slog.Handler{multi(first.handler, queued), opaque{multi(first.handler, queued)}, multi(first.handler, infoOnly{queued})}
+		if !replaces {
+			layouts = append(layouts, multi(first.handler, opaque{queued}))
+		}
+		logger := slog.New(layouts[rapid.IntRange(0, len(layouts)-1).Draw(t, "layout")])
+		detail := object.Is(p)
+		if rapid.Bool().Draw(t, "in a group") {
+			detail = slog.Group("object", "p", p)
+			want = must(json.Marshal(map[string]any{"list": names, "object": map[string]any{"p": p.whole()}}))
+		}
+		auditslog.Log(background, logger, everything, auditslog.Success, slog.GroupAttrs("", list.Is(names)), detail)
+		p.scribble(true)
 		clear(names)
 		require.NoError(t, second.handler.Handle(background, queue[0]))
 		for _, r := range []*rig{first, second} {
 			require.JSONEq(t, string(want), string(must(json.Marshal(r.only(t).Details))))
+		}
+		require.NoError(t, jsonTo(&beside).Handle(background, queue[0]))
+		require.NotContains(t, beside.String(), "later")
+	}))
+
+	t.Run("a wrapper changes nothing", rapid.MakeCheck(func(t *rapid.T) {
+		p := drawProfile(t, 1)
+		changes := auditslog.Changes(p, drawProfile(t, 1))
+		details := []slog.Attr{rapid.SampledFrom([]slog.Attr{object.Is(p), object.Is(map[string]any{"u": changes}), slog.Group("object", changes)}).Draw(t, "detail")}
+		names := rapid.SampledFrom([]int{2, 100}).Draw(t, "names")
+		for i := range rapid.SampledFrom([]int{0, 3, 16, 20, 5000}).Draw(t, "undeclared") {
+			details = append(details, slog.Int(fmt.Sprint("x", i%names), i))
+		}
+		// Each handler has its own ReplaceValue, or none.
+		var direct, wrapped []*rig
+		var handlers []slog.Handler
+		for _, shown := range rapid.SliceOfN(rapid.SampledFrom([]string{"", "a", "b"}), 1, 3).Draw(t, "handlers") {
+			var opts auditslog.Options
+			if shown != "" {
+				opts.ReplaceValue = func(v any) (any, bool) {
+					_, ok := v.(shouted)
+					return shown, ok
+				}
+			}
+			direct, wrapped = append(direct, newRig(opts)), append(wrapped, newRig(opts))
+			handlers = append(handlers, wrapped[len(wrapped)-1].handler)
+		}
+		if rapid.Bool().Draw(t, "one is hidden") && len(handlers) > 1 {
+			handlers[0] = opaque{handlers[0]}
+		}
+		auditslog.Log(background, slog.New(multi(handlers...)), everything, auditslog.Success, details...)
+		for i, r := range direct {
+			auditslog.Log(background, r.Logger, everything, auditslog.Success, details...)
+			require.Equal(t, r.audit.String(), wrapped[i].audit.String())
+			require.Equal(t, r.handler.Stats(), wrapped[i].handler.Stats())
 		}
 	}))
 
@@ -198,7 +246,15 @@ type (
 		mu sync.Mutex
 		m  map[int]int
 	}
+	// A lastFour and a storedCard show only the end of a secret.
+	lastFour   string
+	storedCard struct{ number string }
+	deadline   struct{ at time.Time }
 )
+
+func (l lastFour) MarshalText() ([]byte, error)   { return []byte("ends in " + l[len(l)-4:]), nil }
+func (c storedCard) MarshalText() ([]byte, error) { return lastFour(c.number).MarshalText() }
+func (d deadline) LogValue() slog.Value           { return slog.TimeValue(d.at) }
 
 func (p price) MarshalText() ([]byte, error) { return big.NewRat(p.units, p.scale).MarshalText() }
 func (v visitor) LogValue() slog.Value       { return slog.GroupValue(slog.String("name", v.Name)) }
@@ -217,6 +273,15 @@ func TestWhatCountsAsAChange(t *testing.T) {
 		Note  string `json:"-"`
 		Shown string `json:"Note"`
 	}
+	type locking struct {
+		sync.RWMutex `json:"-"`
+		Inner        guardedMap `json:"-"`
+	}
+	held := new(locking)
+	held.Lock()
+	defer held.Unlock()
+	held.Inner.mu.Lock()
+	defer held.Inner.mu.Unlock()
 	const none = `{} {}`
 	utc, paris := fixedTime(), fixedTime().In(time.FixedZone("CET", 3600))
 	for _, c := range []struct {
@@ -232,6 +297,10 @@ func TestWhatCountsAsAChange(t *testing.T) {
 		{map[dashed]int{"a": 1, "b": 2, "c": 3, "d": 4}, map[dashed]int{"d": 4, "c": 3, "b": 2, "a": 1}, none},
 		{twin{"a", "x"}, twin{"b", "x"}, `{"v":{"_Note":"[redacted]"}} {"v":{"_Note":"[redacted]"}}`},
 		{price{3, 2}, price{30, 20}, none},
+		{held, new(locking), none},
+		{deadline{utc}, deadline{paris}, none},
+		{lastFour("aaaa1234"), lastFour("bbbb1234"), `{"v":"ends in 1234"} {"v":"ends in 1234"}`},
+		{&storedCard{"aaaa1234"}, &storedCard{"bbbb1234"}, `{"v":"ends in 1234"} {"v":"ends in 1234"}`},
 		{visitor{"al", utc, nil}, &visitor{"al", paris, []string{}}, none},
 		{login{"a", utc, func() {}}, login{"a", paris, func() {}}, none},
 		{"2026-01-01T00:00:00Z", "2026-01-01T01:00:00+01:00", `{"v":"2026-01-01T00:00:00Z"} {"v":"2026-01-01T01:00:00+01:00"}`},
@@ -273,6 +342,67 @@ func TestChangesLeavesAloneWhatALockGuards(t *testing.T) {
 	wg.Wait()
 }
 
+// A counter renders itself under its lock.
+type counter struct {
+	mu *sync.Mutex
+	n  int
+}
+
+func (c *counter) LogValue() slog.Value {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return slog.IntValue(c.n)
+}
+
+// This test needs the race detector.
+func TestAValueThatRendersItselfIsReadOnlyByItsMethod(t *testing.T) {
+	mu := new(sync.Mutex)
+	alone, inStruct, inSlice := &counter{mu: mu}, &struct{ C counter }{counter{mu: mu}}, []counter{{mu: mu}}
+	var wg sync.WaitGroup
+	for i, c := range []*counter{alone, &inStruct.C, &inSlice[0]} {
+		wg.Go(func() {
+			for range 1000 {
+				mu.Lock()
+				c.n++
+				mu.Unlock()
+			}
+		})
+		v, logger := []any{alone, inStruct, inSlice}[i], slog.New(multi(newRig(auditslog.Options{}).handler))
+		for range 100 {
+			auditslog.Log(background, logger, everything, auditslog.Success, object.Is(v))
+			auditslog.Changes(nil, v)
+		}
+	}
+	wg.Wait()
+}
+
+func TestLogDoesNotReadWhatReplaceValueTakes(t *testing.T) {
+	type session struct{ Cache counting }
+	var reads int
+	r := newRig(auditslog.Options{ReplaceValue: func(v any) (any, bool) {
+		_, ok := v.(*session)
+		return "s-1", ok
+	}})
+	for _, h := range []slog.Handler{multi(r.handler), multi(jsonTo(io.Discard), r.handler), dropping(r.handler)} {
+		auditslog.Log(background, slog.New(h), everything, auditslog.Success, object.Is(&session{counting{&reads}}))
+	}
+	assert.Equal(t, 3, strings.Count(r.audit.String(), `"s-1"`))
+	assert.Zero(t, reads)
+}
+
+func TestALongChainDoesNotOverflowTheStack(t *testing.T) {
+	defer debug.SetMaxStack(debug.SetMaxStack(32 << 20))
+	type link struct{ Next *link }
+	var a, b *link
+	for range 300_000 {
+		a, b = &link{a}, &link{b}
+	}
+	r := newRig(auditslog.Options{})
+	auditslog.Log(background, slog.New(multi(r.handler)), everything, auditslog.Success, object.Is(a))
+	auditslog.Log(background, r.Logger, actions.SettingsUpdate, auditslog.Success, auditslog.Changes(a, b))
+	assert.Equal(t, 2, strings.Count(r.audit.String(), `"truncated":true`))
+}
+
 func TestASnapshotOfAHugeValueIsBounded(t *testing.T) {
 	var reads int
 	for _, v := range []any{fanning{&reads}, slices.Repeat([]counting{{&reads}}, 200_000), make([]struct{}, 1<<30)} {
@@ -305,7 +435,25 @@ type (
 	}
 	marshallingAccount account
 	loggingAccount     account
+	textAccount        account
+	accountError       struct{ Of *account }
+	accounts           []account
+	maybe[T any]       struct{ V T }
+	lockedAccount      struct {
+		sync.Mutex
+		Of account
+	}
+	hinted struct {
+		Hint string `audit:"secret"`
+	}
 )
+
+func (a textAccount) MarshalText() ([]byte, error)    { return []byte(a.Hint), nil }
+func (h hinted) MarshalText() ([]byte, error)         { return []byte(h.Hint), nil }
+func (l *lockedAccount) MarshalJSON() ([]byte, error) { return json.Marshal(l.Of) }
+func (e accountError) Error() string                  { return "bad " + e.Of.Hint }
+func (l accounts) MarshalJSON() ([]byte, error)       { return json.Marshal([]account(l)) }
+func (m maybe[T]) MarshalJSON() ([]byte, error)       { return json.Marshal(m.V) }
 
 func (a *marshallingAccount) MarshalJSON() ([]byte, error) {
 	return json.Marshal(map[string]string{"name": a.Name, "hint": a.Hint})
@@ -323,7 +471,9 @@ func TestATaggedFieldIsHiddenEverywhere(t *testing.T) {
 		want  string
 	}{
 		{a, all}, {&a, all}, {struct{ account }{a}, all}, {map[string][]account{"a": {a}}, `{"a":[` + all + `]}`},
-		{marshallingAccount(a), `{"hint":"[redacted]","name":"al"}`}, {new(marshallingAccount(a)), `{"hint":"[redacted]","name":"al"}`},
+		{marshallingAccount(a), all}, {new(marshallingAccount(a)), all}, {textAccount(a), all}, {accountError{&a}, `{"Of":` + all + `}`},
+		{maybe[accounts]{accounts{a}}, `{"V":[` + all + `]}`}, {maybe[map[string]any]{map[string]any{"hint": "[redacted]"}}, `{"hint":"[redacted]"}`},
+		{map[string]any{"a": a, "b": map[hinted]int{{"hunter2"}: 1}}, `{"a":` + all + `,"b":{"[struct]":1}}`},
 		{loggingAccount(a), `{"name":"al","hint":"[redacted]"}`},
 	} {
 		got, _ := written(t, c.value)
@@ -333,10 +483,15 @@ func TestATaggedFieldIsHiddenEverywhere(t *testing.T) {
 		r := newRig(auditslog.Options{})
 		var beside bytes.Buffer
 		r.Info("", "audit", true, "account", c.value)
-		r.With("account", c.value).Info("", "audit", true)
+		r.With("account", c.value).Warn("", "audit", true)
+		r.Warn("", everything.Attr(auditslog.Success), object.Is(c.value))
+		assert.Empty(t, r.ordinary.String(), "the wrapped handler gets no event")
 		auditslog.Log(background, slog.New(multi(jsonTo(&beside), r.handler)), everything, auditslog.Success, object.Is(c.value))
-		assert.Equal(t, 3, strings.Count(r.audit.String(), c.want))
+		assert.Equal(t, 4, strings.Count(r.audit.String(), c.want))
 		assert.Contains(t, beside.String(), `"hint":"[redacted]"`)
 		assert.NotContains(t, beside.String(), "hunter2")
 	}
+
+	got, _ := written(t, &lockedAccount{Of: a})
+	assert.JSONEq(t, `{"value":"[redacted]"}`, got, "its fields are not read without its lock")
 }

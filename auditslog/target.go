@@ -18,31 +18,16 @@ type targetList struct {
 	ids []string
 	// inherited is set while the ids are the logger's, which the call's replace.
 	inherited bool
-	// seen has the ids once there are too many to search.
-	seen map[string]bool
 }
 
+// add searches the list, which maxAttrs bounds.
 func (t *targetList) add(id string) {
-	const searchable = 32
 	if t.inherited {
 		t.ids, t.inherited = t.ids[:0], false
 	}
-	if id == "" || len(t.ids) <= searchable && slices.Contains(t.ids, id) {
-		return
+	if id != "" && !slices.Contains(t.ids, id) {
+		t.ids = append(t.ids, id)
 	}
-	if len(t.ids) == searchable {
-		t.seen = make(map[string]bool, 2*searchable)
-		for _, known := range t.ids {
-			t.seen[known] = true
-		}
-	}
-	if len(t.ids) >= searchable {
-		if t.seen[id] {
-			return
-		}
-		t.seen[id] = true
-	}
-	t.ids = append(t.ids, id)
 }
 
 // writeTarget appends the target field: the first id, and then all of them if there are several.

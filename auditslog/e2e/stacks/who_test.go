@@ -222,6 +222,10 @@ var arrangements = map[string]struct {
 			return ctx
 		}}
 	}},
+	"wrapper sets a subject, replaced, sibling after": {supplies: "guest", build: func(h slog.Handler) slog.Handler {
+		guest := wrapper{replacing(h), func(ctx context.Context) context.Context { return auditslog.WithSubject(ctx, named("guest")) }}
+		return slog.NewMultiHandler(guest, mailing())
+	}},
 	"wrapper sets a subject": {supplies: "guest", build: func(h slog.Handler) slog.Handler {
 		return wrapper{h, func(ctx context.Context) context.Context { return auditslog.WithSubject(ctx, named("guest")) }}
 	}},

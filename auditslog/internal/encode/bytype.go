@@ -4,6 +4,7 @@ import (
 	"crypto"
 	"fmt"
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -13,14 +14,14 @@ import (
 // This file recognises types by their names, fields and methods. Importing
 // them would link the crypto and protobuf packages into every service.
 
-// privateKeyTypes are the endings of the names of types that hold a private key.
-var privateKeyTypes = []string{"privatekey", "privkey", "decapsulationkey", "precomputedvalues", "crtvalue"}
+// privateKeyName matches the letters of the names of types that hold a private key.
+var privateKeyName = regexp.MustCompile(`(privatekey|privkey|decapsulationkey|precomputedvalues|crtvalue)$`)
 
 // isPrivateKey reports whether t is a private key, or a part of one. A struct that embeds one is not.
 func isPrivateKey(t reflect.Type) bool {
-	name := redact.Letters(typeName(t))
+	named := privateKeyName.MatchString(redact.Letters(typeName(t)))
 	if t.Kind() != reflect.Struct {
-		return t.Kind() != reflect.Pointer && (t.Implements(signerType) || slices.ContainsFunc(privateKeyTypes, endingOf(name)))
+		return t.Kind() != reflect.Pointer && (named || t.Implements(signerType))
 	}
 	var public, exponent, embeds bool
 	for f := range t.Fields() {
@@ -28,14 +29,10 @@ func isPrivateKey(t reflect.Type) bool {
 		exponent = exponent || f.Name == "D" || f.Name == "X"
 		embeds = embeds || f.Anonymous && (f.Type.Implements(signerType) || reflect.PointerTo(f.Type).Implements(signerType))
 	}
-	return public && exponent || slices.ContainsFunc(privateKeyTypes, endingOf(name)) || !embeds && reflect.PointerTo(t).Implements(signerType)
+	return named || public && exponent || !embeds && reflect.PointerTo(t).Implements(signerType)
 }
 
 var signerType = reflect.TypeFor[crypto.Signer]()
-
-func endingOf(name string) func(string) bool {
-	return func(ending string) bool { return strings.HasSuffix(name, ending) }
-}
 
 // typeName returns t's name without its type arguments.
 func typeName(t reflect.Type) string {
@@ -55,10 +52,14 @@ func hasMaskSign(s string) bool {
 	return slices.ContainsFunc(maskSigns, func(sign string) bool { return strings.Contains(s, sign) })
 }
 
-// mayBeMask reports whether a type may marshal different values as v. Times, amounts and ids have
-// digits, and are taken at their word: their Go values can differ where they do not.
-func mayBeMask(v view) bool {
-	return v.kind != literal && (!strings.ContainsAny(v.text, "0123456789") || hasMaskSign(v.text))
+// mayBeMask reports whether other values than v may be marshalled as shown too. A string may, on its own or
+// wrapped in a struct. Times, amounts and ids have digits, and are taken at their word: their Go values can differ where they do not.
+func mayBeMask(v reflect.Value, shown view) bool {
+	v = reflect.Indirect(v)
+	if v.Kind() == reflect.Struct && v.NumField() == 1 {
+		v = v.Field(0)
+	}
+	return shown.kind != literal && (v.Kind() == reflect.String || !strings.ContainsAny(shown.text, "0123456789") || hasMaskSign(shown.text))
 }
 
 // maskedString returns what the String method of v, a string or bytes, gives, if that hides v.

@@ -3,7 +3,6 @@ package encode
 import (
 	"bytes"
 	"encoding/json"
-	"fmt"
 	"maps"
 	"slices"
 	"strconv"
@@ -13,12 +12,7 @@ import (
 
 // Canonical returns the JSON of v in the form of RFC 8785, unredacted and
 // unbounded. It departs from that form in keeping every digit of an integer.
-func Canonical(v any) (_ []byte, err error) {
-	defer func() {
-		if recover() != nil {
-			err = fmt.Errorf("a method of %T, or of a value in it, panicked", v)
-		}
-	}()
+func Canonical(v any) ([]byte, error) {
 	b, err := json.Marshal(v)
 	if err != nil {
 		return nil, err
@@ -29,7 +23,7 @@ func Canonical(v any) (_ []byte, err error) {
 	if err := dec.Decode(&tree); err != nil {
 		return nil, err
 	}
-	return appendCanonical(make([]byte, 0, len(b)), tree), nil
+	return appendCanonical(nil, tree), nil
 }
 
 func appendCanonical(b []byte, v any) []byte {

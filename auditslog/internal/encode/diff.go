@@ -17,7 +17,7 @@ func differ(a, b *node, inList bool) bool {
 	case a.empty && b.empty:
 		return false
 	case a.cut || b.cut || a.repeatsName || b.repeatsName: // their members cannot be paired
-		return !pairs{}.equal(a.source, b.source)
+		return sourcesDiffer(a, b)
 	case a.kind != b.kind:
 		return true
 	case a.kind == object:
@@ -27,13 +27,15 @@ func differ(a, b *node, inList bool) bool {
 		for i := range min(a.data.Len(), b.data.Len()) {
 			differs = differ(nodeIn(a.data.Index(i)), nodeIn(b.data.Index(i)), true) || differs
 		}
-	default:
-		differs = a.text != b.text && !sameInstant(a, b)
+	case a.text != b.text:
+		return !sameInstant(a, b)
 	}
 	// Two different secrets have the same mask.
 	masked := a.masked || b.masked
-	return differs || masked && !pairs{}.equal(a.source, b.source)
+	return differs || masked && sourcesDiffer(a, b)
 }
+
+func sourcesDiffer(a, b *node) bool { return !pairs{}.equal(a.source, b.source, 0) }
 
 func nodeIn(v reflect.Value) *node { return v.Interface().(*node) }
 
@@ -66,7 +68,7 @@ func memberDiffers(was, is *member, inList bool) bool {
 	}
 	a, b := nodeIn(was.value), nodeIn(is.value)
 	if was.isIgnored() || is.isIgnored() {
-		return !pairs{}.equal(a.source, b.source)
+		return sourcesDiffer(a, b)
 	}
 	return differ(a, b, inList)
 }
@@ -104,8 +106,11 @@ func referenceOf(v reflect.Value) reference {
 type pairs map[[2]reference]bool
 
 // equal compares values that are not written, private fields included. Unlike reflect.DeepEqual,
-// it takes a pointer for its value, nil for empty and a time for its instant, and ignores functions.
-func (seen pairs) equal(a, b reflect.Value) bool {
+// it takes a pointer for its value, nil for empty and a time for its instant, and ignores functions and locks.
+// What is too deep to compare counts as changed.
+func (seen pairs) equal(a, b reflect.Value, depth int) bool {
+	const maxDepth = 10_000
+	depth++
 	a, b = contentOf(a), contentOf(b)
 	if pair := [2]reference{referenceOf(a), referenceOf(b)}; pair[0].address != 0 || pair[1].address != 0 {
 		if pair[0] == pair[1] || seen[pair] {
@@ -114,17 +119,21 @@ func (seen pairs) equal(a, b reflect.Value) bool {
 		seen[pair] = true
 	}
 	switch {
+	case depth > maxDepth:
+		return false
 	case a.Kind() == reflect.Pointer || b.Kind() == reflect.Pointer:
-		return seen.equal(reflect.Indirect(a), reflect.Indirect(b))
+		return seen.equal(reflect.Indirect(a), reflect.Indirect(b), depth)
 	case !a.IsValid() || !b.IsValid() || a.Type() != b.Type():
 		return a == b
+	case a.Type().PkgPath() == "sync":
+		return true
 	case a.Kind() == reflect.Slice && isTextOrBytes(a.Type()):
 		return bytes.Equal(a.Bytes(), b.Bytes())
 	}
 	switch a.Kind() {
 	case reflect.Struct:
 		for i := range a.NumField() {
-			if !seen.equal(a.Field(i), b.Field(i)) {
+			if !seen.equal(a.Field(i), b.Field(i), depth) {
 				return false
 			}
 		}
@@ -136,9 +145,9 @@ func (seen pairs) equal(a, b reflect.Value) bool {
 				break
 			}
 			if a.Kind() == reflect.Map {
-				same = seen.equal(item, b.MapIndex(key))
+				same = seen.equal(item, b.MapIndex(key), depth)
 			} else {
-				same = seen.equal(item, b.Index(int(key.Int())))
+				same = seen.equal(item, b.Index(int(key.Int())), depth)
 			}
 		}
 		return same

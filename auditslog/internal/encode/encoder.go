@@ -18,6 +18,9 @@ const (
 // MaxDepth is the most that [Config.Depth] may be.
 const MaxDepth = 64
 
+// A Replacer is offered each value of a defined type, and may give another to write in its place.
+type Replacer func(any) (any, bool)
+
 // Config holds what does not change from line to line.
 type Config struct {
 	// String limits a string that has no limit of its own.
@@ -26,8 +29,8 @@ type Config struct {
 	Depth int
 	// Pseudonym gives the written form of a [Pseudonymous] value.
 	Pseudonym func(string) string
-	// Replace, if set, is offered each value of a defined type, and may give another to write in its place.
-	Replace func(any) (any, bool)
+	// Replace may be nil.
+	Replace Replacer
 	// Rules must not change after NewConfig.
 	Rules *redact.Rules
 

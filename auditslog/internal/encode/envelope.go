@@ -11,9 +11,9 @@ var Envelope = strings.Fields(`
 	id severity target impersonator ip userAgent deviceId traceId service replicaId count others dropped missing truncated seal`)
 
 // alwaysTaken cannot grow, or an attribute that services write today would be renamed.
-var alwaysTaken = slices.DeleteFunc(slices.Clone(Envelope), func(name string) bool {
-	return name == "impersonator" || name == "others" || name == "missing"
-})
+var alwaysTaken = strings.Fields(`
+	level time audit action outcome requestId subject workspaceId details msg
+	id severity target ip userAgent deviceId traceId service replicaId count dropped truncated seal`)
 
 var takenIfImpersonated = append(slices.Clip(alwaysTaken), "impersonator")
 

@@ -30,8 +30,8 @@ type typeInfo struct {
 	method method
 	// onPointer is set if only a pointer to the type has the method.
 	onPointer bool
-	// hasLock is set if values of the type must not be copied.
-	hasLock bool
+	// pinned is set if values of the type must not be copied; see isPinned.
+	pinned bool
 	// secret is set if the type alone shows that a value is a secret.
 	secret bool
 	// stringer is set for text or bytes whose String method may be a mask.
@@ -77,7 +77,7 @@ func infoOf(t reflect.Type) *typeInfo {
 	if t.Kind() == reflect.Pointer {
 		target = t.Elem()
 	}
-	info := &typeInfo{hasLock: hasLock(t), layout: sync.OnceValue(func() *structLayout { return layoutOf(target) })}
+	info := &typeInfo{layout: sync.OnceValue(func() *structLayout { return layoutOf(target) })}
 	if knownTypes[t] {
 		info.method = knownType
 	}
@@ -87,12 +87,18 @@ func infoOf(t reflect.Type) *typeInfo {
 			info.method, info.onPointer = m, !direct
 		}
 	}
+	info.pinned = info.onPointer && t.Kind() == reflect.Struct || isPinned(t)
+	// These methods may write a tagged field anywhere in their result, so the type is written as if it had none.
+	// If it has a lock, which only they would take, it is hidden whole.
+	if info.method > logValueMethod && hasTaggedField(t, map[reflect.Type]bool{}) {
+		info.method, info.secret = noMethod, isPinned(t)
+	}
 	if !knownTypes[target] && target != slogValueType {
 		info.defined, info.message = target.PkgPath() != "", isMessage(target)
 		masks := isTextOrBytes(target) && reflect.PointerTo(target).Implements(reflect.TypeFor[fmt.Stringer]())
 		// LogValue is written for logs, so it comes first. The other methods are written to hand a value on whole.
 		if info.method != logValueMethod && info.method != errorMethod {
-			info.secret = isPrivateKey(target) || isTextOrBytes(target) && info.method == noMethod && redact.Default.Name(typeName(target)).Certain()
+			info.secret = info.secret || isPrivateKey(target) || isTextOrBytes(target) && info.method == noMethod && redact.Default.Name(typeName(target)).Certain()
 			info.stringer, info.opaque = masks, info.method == noMethod && isOpaqueMessage(t)
 		}
 	}
@@ -151,7 +157,7 @@ func (e *Encoder) lookAtKnown(v any) view {
 		shown.members = append(e.roomFor(len(v.members)), v.members...) // classify changes them, and handlers may share a Snapshot
 		return shown
 	case Snapshot:
-		return e.lookAtKnown(v.tree(e))
+		return e.lookAtKnown(v.tree(e.Replace))
 	case Pseudonymous:
 		return view{kind: text, text: e.Pseudonym(string(v)), data: reflect.ValueOf(v), masked: true, pseudonym: true}
 	case masked:

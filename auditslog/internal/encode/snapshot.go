@@ -9,25 +9,21 @@ import (
 	"auditslog.example/auditslog/internal/redact"
 )
 
-// A Snapshot is a value as it was when [Take] or [Diff] was called.
+// A Snapshot is one side of a change, as it was when [Diff] was called.
 //
-// Those read the value at once, with all its methods, into a tree of nodes. The tree
+// Diff reads the value at once, with all its methods, into a tree of nodes. The tree
 // holds secrets as they are: it is redacted when it is written, by that handler's rules.
 // But the handler's Replace must see Go values, and is not known yet. So the Snapshot also
 // has a copy of the value. If Replace takes any part of that, the tree is made again from the copy.
 type Snapshot struct {
-	of   *reading
+	of   *change
 	side int
 }
 
-// A reading has one value, or the two sides of a change.
-type reading struct {
+// A change has the value before, then the value after.
+type change struct {
 	trees  []node
-	copies []any
-	// limit is the size of the line that the values were read for.
-	limit int
-	// replaced is set if Replace took any part of them.
-	replaced bool
+	values []any
 }
 
 // A node is a view whose members and items are nodes too.
@@ -38,57 +34,60 @@ type node struct {
 	fault  error
 }
 
-// Take returns a Snapshot of as much of v as a line of limit bytes can hold.
-func Take(v any, limit int) Snapshot {
-	if s, ok := v.(Snapshot); ok {
-		return s
+// Take reads as much of v as a line of limit bytes can hold. A Config with
+// this Replace writes the result as it would write v now, whatever becomes of v.
+func Take(v any, replace Replacer, limit int) any {
+	if s, ok := v.(Snapshot); ok { // it may have far more members than it writes
+		return s.tree(replace)
 	}
-	return Snapshot{read(snapshotConfig, limit, v), 0}
+	tree := new(node)
+	newWalker(replace, limit).read(tree, reflect.ValueOf(v))
+	return tree
+}
+
+// Diff returns Snapshots that are written with only the members that differ, at any depth.
+// Lists are kept whole.
+func Diff(before, after any) (Snapshot, Snapshot) {
+	c := &change{values: []any{before, after}}
+	c.trees, _ = c.read(nil)
+	return Snapshot{c, 0}, Snapshot{c, 1}
 }
 
 // diffLimit allows maps of 200,000 entries, and stops the walk of an endless value.
 const diffLimit = 1 << 20
 
-// Diff returns Snapshots that are written with only the members that differ, at any depth.
-// Lists are kept whole.
-func Diff(before, after any) (Snapshot, Snapshot) {
-	r := read(snapshotConfig, diffLimit, before, after)
-	return Snapshot{r, 0}, Snapshot{r, 1}
+// read returns the trees of the two sides, and whether replace took any part of them.
+// The first call, which has no replace, also puts copies in the place of the caller's values.
+func (c *change) read(replace Replacer) (trees []node, replaced bool) {
+	trees, w := make([]node, 2), newWalker(replace, diffLimit)
+	w.withIgnored = true
+	for i, v := range c.values {
+		w.work = 0
+		w.read(&trees[i], reflect.ValueOf(v))
+		if replace == nil && v != nil && !w.exhausted() { // a copy of the rest would have no bound
+			c.values[i] = copies{}.of(reflect.ValueOf(v), 0).Interface()
+		}
+	}
+	if !differ(&trees[0], &trees[1], false) {
+		trees = slices.Repeat([]node{{view: view{kind: object}}}, 2)
+	}
+	return trees, w.replaced
 }
 
 var defaultConfig = NewConfig(redact.Default)
-
-// snapshotConfig reads as deep as any handler may write.
-var snapshotConfig = func() *Config {
-	c := *defaultConfig
-	c.Depth = MaxDepth
-	return &c
-}()
-
-func read(config *Config, limit int, values ...any) *reading {
-	r := &reading{trees: make([]node, len(values)), copies: slices.Clone(values), limit: limit}
-	w := walker{Encoder: Encoder{Config: config, End: limit, withIgnored: len(values) == 2}}
-	for i, v := range values {
-		w.work, w.incomplete = 0, false
-		w.read(&r.trees[i], reflect.ValueOf(v))
-		if v != nil && config.Replace == nil && !w.incomplete && !w.exhausted() { // a copy of the rest would have no bound
-			r.copies[i] = copies{}.of(reflect.ValueOf(v)).Interface()
-		}
-	}
-	if len(values) == 2 && !differ(&r.trees[0], &r.trees[1], false) {
-		r.trees = slices.Repeat([]node{{view: view{kind: object}}}, 2)
-	}
-	r.replaced = w.replaced
-	return r
-}
 
 // A walker reads values into nodes.
 type walker struct {
 	Encoder
 	// path has the containers around the value that is being read.
 	path []reference
-	// incomplete is set once a map has had more entries than were read.
-	incomplete bool
+}
+
+// newWalker returns one that reads as deep as any handler may write.
+func newWalker(replace Replacer, limit int) *walker {
+	config := *defaultConfig
+	config.Depth, config.Replace = MaxDepth, replace
+	return &walker{Encoder: Encoder{Config: &config, End: limit}}
 }
 
 // read makes n the tree of v.
@@ -111,7 +110,6 @@ func (w *walker) read(n *node, v reflect.Value) {
 	w.path = append(w.path, ref)
 	switch n.kind {
 	case object:
-		w.incomplete = w.incomplete || n.cut
 		children := make([]node, len(n.members))
 		for i := range n.members {
 			m := &n.members[i]
@@ -137,13 +135,11 @@ func (w *walker) read(n *node, v reflect.Value) {
 	w.path = w.path[:len(w.path)-1]
 }
 
-// tree returns the tree that e is to write.
-func (s Snapshot) tree(e *Encoder) *node {
-	if e.Replace != nil {
-		config := *snapshotConfig
-		config.Replace = e.Replace
-		if again := read(&config, s.of.limit, s.of.copies...); again.replaced {
-			return &again.trees[s.side]
+// tree returns the tree that a Config with this Replace is to write.
+func (s Snapshot) tree(replace Replacer) *node {
+	if replace != nil {
+		if trees, replaced := s.of.read(replace); replaced {
+			return &trees[s.side]
 		}
 	}
 	return &s.of.trees[s.side]

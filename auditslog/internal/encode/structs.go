@@ -62,7 +62,7 @@ func (l *structLayout) collect(t reflect.Type, path []int, enclosing []reflect.T
 		}
 		embedded := f.Anonymous && inner.Kind() == reflect.Struct
 		index := append(slices.Clip(path), i)
-		secret := slices.Contains(strings.Split(f.Tag.Get("audit"), ","), "secret")
+		secret := isTagged(f)
 		if secret {
 			l.secrets = append(l.secrets, f.Name, cmp.Or(name, f.Name))
 		}
@@ -92,6 +92,27 @@ func (l *structLayout) collect(t reflect.Type, path []int, enclosing []reflect.T
 			})
 		}
 	}
+}
+
+func isTagged(f reflect.StructField) bool { return strings.Contains(f.Tag.Get("audit"), "secret") }
+
+// hasTaggedField reports whether t, or any type that it is made of, has a field tagged audit:"secret".
+func hasTaggedField(t reflect.Type, seen map[reflect.Type]bool) bool {
+	if seen[t] {
+		return false
+	}
+	seen[t] = true
+	switch t.Kind() {
+	case reflect.Pointer, reflect.Slice, reflect.Array, reflect.Map:
+		return hasTaggedField(t.Elem(), seen)
+	case reflect.Struct:
+		for f := range t.Fields() {
+			if isTagged(f) || hasTaggedField(f.Type, seen) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // promotesFields reports whether an embedded struct of this type is written field by field.

@@ -104,7 +104,10 @@ func (e *Encoder) container(opening, closing string, n int, write func(i int) bo
 
 // write appends v, which is the value of m or an item of it.
 func (e *Encoder) write(v view, m redact.Member, b Bounds, depth int) bool {
-	if m.Class.Secret() && e.hides(v, m, depth) {
+	if v.kind == list && m.Class.Secret() {
+		m.Class = m.Class.Item()
+	}
+	if e.hides(v, m, depth) {
 		return e.Mask()
 	}
 	e.Truncated = e.Truncated || v.cut

@@ -85,19 +85,14 @@ func (e *Encoder) look(v reflect.Value) view {
 	return e.lookThrough(v)
 }
 
-// predeclared has the commonest types that have no methods, by their kind.
-var predeclared = func() (types [reflect.UnsafePointer + 1]reflect.Type) {
-	for _, v := range []any{"", false, 0, int32(0), int64(0), uint32(0), uint64(0), 0.0} {
-		types[reflect.TypeOf(v).Kind()] = reflect.TypeOf(v)
-	}
-	return types
-}()
-
-func isPredeclared(v reflect.Value) bool { return v.IsValid() && v.Type() == predeclared[v.Kind()] }
+// isPredeclared reports whether v is a boolean, number or string whose type can have no methods.
+func isPredeclared(v reflect.Value) bool {
+	return v.IsValid() && !mayRefer(v.Type()) && v.Type().PkgPath() == ""
+}
 
 func (e *Encoder) lookThrough(v reflect.Value) (shown view) {
 	masked := false
-	var secrets []string      // the tagged fields of the structs on the way, which a method may have written out
+	var secrets []string      // the tagged fields of the structs on the way, which LogValue may have written out
 	var replaced reflect.Type // a replacement of the same type is not offered again
 	defer func() {
 		if recover() != nil { // the panic's value is left out: it may hold the secret
@@ -144,7 +139,7 @@ func (e *Encoder) lookThrough(v reflect.Value) (shown view) {
 			v = reflect.ValueOf(v.Interface().(slog.Value).Any())
 		case info.method != noMethod:
 			shown = e.lookThroughMethod(v, info)
-			masked = masked || info.method >= jsonMethod && mayBeMask(shown)
+			masked = masked || info.method >= jsonMethod && mayBeMask(v, shown)
 			return shown
 		case v.Kind() == reflect.Pointer:
 			v = v.Elem()
@@ -262,7 +257,7 @@ func (e *Encoder) mapKey(key reflect.Value) string {
 		if key.Kind() == reflect.String {
 			return key.String()
 		}
-		if m, ok := reflect.TypeAssert[encoding.TextMarshaler](key); ok {
+		if m, ok := reflect.TypeAssert[encoding.TextMarshaler](key); ok && info.method != noMethod {
 			if b, err := m.MarshalText(); err == nil {
 				return string(b)
 			}

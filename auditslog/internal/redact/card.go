@@ -1,6 +1,10 @@
 package redact
 
-import "strings"
+import (
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
 
 // One random number in ten has a valid check digit, so that alone shows little. A card's number
 // must also stand alone, begin as an issuer's does, and have a length that this issuer uses.
@@ -27,10 +31,9 @@ var (
 	numberWords = fields(`number num no nr`)
 
 	// A number that is joined to a name is part of an id, and one after '+' is a telephone's.
-	beforeCard      = allExcept(nameChars + "+@")
-	joinsCard       = setOf(nameChars + "@")
-	separatesGroups = setOf(" -")
-	betweenWords    = setOf(` "'\:=#/.>_-[`)
+	beforeCard   = allExcept(nameChars + "+@")
+	joinsCard    = setOf(nameChars + "@")
+	betweenWords = setOf(` "'\:=#/.>_-[`)
 )
 
 // cardNumber returns the payment card's number that begins at Text[start].
@@ -46,10 +49,10 @@ func (sc *Scanner) cardNumber(start int) (found span) {
 		}
 	}
 	// An expiry date or a security code may follow the groups, so each of them is tried as the last.
-	separator := at(s, end)
-	grouped := end-start == groupLength && separatesGroups[separator]
-	for n := 1; grouped && n < maxGroups && at(s, end) == separator; n++ {
-		group := end + 1
+	separator, width := utf8.DecodeRuneInString(s[end:])
+	grouped := end-start == groupLength && (separator == '-' || unicode.Is(unicode.Zs, separator))
+	for n := 1; grouped && n < maxGroups && strings.HasPrefix(s[end:], string(separator)); n++ {
+		group := end + width
 		end = skipName(s, group, isDigit)
 		if end > group && isCardNumber(s, start, end) {
 			found = span{start, end}

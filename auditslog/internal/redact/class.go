@@ -2,7 +2,6 @@ package redact
 
 import (
 	"path"
-	"slices"
 	"strings"
 )
 
@@ -17,10 +16,10 @@ const (
 	label       // its value may be the name of a value beside it
 	weakLabel   // the same, but only of a member of class value
 	secretLabel // makes such a member secret whatever its value is
+	program     // its value may name the program that a list of arguments is for
 	value
 	oldOrNew
 	fromOrTo
-	program // its value may name the program that a list of arguments is for
 	arguments
 	dependent  // one of siblingRules may apply
 	card       // its member "number" is secret
@@ -33,7 +32,7 @@ const (
 
 	// From here on, the two low bits are free for counted and plural.
 	ifGenerated Class = iota << 2 // a secret's name and then an unknown word: secret if the value looks generated
-	ifMixed                       // the same for a password: secret if the value mixes letters and digits
+	unlessPlain                   // the same for a password or a code: secret unless the value is short, a word or a time
 	ifRandom                      // secret if the value looks random
 	identifier                    // describes the secret that it is a member of
 	reference                     // secret unless the value is a resource's name
@@ -58,6 +57,9 @@ const (
 // kind returns c without counted and plural.
 func (c Class) kind() Class { return c &^ (counted | plural) }
 
+// Item returns the class of the items of a list, if c is a secret's. Those are the secrets themselves, and never their count.
+func (c Class) Item() Class { return c &^ counted }
+
 // isPassword reports whether a person may have chosen the value, so that any word or number can be one.
 func (c Class) isPassword() bool { return c.kind() == password || c.kind() == shortName }
 
@@ -65,7 +67,7 @@ func (c Class) isPassword() bool { return c.kind() == password || c.kind() == sh
 func (c Class) Secret() bool { return c >= ifGenerated }
 
 // Relative reports whether [Rules.Relate] may change a member of this class.
-func (c Class) Relative() bool { return c >= value && c <= dependent && c != program }
+func (c Class) Relative() bool { return c >= value && c <= dependent }
 
 func (c Class) isLabel() bool    { return c >= label && c <= secretLabel }
 func (c Class) takesLabel() bool { return c >= value && c <= fromOrTo }
@@ -83,14 +85,14 @@ func (c Class) Hides(text string) bool {
 		return false
 	case c >= Values || len(text) > maxIdentifier:
 		return true
-	case c.isEvidence(text), isKeyID(text), c.kind() != password && isResourceID(text), c < ifRandom && strings.Contains(text, "://"):
+	case c.isEvidence(text), isKeyID(text), c.kind() != password && isResourceID(text), c < ifRandom && (isTime(text) || strings.Contains(text, "://")):
 		return false
 	}
 	switch c.kind() {
 	case ifGenerated:
 		return isGenerated(text) || hasRun(text, 12, hasLetter|hasDigit)
-	case ifMixed:
-		return hasRun(text, len("hunter2"), hasLetter|hasDigit)
+	case unlessPlain:
+		return len(text) >= len("492817") && (!all(text, isLetter) || !plainWord(text))
 	case ifRandom:
 		return isOpaque(text)
 	case identifier:
@@ -120,7 +122,7 @@ var (
 	// levels are kept unless the name is a password's. "require_password" is a setting's.
 	levels = fields(`read write read_only write_only read_write no_access full_access view edit manage allow deny denied granted
 		always never mandatory preferred blocked forbidden restricted present absent missing active inactive pending
-		valid invalid verified unverified`)
+		valid invalid verified unverified get list watch create update patch delete inherit`)
 	// roles are common as weak secrets, so they are kept only if the name is a plural as well.
 	roles = fields(`admin owner editor viewer maintain all full`)
 
@@ -128,19 +130,29 @@ var (
 	countDigits = [...]int{counted: 2, plural: 3, counted | plural: 7}
 )
 
-// isEvidence reports whether text is a setting's state, a permission's level or a count, and so no secret of class c.
+// isEvidence reports whether text is a setting's state, a count or one or more permission levels, and so no secret of class c.
 func (c Class) isEvidence(text string) bool {
 	maxDigits := countDigits[c-c.kind()]
 	if c.isPassword() || c.kind() == code {
 		maxDigits = min(maxDigits, 2) // a CVV has three
 	}
 	isCount := text != "" && len(text) <= maxDigits && all(text, isDigit)
-	isRole := c&plural != 0 && oneOf(text, roles)
-	isLevel := isRole || oneOf(text, levels)
-	if c.isPassword() && c != password|counted {
-		isLevel = false
-	}
-	return isCount || isLevel || oneOf(text, states)
+	return isCount || oneOf(text, states) || c.areLevels(text)
+}
+
+// areLevels reports whether text is a permission's level, or several with commas between them.
+func (c Class) areLevels(text string) bool {
+	word, rest, more := strings.Cut(strings.TrimSpace(text), ",")
+	isLevel := oneOf(word, levels) || c&plural != 0 && oneOf(word, roles)
+	mayBePassword := c.isPassword() && c != password|counted
+	return isLevel && !mayBePassword && (!more || c.areLevels(rest))
+}
+
+var inTime = setOf(digits + "TZ:.+- ")
+
+// isTime takes a date, a timestamp, or a Unix time in seconds to nanoseconds.
+func isTime(text string) bool {
+	return len(text) >= len("2026-01-02") && all(text, inTime) && !hasRun(text, 20, 0)
 }
 
 // maxIdentifier is the length of the longest ARN.
@@ -168,25 +180,27 @@ var (
 	inKubeName     = setOf(smallLetters + digits + "-./")
 )
 
-// extension returns what follows the last dot of a file's name, or "".
-func extension(name string) string { return strings.TrimPrefix(path.Ext(name), ".") }
-
-var keyExtensions = fields("pem key json")
+var keyExtensions = fields(".pem .key .json")
 
 // isKeyFile reports whether text is the path of a file that holds a key, as in TLS_KEY=/etc/tls.pem.
 func isKeyFile(text string) bool {
-	return at(text, 0) == '/' && slices.Contains(keyExtensions, extension(text)) && all(text, inResourceName) && !isGenerated(text)
+	return at(text, 0) == '/' && oneOf(path.Ext(text), keyExtensions) && all(text, inResourceName) && !isGenerated(text)
 }
+
+// fileExtensions are too common to be the chance ending of an API key.
+var fileExtensions = fields(`.pdf .csv .tsv .txt .log .json .jsonl .xml .yaml .yml .html .md .doc .docx .xls .xlsx .ppt .pptx .png .jpg .jpeg .gif .svg .webp
+	.mp3 .mp4 .mov .zip .gz .tgz .tar .zst .parquet .avro .sql .bak`)
 
 // isObjectKey tells "reports/2026/q1.csv" from an API key, by its extension or its folders.
 func isObjectKey(text string) bool {
-	ext := extension(text)
+	ext := path.Ext(text)
 	hasFolder := strings.Contains(text, "/") || strings.Contains(text, "%2F")
-	if isLetter[at(ext, 0)] && len(ext) <= len("parquet") {
-		return hasFolder || !isGenerated(text)
+	if isGenerated(text) {
+		return hasFolder && oneOf(ext, fileExtensions)
 	}
+	hasExtension := isLetter[at(ext, 1)] && len(ext) <= len(".parquet")
 	// Base64 has slashes too, with short runs between them.
-	return hasFolder && !isGenerated(text) && !hasRun(text, 5, mixedCase)
+	return hasExtension || hasFolder && !hasRun(text, 5, mixedCase)
 }
 
 // isKubeName reports whether text could name a Kubernetes object, with or without its namespace.

@@ -76,11 +76,10 @@ type command struct {
 
 // read takes in the next word, and reports whether it names a program.
 func (c *command) read(word string) bool {
-	const maxProgram = 16
 	word = strings.TrimSuffix(word, ".exe")
 	begin := skipBack(word, len(word), inName)
 	endsPath := begin == 0 || beginsWith(word[begin-1:], "/", `\`)
-	if len(word)-begin > maxProgram || !endsPath {
+	if !endsPath {
 		return false
 	}
 	w := programWords[word[begin:]]
@@ -240,9 +239,8 @@ func (sc *Scanner) flagValue(i int) span {
 	f := sc.command.flag(sc.Rules, s[i:end])
 	start := i + f.valueAt
 	switch {
-	case !f.class.Secret():
-		return span{}
-	case f.valueAt > 0 && f.class != Hidden && !isQuote[before]: // assignedValue has it
+	case !f.class.Secret(),
+		f.valueAt > 0 && f.class != Hidden && !isQuote[before]: // assignedValue has it
 		return span{}
 	case f.valueAt > 0:
 	case strings.HasPrefix(s[end:], nextParameter):

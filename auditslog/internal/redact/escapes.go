@@ -54,10 +54,8 @@ func (sc *Scanner) escaped(i int) span {
 	if !found.empty() && at(decoded.Text, found.end) == ' ' { // an escaped space may be part of the secret
 		found.end = len(b)
 	}
-	if cap(b) <= 64<<10 {
-		*buffer = b
-		decodeBuffers.Put(buffer)
-	}
+	*buffer = b
+	decodeBuffers.Put(buffer)
 	return span{start + escapedLength(word, found.start), start + escapedLength(word, found.end)}
 }
 

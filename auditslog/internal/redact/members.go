@@ -132,10 +132,7 @@ func (o Object) hasMember(name, text string) bool {
 // beginsWithWords reports whether s is prefix, or begins with a prefix that is empty or ends in '/'.
 func beginsWithWords(s, prefix string) bool {
 	open := prefix == "" || endsWith(prefix, "/")
-	if open {
-		s = upTo(s, len(prefix))
-	}
-	return strings.EqualFold(s, prefix)
+	return strings.EqualFold(s, prefix) || open && beginsWith(s, prefix)
 }
 
 // labelled has the classes that an object's labels give to its members of class value, oldOrNew and fromOrTo.
@@ -143,18 +140,20 @@ type labelled [fromOrTo - value + 1]Class
 
 // add takes in a label. {"type":"apiKey","before":…} is about a key and holds none,
 // and "from" beside a path is the source of a request or of a JSON Patch move.
+// Like the "body" of a request to /api/token, it is secret only if it looks so.
 func (l *labelled) add(r *Rules, class Class, text string) {
-	named, last := r.Label(text), fromOrTo
+	named := r.Label(text)
+	given := labelled{named, named, named}
 	switch {
 	case class == secretLabel:
-		named, last = key, value
+		given = labelled{key}
 	case class == weakLabel:
-		last = value
+		given = labelled{named}
 	case strings.HasPrefix(text, "/"):
-		last = oldOrNew
+		given[fromOrTo-value] = min(named, ifGenerated)
 	}
-	for c := value; c <= last; c++ {
-		l[c-value] = max(l[c-value], named)
+	for i := range l {
+		l[i] = max(l[i], given[i])
 	}
 }
 

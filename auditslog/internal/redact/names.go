@@ -60,9 +60,8 @@ var nameRules = []nameRule{
 	{"Values", lastWords, value, `value values val`},
 	{"Values", wholeName, value, `bytes string`},
 	{"Contents", lastWords, oldOrNew, `content contents`},
-	{"Contents", wholeName, oldOrNew, `text data body payload raw`},
-	{"Changes", wholeName, oldOrNew, `old new before after previous current default`},
-	{"Changes", wholeName, fromOrTo, `from to`},
+	{"Contents and changes", wholeName, oldOrNew, `text data raw old new before after previous current default`},
+	{"The same, but beside a path only if they look generated", wholeName, fromOrTo, `from to body payload`},
 	{"Its `number` is secret", wholeName, card, `card`},
 	{"Secret beside certain others", wholeName, dependent, `code secretid number d p q dp dq qi k items requestobject responseobject`},
 	{"Programs", wholeName, program, `command cmd program executable entrypoint`},
@@ -80,9 +79,9 @@ var suffixRules = []nameRule{
 	{"A password's form", ending, passwordQualifier, `hash hashes digest md sha bcrypt crypt salt hashed again repeat`},
 	{"A fact about it", lastWords, description, `id ids uid uuid guid sid kid jti arn ref reference name names label alias title description
 		fingerprint thumbprint checksum prefix suffix last hint masked accessor serial family version versions revision etag
-		by user username owner subject sub email account tenant issuer audience scope scopes role
-		url uri endpoint host domain file filename path dir location source provider store stdin env var field header param
-		type kind format encoding algorithm alg scheme method mode encoder hasher hashers validators policy rules pattern regex complexity strength
+		by user username owner creator subject sub email account tenant issuer audience scope scopes role
+		url uri endpoint host domain file filename path dir location source provider backend channel store stdin env var field header param
+		type kind format encoding algorithm alg scheme method mode action encoder hasher hashers validators policy rules pattern regex complexity strength
 		status state error reason message prompt required enabled disabled authentication login reset change rotation
 		at on date time timestamp expiry expires expiration age ttl timeout lifetime interval period seconds minutes hours days ms
 		length len size min max limit threshold count used attempts retries history rounds iterations cost
@@ -253,8 +252,8 @@ func (t *nameTree) classify(name string) Class {
 		return own
 	case unknown && class.kind() == password && isVariable(name): // DB_PASSWORD_ORDERS=changeme
 		return class | counted
-	case unknown && class.isPassword():
-		return ifMixed
+	case unknown && (class.isPassword() || class == code):
+		return unlessPlain
 	case unknown:
 		return ifGenerated | class&plural
 	}
@@ -311,7 +310,7 @@ func (r *Rules) Name(name string) Class {
 // Field is [Rules.Name] for a struct field. A secret's Go name counts, unless the JSON name is known to be no secret's.
 func (r *Rules) Field(jsonName, goName string) Class {
 	class := r.Name(jsonName)
-	if class.HidesContainer() || class == public || goName == jsonName {
+	if class.HidesContainer() || class == public {
 		return class
 	}
 	if other := r.Name(goName); other.Secret() || class == Plain {

@@ -168,7 +168,7 @@ func (sc *Scanner) elementText(open int) span {
 	}
 	start := tagEnd + 1
 	class := sc.classOf(tag[strings.IndexByte(tag, ':')+1:], start)
-	if !class.Secret() && nameEnd < tagEnd { // <entry key="password">
+	if !class.Secret() { // <entry key="password">
 		var named labelled
 		for i := nameEnd; i < tagEnd; i++ {
 			if isSpace[s[i]] && isLetter[s[i+1]] {

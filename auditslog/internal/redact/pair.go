@@ -24,9 +24,6 @@ func (sc *Scanner) assignedValue(equals int) span {
 		_, begin = nameBefore(s, begin-1)
 		name = s[begin:nameEnd]
 	}
-	if name == "" {
-		return span{}
-	}
 	before := at(s, begin-1)
 	inQuery := beforeParameter[before] || endsWith(s[:begin], "&amp;")
 	class := sc.classOf(name, equals+1)

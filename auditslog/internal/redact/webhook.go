@@ -25,10 +25,8 @@ func knownWebhook(s string, slash int) span {
 		return span{}
 	}
 	for _, pattern := range webhooks {
-		// The last label of most hosts is the same, so the first letter is compared first.
 		host := pattern[:strings.IndexByte(pattern, '/')]
-		begin := slash - len(host)
-		if at(s, begin)|0x20 != host[0] || !endsWith(s[:slash], host) || !beginsWord(s, begin) {
+		if !endsWith(s[:slash], host) || !beginsWord(s, slash-len(host)) {
 			continue
 		}
 		start, inSecret := matchPath(upTo(s, slash+maxPadding), slash, pattern[len(host):]), inSegment
@@ -46,12 +44,9 @@ func knownWebhook(s string, slash int) span {
 // otherWebhook returns the secret after one of the hookWords, in the URL whose host begins at s[host].
 func otherWebhook(s string, host int) span {
 	near := upTo(s, host+maxPhrase)
-	if !strings.Contains(near[host:], "hook") {
-		return span{}
-	}
 	marker := s[host:skip(near, host, isWord)]
 	slash := skip(near, host, inNameOrPort)
-	if at(s, slash) != '/' || !knownWebhook(s, slash).empty() {
+	if !knownWebhook(s, slash).empty() {
 		return span{}
 	}
 	for n := 0; n < 4 && at(s, slash) == '/'; n++ {

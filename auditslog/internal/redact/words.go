@@ -10,12 +10,11 @@ func (sc *Scanner) afterWord(i int) span {
 	word, _ := nameBefore(s, i)
 	start := skip(s, i+1, isSpace)
 	switch {
-	case !isLetter[s[i-1]]:
-		return span{}
 	case word == "sqlplus":
 		sc.oracle = true
 		return span{}
-	case !isBlank[s[i]] && !endsWith(word, "identified") && !isQuote[at(s, start)]:
+	case !isLetter[s[i-1]],
+		!isBlank[s[i]] && !endsWith(word, "identified") && !isQuote[at(s, start)]:
 		return span{}
 	case endsWith(word, "bearer"):
 		return bearerValue(s, start)
