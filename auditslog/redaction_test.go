@@ -183,13 +183,14 @@ func TestAPasswordOrCodeBeforeAnUnknownWordIsHidden(t *testing.T) {
 	assertObjects(t,
 		`{"db_password_analytics":"«S3cr3t!pw»"}`, `{"dbPasswordReporting":"«Summer!2026»"}`, `{"password_reporting":"«correct-horse-battery»"}`,
 		`{"password_reporting":"«12345678»"}`, `{"otp_sms":"«492817»"}`, `{"backupCodeGithub":"«4f2a-91bc»"}`,
-		`{"otp_sent":1766222400,"otp_window":30,"otp_channel":"sms-eu","password_sync":"partial","password_touched":"2026-01-02"}`,
+		`{"otp_sent":1766222400,"otp_window":30,"otp_channel":"whatsapp","password_sync":"partial","password_touched":"2026-01-02"}`,
 	)
 }
 
 func TestFactsAboutASecretAreKept(t *testing.T) {
 	assertObjects(t,
 		`{"PASSWORD_BACKEND":"ldap","PASSWORD_EXPIRED_ACTION":"lock","api_key_creator":"usr_01HZX4K9T2M8Q7","token_created":"20260102T100000Z"}`,
+		`{"JWT_SECRET_BACKEND":"«Mq7fakeV4lue2z»"}`, `{"DB_PASSWORD_BACKEND":"«changeme»"}`, `{"password":"«ldap»"}`,
 		`{"token_created":"«Mq7fakeV4lue2z»"}`, `{"token_github":"«48219374821937482193748219374821937»"}`,
 		`{"path":"/api/token","body":"grant refused"}`, `{"path":"/api/token","body":"«Mq7fakeV4lue2z»"}`, `{"path":"/run/secrets/db_password","content":"«abc»"}`,
 		`{"secrets":["get","list"]}`, `{"secrets":"read,write"}`, `{"api_keys":["create","delete"]}`, `{"secrets":"get, list, watch"}`,

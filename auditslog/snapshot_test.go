@@ -367,11 +367,12 @@ func TestAValueThatRendersItselfIsReadOnlyByItsMethod(t *testing.T) {
 				mu.Unlock()
 			}
 		})
-		v, logger := []any{alone, inStruct, inSlice}[i], slog.New(multi(newRig(auditslog.Options{}).handler))
+		v, r := []any{alone, inStruct, inSlice}[i], newRig(auditslog.Options{})
 		for range 100 {
-			auditslog.Log(background, logger, everything, auditslog.Success, object.Is(v))
+			auditslog.Log(background, slog.New(multi(r.handler)), everything, auditslog.Success, object.Is(v))
 			auditslog.Changes(nil, v)
 		}
+		assert.Empty(t, r.errs)
 	}
 	wg.Wait()
 }

@@ -122,7 +122,8 @@ var (
 	// levels are kept unless the name is a password's. "require_password" is a setting's.
 	levels = fields(`read write read_only write_only read_write no_access full_access view edit manage allow deny denied granted
 		always never mandatory preferred blocked forbidden restricted present absent missing active inactive pending
-		valid invalid verified unverified get list watch create update patch delete inherit`)
+		valid invalid verified unverified get list watch create update patch delete inherit
+		lock ldap saml oidc kerberos pam bcrypt scrypt argon2 pbkdf2`)
 	// roles are common as weak secrets, so they are kept only if the name is a plural as well.
 	roles = fields(`admin owner editor viewer maintain all full`)
 

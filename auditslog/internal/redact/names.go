@@ -80,8 +80,8 @@ var suffixRules = []nameRule{
 	{"A fact about it", lastWords, description, `id ids uid uuid guid sid kid jti arn ref reference name names label alias title description
 		fingerprint thumbprint checksum prefix suffix last hint masked accessor serial family version versions revision etag
 		by user username owner creator subject sub email account tenant issuer audience scope scopes role
-		url uri endpoint host domain file filename path dir location source provider backend channel store stdin env var field header param
-		type kind format encoding algorithm alg scheme method mode action encoder hasher hashers validators policy rules pattern regex complexity strength
+		url uri endpoint host domain file filename path dir location source provider store stdin env var field header param
+		type kind format encoding algorithm alg scheme method mode encoder hasher hashers validators policy rules pattern regex complexity strength
 		status state error reason message prompt required enabled disabled authentication login reset change rotation
 		at on date time timestamp expiry expires expiration age ttl timeout lifetime interval period seconds minutes hours days ms
 		length len size min max limit threshold count used attempts retries history rounds iterations cost
