@@ -175,7 +175,8 @@ func isMutable(a slog.Attr) bool {
 
 // snapshot returns details from which f writes the same line, whatever the caller does with its values later.
 func (f *format) snapshot(a *action, details []slog.Attr) (kept []slog.Attr) {
-	l := line{Encoder: encode.Encoder{Config: f.Config}}
+	var l line
+	l.Config = f.Config
 	l.match(a, nil, details)
 	for n, d := range l.values {
 		if !d.set {

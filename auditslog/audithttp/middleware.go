@@ -120,7 +120,7 @@ func (l *layer) serve(w http.ResponseWriter, r *http.Request) {
 			return
 		}
 	}
-	req := &request{first: l, method: r.Method, uri: r.RequestURI, isSub: parent != nil}
+	req := &request{first: l, isSub: parent != nil}
 	ctx := l.proxies.Begin(r.Context(), &req.root, r.RemoteAddr, func(name string) []string { return r.Header[name] })
 	ctx.Watch.Path, ctx.Watch.Owner = r.URL.Path, req
 

@@ -16,8 +16,7 @@ import (
 type request struct {
 	root scope.Root
 	// first is the outermost layer.
-	first       *layer
-	method, uri string
+	first *layer
 	// isSub is set if the request's context comes from another request.
 	isSub bool
 	// idHeader is the value of the response's header.
@@ -86,10 +85,13 @@ func (req *request) currentNotes() notes { return req.note(func(*notes) {}) }
 func (req *request) enter(l *layer, w http.ResponseWriter, r *http.Request) (place int, same bool) {
 	watch := req.root.Watch
 	sameResponse := answers(w, req)
-	sameTarget := r.Method == req.method && r.RequestURI == req.uri && strings.HasSuffix(watch.Path, r.URL.Path)
 	req.note(func(n *notes) {
+		if n.given == nil || watch.Hijacked.Load() {
+			return
+		}
+		sameTarget := r.Method == n.given.Method && r.RequestURI == n.given.RequestURI && strings.HasSuffix(watch.Path, r.URL.Path)
 		again := l == req.first || slices.ContainsFunc(n.visits, func(v visit) bool { return v.layer == l })
-		if n.given != nil && !watch.Hijacked.Load() && (sameResponse || sameTarget && !again) {
+		if sameResponse || sameTarget && !again {
 			place, same = len(n.visits), true
 			n.visits = append(n.visits, visit{layer: l})
 		}

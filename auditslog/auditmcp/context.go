@@ -27,8 +27,10 @@ func begin(ctx context.Context, extra *mcp.RequestExtra) (call, request *scope.S
 		call = inbound.Proxies{}.Begin(ctx, root, "", extra.Header.Values)
 	}
 	if extra != nil {
-		call.Watch.Fallback = scope.Subject(subjectOf(extra.TokenInfo))
-		call.Subject = cmp.Or(call.Subject, call.Watch.Fallback)
+		user := scope.Subject(subjectOf(extra.TokenInfo))
+		if call.Subject = cmp.Or(call.Subject, user); call.Subject == user { // Verifier may have set it
+			call.Watch.Fallback = &user
+		}
 	}
 	call.Watch.KeepsCaller = true
 	return call, request
@@ -68,7 +70,7 @@ func beginInSession(ctx context.Context, extra *mcp.RequestExtra) (call, request
 // callerOf returns the fields for the event of a call that began with this context.
 func callerOf(call *scope.Scope) scope.Fields {
 	fields := call.Watch.Fields()
-	if call.Subject != call.Watch.Fallback { // the caller was known, and so was whoever acted for them
+	if call.HasSubject() && call.Watch.Fallback == nil { // the caller was known, and so was whoever acted for them
 		fields.Impersonator = call.Impersonator
 	}
 	return fields

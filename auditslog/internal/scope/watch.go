@@ -24,8 +24,8 @@ type Watch struct {
 
 	// KeepsCaller makes the first subject final. What is set under another subject is then ignored.
 	KeepsCaller bool
-	// Fallback is a first subject that is not final: any but a system's may still take its place.
-	Fallback Subject
+	// Fallback, if set, is a first subject that is not final: any but a system's may still take its place.
+	Fallback *Subject
 	// Peer and Path are the request's, as it arrived.
 	Peer, Path string
 	// Owner is the middleware's own record of the request.
@@ -69,7 +69,7 @@ func (w *Watch) update(parent, result *Scope, change func(*Fields)) {
 	inner := Lasting(result)
 	for {
 		latest := w.latest.Load()
-		overridesFallback := latest.Subject == w.Fallback && result.HasSubject() && result.Subject.Type != "system"
+		overridesFallback := w.Fallback != nil && latest.Subject == *w.Fallback && result.HasSubject() && result.Subject.Type != "system"
 		keepCaller := w.KeepsCaller && latest.HasSubject() && !overridesFallback
 		if keepCaller && result.HasSubject() && result.Subject != latest.Subject {
 			return
