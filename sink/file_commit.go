@@ -67,7 +67,7 @@ func (f *File) Commit(ctx context.Context, line []byte) error {
 	}
 	start := len(b.lines)
 	if len(line) > 0 {
-		b.lines = appendLines(b.lines, line)
+		b.lines = append(b.lines, terminated(line)...)
 	}
 	end := len(b.lines)
 	r := f.joinRoundLocked()
@@ -162,7 +162,7 @@ func (f *File) gather(expected int) *round {
 }
 
 func (f *File) runRound(r *round) {
-	defer f.disk.reportIfStuck(diskStalled)()
+	defer f.notify.reportIfStuck(f.diskStalled)()
 	f.diskMu.Lock()
 	f.disk.inspect()
 	f.disk.rotateIfTainted()
@@ -187,7 +187,9 @@ func (f *File) buffer(p []byte) (int, error) {
 	f.mu.Lock()
 	for len(f.batch.lines) > 0 && len(f.batch.lines)+len(p) > maxBuffered {
 		f.mu.Unlock()
-		f.flush()
+		f.diskMu.Lock()
+		f.flushLocked()
+		f.diskMu.Unlock()
 		f.mu.Lock()
 	}
 	if f.closed.Load() {
@@ -195,19 +197,13 @@ func (f *File) buffer(p []byte) (int, error) {
 		return 0, errClosed
 	}
 	before := len(f.batch.lines)
-	f.batch.lines = appendLines(f.batch.lines, p)
+	f.batch.lines = append(f.batch.lines, terminated(p)...)
 	filled := before < flushSize && len(f.batch.lines) >= flushSize
 	f.mu.Unlock()
 	if filled {
 		f.wakeFlusher.raise()
 	}
 	return len(p), nil
-}
-
-func (f *File) flush() {
-	f.diskMu.Lock()
-	defer f.diskMu.Unlock()
-	f.flushLocked()
 }
 
 // flushLocked hands the batch to the kernel. It needs diskMu.

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
@@ -60,7 +61,7 @@ type Stream struct {
 	queue    []*entry
 	queued   int64 // bytes in queue and being written
 	writing  bool
-	stalled  bool // a Write has timed out since the queue was last empty
+	endStall func() // set if a Write has timed out since the queue was last empty; it ends the reports of that
 	dropping bool
 	closed   bool
 
@@ -129,7 +130,7 @@ func (s *Stream) Write(p []byte) (int, error) {
 	if s.writeAtOnce(p) {
 		return len(p), nil
 	}
-	e := &entry{lines: appendLines(nil, p)}
+	e := &entry{lines: slices.Clone(terminated(p))}
 	err := s.enqueue(e)
 	if err == nil {
 		err = s.awaitBriefly(e)
@@ -152,7 +153,7 @@ func (s *Stream) Commit(ctx context.Context, line []byte) error {
 	defer cancel()
 	e := &entry{sync: true}
 	if len(line) > 0 {
-		e.lines = appendLines(nil, line)
+		e.lines = slices.Clone(terminated(line))
 	}
 	if s.inner != nil {
 		e.delegate = func() error {
@@ -226,7 +227,10 @@ func (s *Stream) awaitBriefly(e *entry) error {
 	if e.finished {
 		return e.err
 	}
-	e.awaited, s.stalled = false, true
+	e.awaited = false
+	if s.endStall == nil {
+		s.endStall = s.notify.reportIfStuck(func() error { return fmt.Errorf("sink: %s: the reader has stalled", s.w.name) })
+	}
 	return nil
 }
 

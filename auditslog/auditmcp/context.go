@@ -1,6 +1,7 @@
 package auditmcp
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/modelcontextprotocol/go-sdk/mcp"
@@ -25,8 +26,11 @@ func begin(ctx context.Context, extra *mcp.RequestExtra) (call, request *scope.S
 	default:
 		call = inbound.Proxies{}.Begin(ctx, root, "", extra.Header.Values)
 	}
-	if !call.HasSubject() && extra != nil {
-		call.Subject = scope.Subject(subjectOf(extra.TokenInfo))
+	if extra != nil {
+		user := scope.Subject(subjectOf(extra.TokenInfo))
+		if call.Subject = cmp.Or(call.Subject, user); call.Subject == user { // Verifier may have set it
+			call.Watch.Fallback = &user
+		}
 	}
 	call.Watch.KeepsCaller = true
 	return call, request
@@ -66,7 +70,7 @@ func beginInSession(ctx context.Context, extra *mcp.RequestExtra) (call, request
 // callerOf returns the fields for the event of a call that began with this context.
 func callerOf(call *scope.Scope) scope.Fields {
 	fields := call.Watch.Fields()
-	if call.HasSubject() { // whoever acted for the caller was known by then too
+	if call.HasSubject() && call.Watch.Fallback == nil { // the caller was known, and so was whoever acted for them
 		fields.Impersonator = call.Impersonator
 	}
 	return fields
