@@ -5,8 +5,6 @@ import (
 	"encoding/hex"
 	"strings"
 	"unicode/utf8"
-
-	"auditslog.example/auditslog/internal/logline"
 )
 
 // Whatever is filtered on is stored, and asked for, in a small alphabet. No quote, backslash, star or
@@ -19,8 +17,8 @@ var plain = func() (t [utf8.RuneSelf]bool) {
 	return t
 }()
 
-// appendEscaped writes each byte outside the alphabet as % and two letters from A to P. Folded text has no
-// capitals, so one escaped and folded string is part of another only if the originals are.
+// appendEscaped writes each byte outside the alphabet as % and two letters from A to P. Lower case has no
+// such capitals, so one [lowered] string is part of another only if the originals are.
 func appendEscaped(dst []byte, s string) []byte {
 	for i := 0; i < len(s); {
 		c, size := s[i], 1
@@ -69,7 +67,7 @@ func fromExact(s string) string {
 	return string(b)
 }
 
-func folded(s string) string { return string(appendEscaped(nil, logline.Fold(s))) }
+func escape(s string) string { return string(appendEscaped(nil, s)) }
 
 // maxPair keeps a row within the engine's size limit when a long key is repeated for each of many values.
 const maxPair = 48

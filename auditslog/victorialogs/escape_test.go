@@ -4,6 +4,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"unicode"
 	"unicode/utf8"
 
 	"github.com/stretchr/testify/require"
@@ -15,7 +16,7 @@ import (
 
 // text is short and from few pieces, so that two values often overlap.
 func text(most int) *rapid.Generator[string] {
-	pieces := strings.Fields(`a A c C k K f 1 0 . - % %CK ' " \ * | = / ( ) é É 日`)
+	pieces := strings.Fields(`a A c C k K f 1 0 . - % %CK ' " \ * | = / ( ) é É 日 σ ς Σ s ſ [`)
 	pieces = append(pieces, " ", "\n", "\x00", "\xff", "\xc3", "\ufffd")
 	return rapid.Map(rapid.SliceOfN(rapid.SampledFrom(pieces), 0, most), func(s []string) string { return strings.Join(s, "") })
 }
@@ -33,7 +34,7 @@ func TestEscapingKeepsWhatIsPartOfWhat(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		whole := text(12).Draw(t, "whole")
 		for _, part := range rapid.SliceOfN(text(2), 20, 20).Draw(t, "parts") {
-			require.Equal(t, strings.Contains(logline.Fold(whole), logline.Fold(part)), strings.Contains(folded(whole), folded(part)))
+			require.Equal(t, strings.Contains(logline.Fold(whole), logline.Fold(part)), regexp.MustCompile(anyCase(part)).MatchString(lowered(whole)))
 			require.Equal(t, strings.HasPrefix(whole, part+"/"), strings.HasPrefix(exact(whole), exact(part+"/")))
 		}
 	})
@@ -49,7 +50,8 @@ func TestFilterTextOnlyEverFillsALiteral(t *testing.T) {
 		}).conditions, "L")
 	}
 	require.True(t, strings.HasPrefix(shape(""), " (workspace:=L or workspace:=L*) ("), shape(""))
-	rapid.Check(t, func(t *rapid.T) { require.Equal(t, shape(""), shape(text(8).Draw(t, "v"))) })
+	noSigma := strings.NewReplacer("σ", "", "ς", "", "Σ", "") // which is looked for by another kind of filter
+	rapid.Check(t, func(t *rapid.T) { require.Equal(t, shape(""), shape(noSigma.Replace(text(8).Draw(t, "v")))) })
 }
 
 func TestPairsAreDistinctAndBounded(t *testing.T) {
@@ -61,4 +63,18 @@ func TestPairsAreDistinctAndBounded(t *testing.T) {
 		require.False(t, seen[stored], stored)
 		seen[stored] = true
 	}
+}
+
+func TestEachLetterIsFoundInEveryCaseThatFoldsToIt(t *testing.T) {
+	for r := range unicode.MaxRune + 1 {
+		for other := unicode.SimpleFold(r); other != r; other = unicode.SimpleFold(other) {
+			asked, stored := string(r), string(other)
+			found := regexp.MustCompile("^" + anyCase(asked) + "$").MatchString(lowered(stored))
+			require.Equal(t, logline.Fold(asked) == logline.Fold(stored), found, "%U and %U", r, other)
+		}
+	}
+}
+
+func TestRowsHoldLowerCaseAndNotFoldedText(t *testing.T) {
+	require.Equal(t, "οδοσ οδος \u00b5 ſ İ \u212a k \ufffd", lowered("ΟΔΟΣ οδος \u00b5 ſ İ \u212a K \xff"))
 }

@@ -99,7 +99,7 @@ func appendEvent(b []byte, key string, e *trail.Event) []byte {
 		b = appendField(b, f[0], f[1])
 	}
 	if e.Action != "" {
-		b = append(append(append(appendName(b, "actionKey"), '='), folded(e.Action)...), '"')
+		b = append(append(append(appendName(b, "actionKey"), '='), lowered(e.Action)...), '"')
 	}
 	if e.Target.Type != "" {
 		b = appendField(b, "target", e.Target.Type+":"+e.Target.ID)
@@ -133,7 +133,7 @@ func appendEvent(b []byte, key string, e *trail.Event) []byte {
 
 	b = append(appendName(b, "text"), '|')
 	for value := range e.Values() {
-		b = append(appendEscaped(b, logline.Fold(value)), '|')
+		b = append(appendEscaped(b, strings.Map(lowerCase, value)), '|')
 	}
 	return append(b, '"')
 }

@@ -2,7 +2,6 @@ package victorialogs
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -61,7 +60,7 @@ func selectionOf(f trail.Filter) selection {
 		and(anyOf(f.Severities, either("severity"))).
 		and(anyOf(f.Actions, actionIs)).
 		and(anyOf(f.Details, detailIs)).
-		and(anyOf(f.Text, func(t string) string { return contains("text", folded(t)) }))
+		and(anyOf(f.Text, hasText))
 }
 
 func clamp(t time.Time) instant {
@@ -175,14 +174,21 @@ func workspaceIs(name string) string {
 	return equals("workspace", name)
 }
 
+func hasText(text string) string {
+	if hasOneLowerCase(text) {
+		return contains("text", lowered(text))
+	}
+	return matches("text", anyCase(text))
+}
+
 func actionIs(pattern string) string {
 	parts := strings.Split(pattern, "*")
-	if len(parts) == 1 {
-		name := "=" + folded(pattern)
+	if len(parts) == 1 && hasOneLowerCase(pattern) {
+		name := "=" + lowered(pattern)
 		return fmt.Sprintf("actionKey:=%q or actionKey:=%q*", name, name+".")
 	}
 	for i, part := range parts {
-		parts[i] = regexp.QuoteMeta(folded(part))
+		parts[i] = anyCase(part)
 	}
-	return "actionKey:~" + strconv.Quote("^="+strings.Join(parts, ".*")+`(\..*)?$`)
+	return matches("actionKey", "^="+strings.Join(parts, ".*")+`(\..*)?$`)
 }

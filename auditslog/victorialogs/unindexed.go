@@ -132,14 +132,14 @@ func laterNames(f trail.Filter) (names []string) {
 func mayPassUnindexed(f trail.Filter) selection {
 	rest := f
 	rest.Subjects, rest.SubjectPatterns, rest.Targets, rest.TargetPatterns, rest.Details = nil, nil, nil, nil, nil
-	hasPart := func(glob string) string { return contains("text", folded(pattern.ParseGlob(glob).Longest())) }
-	hasValue := func(value string) string { return lists("text", folded(value)) }
+	hasPart := func(glob string) string { return contains("text", lowered(pattern.ParseGlob(glob).Longest())) }
+	hasValue := func(value string) string { return lists("text", lowered(value)) }
 	return selectionOf(rest).
 		and(or(anyOf(f.Subjects, hasValue), anyOf(f.SubjectPatterns, hasPart))).
 		and(anyOf(f.Details, func(d trail.Detail) string { return hasValue(d.Value) })).
 		and(or(anyOf(f.TargetPatterns, hasPart), anyOf(f.Targets, func(t string) string {
 			if i := strings.LastIndexByte(t, ':'); i >= 0 {
-				return contains("text", folded(t[i+1:])+"|")
+				return contains("text", lowered(t[i+1:])+"|")
 			}
 			return hasValue(t)
 		}))).

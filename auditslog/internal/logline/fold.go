@@ -5,8 +5,11 @@ import (
 	"unicode/utf8"
 )
 
-// Fold maps s to lower case, for the comparisons that ignore case. The two letters beyond ASCII whose
-// lower case is within it, İ and the Kelvin sign, stay as they are.
+// Fold applies Unicode's simple case folding, for the comparisons that ignore case. The result is in lower
+// case. A letter with several lower cases gets the usual one: Σ, σ and ς all become σ.
+//
+// No letter beyond ASCII folds into ASCII, because the prefilter looks for ASCII letters only in their two
+// ASCII cases. So İ, ı, ſ and the Kelvin sign stay as they are. A byte that is not UTF-8 becomes U+FFFD.
 func Fold(s string) string { return string(AppendFolded(nil, []byte(s))) }
 
 // AppendFolded appends what [Fold] makes of s.
@@ -21,8 +24,9 @@ func AppendFolded(dst, s []byte) []byte {
 			continue
 		}
 		r, size := utf8.DecodeRune(s[i:])
-		if lower := unicode.ToLower(r); lower >= utf8.RuneSelf {
-			r = lower
+		// The lower cases of a letter share one capital, which leads back to the usual one.
+		if folded := unicode.ToLower(unicode.ToUpper(r)); folded >= utf8.RuneSelf {
+			r = folded
 		}
 		dst = utf8.AppendRune(dst, r)
 		i += size
