@@ -31,7 +31,7 @@ var figures = map[string][]string{
 	"docs/cluster.md": {
 		"batches of up to {auditslog/victorialogs.batchBytes} MiB",
 		"up to {auditslog/victorialogs.maxPendingBytes} MiB",
-		"up to {auditslog/victorialogs.maxUnindexed} such events",
+		"up to {auditslog/victorialogs.maxConditions} KiB of a query",
 		"more than {auditslog/victorialogs.lookBack} minutes behind",
 		"about {auditslog/victorialogs.defaultWindowRows} rows",
 		"at most {auditslog/victorialogs.maxParts} parts",

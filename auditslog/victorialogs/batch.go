@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strconv"
 	"sync"
 	"time"
 
@@ -133,12 +132,12 @@ func (c *Client) stored(ctx context.Context, batches []*batch) ([]int, error) {
 }
 
 func inBatches(ids []string) string {
-	return "(" + anyOf(ids, func(id string) string { return "batch:=" + strconv.Quote(id) }) + ")"
+	return "(" + equalsAny("batch", ids) + ")"
 }
 
 func (c *Client) countStored(ctx context.Context, times span, ids []string, moments ...instant) (map[string]int64, error) {
 	stored := map[string]int64{}
-	query := fmt.Sprintf("%s %v %s | stats by (batch) count_uniq(key) rows", stream(kindEvent, kindUntimed), times, inBatches(ids))
+	query := fmt.Sprintf("%s %v %s | stats by (batch) count_uniq(key) rows", eventStreams, times, inBatches(ids))
 	return stored, c.queryParts(ctx, times, query, func(r *row) error {
 		stored[r.Batch] += r.Rows
 		return nil
@@ -175,7 +174,7 @@ func (c *Client) inspect(ctx context.Context, b *batch) (*shortfall, error) {
 		return nil, err
 	}
 	stored := map[string]bool{}
-	query = fmt.Sprintf("%s %v %s | uniq by (key)", stream(kindEvent, kindUntimed), b.times, inBatches([]string{b.id}))
+	query = fmt.Sprintf("%s %v %s | uniq by (key)", eventStreams, b.times, inBatches([]string{b.id}))
 	err = c.queryParts(ctx, b.times, query, func(r *row) error {
 		stored[r.Key] = true
 		return nil

@@ -53,10 +53,10 @@ var columns = map[string]column{
 	"ip":            plainColumn("ip"),
 	"impersonator": {
 		fields: []string{"impersonatorId", "impersonatorLabel"}, value: func(r *row) string { return r.impersonator().Name() },
-		except: "base64:* or " + mentions("impersonator"),
+		except: mentions("impersonator"),
 	},
 	"target": {
-		fields: []string{"target", "targetId"}, except: "base64:* or " + mentions("ids", "others"),
+		fields: []string{"target", "targetId"}, except: mentions("ids", "others"),
 		value: func(r *row) string {
 			if r.TargetID == "" {
 				return ""
@@ -73,12 +73,12 @@ func plainColumn(field string) column {
 // detailColumn takes a detail's value from a row's list. It leaves out the rows that have several values, or may
 // have one as a hash, and free-form lines, whose details depend on the release.
 func detailColumn(key string) column {
-	item := "|" + string(appendEscaped(nil, key)) + "="
+	item := "|" + escape(key) + "="
 	quoted := regexp.QuoteMeta(item)
 	return column{
 		fields: []string{"details"}, prepare: fmt.Sprintf(" | extract %q from details", item+"<details>|"),
 		value:  func(r *row) string { return fromExact(r.Details) },
-		except: or("base64:*", "!action:*", mentions("others"), contains("details", "|#"), matches("details", quoted+`[^|]*`+quoted)),
+		except: or("!action:*", mentions("others"), contains("details", "|#"), matches("details", quoted+`[^|]*`+quoted)),
 	}
 }
 
@@ -97,7 +97,7 @@ func (c *Client) countBy(ctx context.Context, f trail.Filter, names []string, ne
 	slices.Sort(fields)
 	b.by, b.stats = strings.Join(slices.Compact(fields), ", "), ", min(_time) first, max(_time) last"
 	if b.except != "" {
-		b.where = "!(" + b.except + ")"
+		b.where = not(b.except)
 	}
 	b.add = func(p *part, r *row, g summary.Group) error {
 		values := make([]string, len(chosen))
@@ -106,5 +106,5 @@ func (c *Client) countBy(ctx context.Context, f trail.Filter, names []string, ne
 		}
 		return p.groups.Add(values, g.Events, r.First.time(), r.Last.time())
 	}
-	return (&counter{Client: c, filter: f, result: summary.ForSummary, by: b}).run(ctx)
+	return c.count(ctx, f, summary.ForSummary, b)
 }

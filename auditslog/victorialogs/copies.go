@@ -5,6 +5,9 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
+
+	"auditslog.example/auditslog/trail"
 )
 
 // An event can be stored more than once in two ways. A line that was sent again is two rows with one key.
@@ -12,17 +15,37 @@ import (
 // Either kind of copy has the time of its original.
 
 const (
-	hasID = "fingerprint:*"
-	// maxQueryLength is the engine's default -search.maxQueryLen.
-	maxQueryLength = 16 << 10
-	maxCopySpans   = 32
+	hasID        = "fingerprint:*"
+	maxCopySpans = 32
 )
+
+// originals tells repeats among events that come in order of time. It remembers only those of the latest time.
+type originals struct {
+	time         time.Time
+	fingerprints map[string]bool
+}
+
+func (o *originals) isRepeat(e *trail.Event) bool {
+	if e.ID == "" {
+		return false
+	}
+	if o.fingerprints == nil || !e.Time.Equal(o.time) {
+		o.time, o.fingerprints = e.Time, map[string]bool{}
+	}
+	fingerprint := fingerprintOf(recordOf(e))
+	seen := o.fingerprints[fingerprint]
+	o.fingerprints[fingerprint] = true
+	return seen && fingerprint != ""
+}
 
 // countRepeats returns how many lines of s in w repeat an event with an id.
 func (c *Client) countRepeats(ctx context.Context, s selection, w window) (int64, error) {
 	r, err := c.queryOne(ctx, s.and(hasID).in(w)+" | stats count_uniq(key) rows, count_uniq(fingerprint) uniqs")
 	return r.Rows - r.Distinct, err
 }
+
+// fitsTwice reports whether a query of s has room for [withoutRepeats], which has the conditions again.
+func (s selection) fitsTwice() bool { return len(s.conditions) <= maxConditions/2 }
 
 // withoutRepeats is a condition that passes only the first line of each event of s in w, or the last if newest.
 func withoutRepeats(s selection, w window, newest bool) string {
@@ -57,8 +80,8 @@ func (c *Client) findCopies(ctx context.Context, s selection, w window) (found c
 		if err != nil {
 			return found, err
 		}
-		// A query may have the conditions and the spans twice, and must leave room for the rest.
-		room := (maxQueryLength-2048)/2 - len(s.conditions)
+		// A query may have the conditions and the spans twice.
+		room := maxConditions/2 - len(s.conditions)
 		found.spans = joinSpans(spans, min(max(room/len(w.String()+" or "), 1), maxCopySpans))
 	}
 	if len(found.spans) > 0 {

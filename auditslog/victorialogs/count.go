@@ -22,7 +22,7 @@ const (
 
 // Count implements [trail.Source].
 func (c *Client) Count(ctx context.Context, f trail.Filter) (*trail.Totals, error) {
-	t, err := (&counter{Client: c, filter: f, result: summary.ForTotals}).run(ctx)
+	t, err := c.count(ctx, f, summary.ForTotals, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -31,7 +31,7 @@ func (c *Client) Count(ctx context.Context, f trail.Filter) (*trail.Totals, erro
 
 // Facets implements [trail.Source].
 func (c *Client) Facets(ctx context.Context, f trail.Filter) (*trail.Facets, error) {
-	t, err := (&counter{Client: c, filter: f, result: summary.ForFacets}).run(ctx)
+	t, err := c.count(ctx, f, summary.ForFacets, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -40,7 +40,7 @@ func (c *Client) Facets(ctx context.Context, f trail.Filter) (*trail.Facets, err
 
 // Summary implements [trail.Source].
 func (c *Client) Summary(ctx context.Context, f trail.Filter) (*trail.Summary, error) {
-	t, err := (&counter{Client: c, filter: f, result: summary.ForSummary}).run(ctx)
+	t, err := c.count(ctx, f, summary.ForSummary, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -55,7 +55,7 @@ type counter struct {
 	result summary.Grouping
 	by     *breakdown // nil but for [trail.CountBy]
 
-	sel   selection
+	sel   selection // what the engine counts: no row is in doubt
 	total *summary.Tally
 }
 
@@ -69,15 +69,31 @@ type part struct {
 // A task adds to a part, beside other tasks.
 type task func(context.Context, *part) error
 
-func (c *counter) run(ctx context.Context) (_ *summary.Tally, err error) {
-	if err := c.checkLayout(ctx, selectionOf(c.filter)); err != nil {
+// count counts what a result needs of the events that f passes. The breakdown may be nil.
+func (c *Client) count(ctx context.Context, f trail.Filter, result summary.Grouping, by *breakdown) (*summary.Tally, error) {
+	if err := c.check(ctx, trail.Query{Filter: f}); err != nil {
 		return nil, err
 	}
-	if c.sel, err = c.selectAll(ctx, c.filter); err != nil {
+	sel, err := c.narrow(ctx, timesOf(f), f)
+	if err != nil {
 		return nil, err
 	}
+	if by != nil && by.needsLines {
+		sel.doubt = everyRow
+	}
+	counter := &counter{Client: c, filter: f, result: result, by: by, sel: sel.certain()}
+	if sel.doubt != "" {
+		err = counter.keep(counter.runTasks(ctx, counter.readWhole(sel.and(sel.doubt))))
+	}
+	if err == nil && sel.doubt != everyRow {
+		err = counter.addWindows(ctx)
+	}
+	return cmp.Or(counter.total, new(summary.Tally)), err
+}
+
+func (c *counter) addWindows(ctx context.Context) error {
 	recent := clamp(time.Now().Add(-arrivalTime))
-	err = c.eachWindow(ctx, c.sel, int64(c.opts.WindowRows), false, func(w window) error {
+	return c.eachWindow(ctx, c.sel, false, func(w window) error {
 		// A window costs more if rows arrive in it, so the latest events get one of their own.
 		if !w.untimed && w.first < recent && recent <= w.last {
 			if err := c.addWindow(ctx, window{span: span{w.first, recent - 1}}); err != nil {
@@ -87,7 +103,6 @@ func (c *counter) run(ctx context.Context) (_ *summary.Tally, err error) {
 		}
 		return c.addWindow(ctx, w)
 	})
-	return cmp.Or(c.total, new(summary.Tally)), err
 }
 
 func (c *counter) addWindow(ctx context.Context, w window) (err error) {
@@ -96,7 +111,11 @@ func (c *counter) addWindow(ctx context.Context, w window) (err error) {
 			return err
 		}
 	}
-	p, err := c.countWindow(ctx, w)
+	return c.keep(c.countWindow(ctx, w))
+}
+
+// keep adds a part to the answer, unless counting it failed.
+func (c *counter) keep(p *part, err error) error {
 	if err != nil {
 		return err
 	}
@@ -114,8 +133,8 @@ func (c *counter) addWindow(ctx context.Context, w window) (err error) {
 // countWindow counts each event in w once. The engine has no snapshots, but rows are only ever added to it.
 // So a time that has no copies after the counting had none during it.
 func (c *counter) countWindow(ctx context.Context, w window) (*part, error) {
-	if c.by != nil && (c.by.needsLines || w.untimed) {
-		return c.runTasks(ctx, c.readWhole(w))
+	if c.by != nil && w.untimed {
+		return c.runTasks(ctx, c.readWhole(c.sel.during(w)))
 	}
 	before, err := c.findCopies(ctx, c.sel, w)
 	if err != nil {
@@ -129,7 +148,7 @@ func (c *counter) countWindow(ctx context.Context, w window) (*part, error) {
 		return p, err
 	}
 	if c.by != nil { // only one reading makes the groups add up to the total
-		return c.runTasks(ctx, c.readWhole(w))
+		return c.runTasks(ctx, c.readWhole(c.sel.during(w)))
 	}
 	after, err := c.findCopies(ctx, c.sel, w)
 	if err != nil || after.equal(before) {
@@ -146,9 +165,12 @@ func (c *counter) tasks(w window, found copies) []task {
 	}}
 	single, copied := c.sel, c.sel.and(found.times())
 	if len(found.spans) > 0 {
-		single = single.and("!(" + found.times() + ")")
+		single = single.and(not(found.times()))
 	}
 	if found.repeats > 0 || found.arriving {
+		if !c.sel.fitsTwice() {
+			return []task{c.readWhole(c.sel.during(w))}
+		}
 		copied = copied.and(withoutRepeats(copied, w, false))
 	}
 	groupings := groupingsFor(c.result, w)
@@ -165,54 +187,51 @@ func (c *counter) tasks(w window, found copies) []task {
 	}
 
 	// These lines have more to count than their rows' fields tell.
-	within := c.sel
-	within.timed = w.span
+	alsoRead := func(rows string, add func(*part, *trail.Event) error) {
+		tasks = append(tasks, c.readLines(c.sel.during(w).and(rows), false, add))
+	}
 	if c.result&summary.ByTool != 0 {
-		tasks = append(tasks, c.readLines(c.sel.and(severalCalls), w, func(p *part, e *trail.Event) error {
+		alsoRead(severalCalls, func(p *part, e *trail.Event) error {
 			p.AddCalls(recordOf(e), c.result)
 			return nil
-		}))
+		})
 	}
-	if c.result&summary.ByImpersonator != 0 {
-		tasks = append(tasks, c.readLines(within.unindexedImpersonations(), w, func(p *part, e *trail.Event) error {
+	if c.result == summary.ForSummary {
+		alsoRead(unindexedImpersonations(w), func(p *part, e *trail.Event) error {
 			p.AddImpersonator(recordOf(e))
 			return nil
-		}))
-	}
-	if c.result&summary.ByIncident != 0 {
-		tasks = append(tasks, c.readLines(c.sel.and(isIncident), w, func(p *part, e *trail.Event) error {
+		})
+		alsoRead(isIncident, func(p *part, e *trail.Event) error {
 			p.AddIncident(e.Raw)
 			return nil
-		}))
+		})
 	}
 	if c.by != nil && c.by.except != "" {
-		tasks = append(tasks, c.readLines(c.sel.and(c.by.except), w, func(p *part, e *trail.Event) error { return p.groups.AddEvent(e) }))
+		alsoRead(c.by.except, func(p *part, e *trail.Event) error { return p.groups.AddEvent(e) })
 	}
 	return tasks
 }
 
-// readWhole counts w for a breakdown from its lines.
-func (c *counter) readWhole(w window) task {
-	read := c.readLines(c.sel, w, func(p *part, e *trail.Event) error {
+// readWhole counts s from its lines alone.
+func (c *counter) readWhole(s selection) task {
+	var seen originals
+	return c.readLines(s, true, func(p *part, e *trail.Event) error {
+		if seen.isRepeat(e) {
+			p.Copies++
+			return nil
+		}
 		p.AddRecord(recordOf(e), c.result)
+		if p.groups == nil {
+			return nil
+		}
 		return p.groups.AddEvent(e)
 	})
-	return func(ctx context.Context, p *part) (err error) {
-		if p.Copies, err = c.countRepeats(ctx, c.sel, w); err != nil {
-			return err
-		}
-		return read(ctx, p)
-	}
 }
 
-// readLines passes each event of s in w to add, once.
-func (c *counter) readLines(s selection, w window, add func(*part, *trail.Event) error) task {
-	s.timed, s.untimed = w.span, w.untimed
-	if w.untimed {
-		s.timed = noTime
-	}
+// readLines passes each event of s to add.
+func (c *counter) readLines(s selection, withRepeats bool, add func(*part, *trail.Event) error) task {
 	return func(ctx context.Context, p *part) error {
-		return c.read(ctx, s, trail.Query{Filter: c.filter}, func(_ *row, e *trail.Event) error {
+		return c.read(ctx, s, trail.Query{Filter: c.filter, Copies: withRepeats}, func(_ *row, e *trail.Event) error {
 			p.Lock()
 			defer p.Unlock()
 			return add(p, e)

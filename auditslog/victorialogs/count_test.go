@@ -209,14 +209,14 @@ func TestSpansAreJoinedWhereTheyAreNearest(t *testing.T) {
 func TestTooManyRowsToListAreGrouped(t *testing.T) {
 	s := newScene(t, strings.Join(calls(12), ""))
 	s.ships(12)
-	w, err := s.client.measure(t.Context(), selectionOf(trail.Filter{}), window{span: allTime})
+	w, err := s.client.measure(t.Context(), timesOf(trail.Filter{}), window{span: allTime})
 	require.NoError(t, err)
 	var summaries []*trail.Summary
 	queries := s.record()
 	for most, listed := range map[int64]bool{6: true, 5: false} {
 		g, p := byUnusual(w), new(part)
 		g.mostListed = most
-		require.NoError(t, s.client.countRows(t.Context(), selectionOf(trail.Filter{}), w, g, p))
+		require.NoError(t, s.client.countRows(t.Context(), timesOf(trail.Filter{}), w, g, p))
 		require.Equal(t, listed, strings.Contains(strings.Join(queries(), ""), "values("))
 		summaries = append(summaries, p.Summary())
 	}

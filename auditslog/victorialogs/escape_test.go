@@ -44,7 +44,7 @@ func TestFilterTextOnlyEverFillsALiteral(t *testing.T) {
 	literal := regexp.MustCompile(`"(?:[^"\\]|\\.)*"`)
 	shape := func(v string) string {
 		one := []string{"x:" + v + "x"} // the ends that have a meaning of their own are fixed
-		return literal.ReplaceAllString(selectionOf(trail.Filter{
+		return literal.ReplaceAllString(selection{}.withLists(trail.Filter{
 			Scope: one[0], Actions: []string{"*" + v}, Outcomes: one, Severities: one, Subjects: one, Workspaces: one,
 			Targets: one, RequestIDs: one, IPs: one, Text: one, Details: []trail.Detail{{Key: v, Value: v}},
 		}).conditions, "L")

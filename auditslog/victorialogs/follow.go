@@ -20,15 +20,13 @@ const lookBack = 2 * time.Minute
 // are shipped late. This one watches the receipts of batches.
 func (c *Client) Follow(ctx context.Context, filter trail.Filter, after trail.Cursor) iter.Seq2[*trail.Event, error] {
 	return sequence(func(yield func(*trail.Event) error) error {
-		if _, err := trail.ParseCursor(string(after)); err != nil {
-			return err
-		}
-		if err := c.checkLayout(ctx, selectionOf(filter).after(after, false)); err != nil {
+		q := trail.Query{Filter: filter, After: after}
+		if err := c.check(ctx, q); err != nil {
 			return err
 		}
 		f := &follower{
 			Client: c, filter: filter, horizon: time.Now().Add(-lookBack),
-			batches: map[string]watchedBatch{}, seen: map[uint64]int64{}, seed: maphash.MakeSeed(),
+			stored: map[string]int64{}, seen: map[uint64]int64{}, seed: maphash.MakeSeed(),
 		}
 		// The search below yields what is already there, so this poll only marks the events up to the cursor as seen.
 		err := f.poll(ctx, func(r *row, e *trail.Event) error {
@@ -46,11 +44,7 @@ func (c *Client) Follow(ctx context.Context, filter trail.Filter, after trail.Cu
 			}
 			return nil
 		}
-		sel, err := c.selectAll(ctx, filter)
-		if err != nil {
-			return err
-		}
-		for err = c.read(ctx, sel, trail.Query{Filter: filter, After: after}, once); err == nil; err = f.poll(ctx, once) {
+		for err = c.search(ctx, timesOf(filter), q, once); err == nil; err = f.poll(ctx, once) {
 			select {
 			case <-ctx.Done():
 				return ctx.Err()
@@ -66,16 +60,9 @@ type follower struct {
 	*Client
 	filter  trail.Filter
 	horizon time.Time
-	batches map[string]watchedBatch
+	stored  map[string]int64 // how many events have been dealt with, of each batch with a receipt since the horizon
 	seen    map[uint64]int64 // when each was sent, by the hash of its key
 	seed    maphash.Seed
-}
-
-// A watchedBatch is a batch with a receipt since the horizon.
-type watchedBatch struct {
-	span
-	id           string
-	size, stored int64
 }
 
 func (f *follower) isNew(r *row) bool {
@@ -90,24 +77,31 @@ func (f *follower) isNew(r *row) bool {
 }
 
 // poll yields the matching events of the batches that have grown, and moves the horizon.
-func (f *follower) poll(ctx context.Context, yield func(*row, *trail.Event) error) error {
-	began, current := time.Now(), map[string]watchedBatch{}
-	sent := span{clamp(f.horizon), endOfTime}
+func (f *follower) poll(ctx context.Context, yield receiver) error {
+	began, sent := time.Now(), span{clamp(f.horizon), endOfTime}
 	if f.limits.seen.Load() {
 		sent.last = clamp(began.Add(lookBack)) // a later poll finds the receipts of a clock that is further ahead
 	}
+	stored := map[string]int64{}
+	incomplete := map[string]span{} // the times of the batches that may yet grow
 	query := fmt.Sprintf("%s %v | fields batch, rows, first, last", stream(kindReceipt), sent)
 	err := f.queryParts(ctx, sent, query, func(r *row) error {
-		current[r.Batch] = watchedBatch{span{r.First, r.Last}, r.Batch, r.Rows, f.batches[r.Batch].stored}
+		stored[r.Batch] = f.stored[r.Batch]
+		if stored[r.Batch] < r.Rows {
+			incomplete[r.Batch] = span{r.First, r.Last}
+		}
 		return nil
 	})
 	if err != nil {
 		return err
 	}
-	f.batches = current
-	open := slices.DeleteFunc(slices.Sorted(maps.Keys(current)), func(id string) bool { return current[id].stored >= current[id].size })
-	for ids := range slices.Chunk(open, maxBatchIDs) {
-		if err := f.readGrown(ctx, ids, yield); err != nil {
+	f.stored = stored
+	for ids := range slices.Chunk(slices.Sorted(maps.Keys(incomplete)), maxBatchIDs) {
+		var times span
+		for _, id := range ids {
+			times.cover(incomplete[id])
+		}
+		if err := f.readGrown(ctx, ids, times, yield); err != nil {
 			return err
 		}
 	}
@@ -116,37 +110,22 @@ func (f *follower) poll(ctx context.Context, yield func(*row, *trail.Event) erro
 	return nil
 }
 
-func (f *follower) readGrown(ctx context.Context, ids []string, yield func(*row, *trail.Event) error) error {
-	var times span
-	for _, id := range ids {
-		times.cover(f.batches[id].span)
-	}
+// readGrown yields the matching events of those batches that have grown. All their rows are within times.
+func (f *follower) readGrown(ctx context.Context, ids []string, times span, yield receiver) error {
+	sel := timesOf(f.filter)
 	if f.limits.seen.Load() { // one event with a wrong date must not make a batch take too many queries
-		wanted := f.kept(selectionOf(f.filter).timed)
-		times = span{max(times.first, wanted.first), min(times.last, wanted.last)}
-		if times.first > times.last {
-			return nil
-		}
+		times = times.within(f.kept(sel.timed))
 	}
-	stored, err := f.countStored(ctx, times, ids)
-	if err != nil {
-		return err
-	}
-	ids = slices.DeleteFunc(slices.Clone(ids), func(id string) bool { return stored[id] <= f.batches[id].stored })
-	if len(ids) == 0 {
+	if times.isEmpty() {
 		return nil
 	}
-	for _, id := range ids {
-		b := f.batches[id]
-		b.stored = stored[id]
-		f.batches[id] = b
-	}
-	sel, rows := selectionOf(f.filter), stream(kindEvent, kindUntimed)+" "+times.String()
-	sel.fresh, sel.timed = true, span{max(sel.timed.first, times.first), min(sel.timed.last, times.last)}
-	sel, err = f.complete(ctx, sel, f.filter, false)
-	if err != nil {
+	stored, err := f.countStored(ctx, times, ids)
+	grown := slices.DeleteFunc(ids, func(id string) bool { return stored[id] <= f.stored[id] })
+	if err != nil || len(grown) == 0 {
 		return err
 	}
-	sentBefore := fmt.Sprintf("%s sent:<%d key:in(%s %s | fields key) | fields key", rows, f.horizon.UnixMilli(), rows, inBatches(ids))
-	return f.read(ctx, sel.and(inBatches(ids)).and("!key:in("+sentBefore+")"), trail.Query{Filter: f.filter}, yield)
+	maps.Copy(f.stored, stored)
+	sel.fresh, sel.timed = true, sel.timed.within(times)
+	notSentBefore := fmt.Sprintf("!key:in(%s sent:<%d key:in(%[1]s %[3]s | fields key) | fields key)", eventsIn(times), f.horizon.UnixMilli(), inBatches(grown))
+	return f.search(ctx, sel.and(inBatches(grown)).and(notSentBefore), trail.Query{Filter: f.filter}, yield)
 }

@@ -35,8 +35,8 @@ const usual = `outcome:="success" !events:*`
 
 var (
 	// severalCalls is true of each row whose line may stand for different calls, which its fields cannot tell apart.
-	severalCalls = "events:* (base64:* or (" + mentions("others") + ") (" + mentions("toolName", "model", "policies") + "))"
-	isIncident   = anyOf([]string{"audit.gap", "audit.start"}, either("action"))
+	severalCalls = "events:* (" + mentions("others") + ") (" + mentions("toolName", "model", "policies") + ")"
+	isIncident   = `action:="audit.gap" or action:="audit.start"`
 )
 
 // groupingsFor returns what a result needs of w, which must be tight.
@@ -71,7 +71,7 @@ func byAction(w window) grouping {
 // byUnusual gives the bursts, and what [bySubject] and [byAddress] leave out.
 func byUnusual(w window) grouping {
 	return grouping{
-		where: "!(" + usual + ")", by: "outcome, events" + w.buckets(time.Minute),
+		where: not(usual), by: "outcome, events" + w.buckets(time.Minute),
 		listed: []string{"ip", "subjectId", "subjectLabel", "subjectType"}, mostListed: 100_000,
 		add: func(p *part, r *row, g summary.Group) error {
 			g.Time = w.timeOf(r)
@@ -130,9 +130,9 @@ var (
 		p.Add(summary.ByWorkspace, g)
 		return nil
 	}}
-	byToolName = grouping{where: "tool:* !(" + severalCalls + ")", by: "tool, events", add: addCall}
+	byToolName = grouping{where: "tool:* " + not(severalCalls), by: "tool, events", add: addCall}
 	byTool     = grouping{where: byToolName.where, by: "tool, outcome, events", listed: []string{"durationMs"}, add: addCall}
-	byPolicy   = grouping{where: "policies:* !(" + severalCalls + ")", by: "policies, blocked, events", add: addPolicies}
+	byPolicy   = grouping{where: "policies:* " + not(severalCalls), by: "policies, blocked, events", add: addPolicies}
 )
 
 func (r *row) subject() trail.Subject {

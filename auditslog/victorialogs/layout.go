@@ -59,6 +59,16 @@ func placeOf(origin, path string) string {
 	return letters(hex.EncodeToString(sum[:placeLength/2]))
 }
 
+// fingerprintOf returns what an event shares with its repeats, or nothing if it has no id.
+func fingerprintOf(r *logline.Record) string {
+	identity := r.Identity()
+	if identity == nil {
+		return ""
+	}
+	sum := sha256.Sum256(identity)
+	return letters(hex.EncodeToString(sum[:16]))
+}
+
 // cursorTime reads the time in a valid cursor: 0 for an event that has none.
 func cursorTime(c trail.Cursor) instant {
 	key, _ := cursor.Parse(string(c))
@@ -87,8 +97,7 @@ func appendField(b []byte, name, value string) []byte {
 func appendEvent(b []byte, key string, e *trail.Event) []byte {
 	b = append(append(appendName(b, "key"), key...), '"')
 	b = appendLine(b, e.Raw)
-	var r logline.Record
-	r.Parse(e.Raw)
+	r := recordOf(e)
 	call := r.Call(nil)
 	for _, f := range [...][2]string{
 		{"action", e.Action}, {"outcome", e.Outcome}, {"severity", e.Severity}, {"workspace", e.Workspace},
@@ -110,10 +119,7 @@ func appendEvent(b []byte, key string, e *trail.Event) []byte {
 		}
 		b = appendList(appendField(b, "targetType", string(r.TargetType())), "targetIds", ids)
 	}
-	if identity := r.Identity(); identity != nil {
-		sum := sha256.Sum256(identity)
-		b = appendField(b, "fingerprint", letters(hex.EncodeToString(sum[:16])))
-	}
+	b = appendField(b, "fingerprint", fingerprintOf(r))
 	if e.Count != 1 {
 		b = appendField(b, "events", strconv.FormatInt(e.Count, 10))
 	}

@@ -1,6 +1,7 @@
 package victorialogs
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -13,14 +14,14 @@ import (
 // So a network is asked for by a regular expression of every spelling of its addresses.
 
 func addressIn(ips []string, prefixes []netip.Prefix) string {
-	networks := pattern.NewNetworks(ips, prefixes)
-	switch {
-	case len(networks) > 0:
-		return or(anyOf(ips, either("ip")), matches("ip", networksExpression(networks)))
-	case len(ips) == 0 && len(prefixes) > 0: // none is valid
-		return "!key:*"
+	spelledAlike := equalsAny("ip", ips)
+	if networks := pattern.NewNetworks(ips, prefixes); len(networks) > 0 {
+		return or(spelledAlike, matches("ip", networksExpression(networks)))
 	}
-	return anyOf(ips, either("ip"))
+	if len(prefixes) > 0 { // none is valid, but the list is not empty
+		return cmp.Or(spelledAlike, not(everyRow))
+	}
+	return spelledAlike
 }
 
 // networksExpression matches what [exact] makes of the texts that the networks contain.

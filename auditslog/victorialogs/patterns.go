@@ -3,7 +3,6 @@ package victorialogs
 import (
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"auditslog.example/auditslog/internal/pattern"
@@ -18,20 +17,17 @@ const anyText = `(?:[^%|'A]|%..|A)*`
 func expression(g pattern.Glob) string {
 	parts := make([]string, len(g))
 	for i, part := range g {
-		parts[i] = regexp.QuoteMeta(string(appendEscaped(nil, string(part))))
+		parts[i] = regexp.QuoteMeta(escape(string(part)))
 	}
 	return "'?" + strings.Join(parts, anyText)
 }
-
-func matches(field, expression string) string { return field + ":~" + strconv.Quote(expression) }
 
 func fieldMatches(field string, g pattern.Glob) string {
 	return field + ":* " + matches(field, "^"+expression(g)+"$")
 }
 
 func subjectMatches(glob string) string {
-	fields := []string{"subjectId", "subjectLabel", "impersonatorId", "impersonatorLabel"}
-	return anyOf(fields, func(field string) string { return fieldMatches(field, pattern.ParseGlob(glob)) })
+	return anyOf(subjectFields, func(field string) string { return fieldMatches(field, pattern.ParseGlob(glob)) })
 }
 
 func targetMatches(glob string) string {

@@ -16,47 +16,65 @@ const maxPageBytes = 16 << 20
 // Search implements [trail.Source].
 func (c *Client) Search(ctx context.Context, q trail.Query) iter.Seq2[*trail.Event, error] {
 	return sequence(func(yield func(*trail.Event) error) error {
-		if _, err := trail.ParseCursor(string(q.After)); err != nil {
+		if err := c.check(ctx, q); err != nil {
 			return err
 		}
-		if err := c.checkLayout(ctx, selectionOf(q.Filter).after(q.After, q.Newest)); err != nil {
-			return err
-		}
-		sel, err := c.selectAll(ctx, q.Filter)
-		if err != nil {
-			return err
-		}
-		return c.read(ctx, sel, q, func(_ *row, e *trail.Event) error { return yield(e) })
+		return c.search(ctx, timesOf(q.Filter), q, func(_ *row, e *trail.Event) error { return yield(e) })
 	})
 }
 
-// A reader yields the events of one query.
-type reader struct {
-	*Client
-	selection selection
-	q         trail.Query // Offset and Limit count down
-	yield     func(*row, *trail.Event) error
+// A receiver takes an event and the row that it came in.
+type receiver func(*row, *trail.Event) error
+
+// search yields the events of s that q asks for.
+func (c *Client) search(ctx context.Context, s selection, q trail.Query, yield receiver) error {
+	s, err := c.narrow(ctx, s, q.Filter)
+	if err != nil {
+		return err
+	}
+	return c.read(ctx, s, q, yield)
 }
 
-// read yields the events of sel, which must all pass q's filter, as q asks for them.
-func (c *Client) read(ctx context.Context, sel selection, q trail.Query, yield func(*row, *trail.Event) error) error {
-	r, ahead := &reader{Client: c, q: q, yield: yield}, sel.after(q.After, q.Newest)
-	return c.eachWindow(ctx, ahead, int64(c.opts.WindowRows), q.Newest, func(w window) error {
-		r.selection = ahead
-		if !q.Copies {
-			repeats, err := c.countRepeats(ctx, sel, w) // an original may lie before the cursor
+// A reader yields the events of one query. The engine filters and sorts the rows, a page at a time. The reader
+// leaves out the rest: copies, events in doubt that do not match, and what comes before the cursor or the offset.
+type reader struct {
+	*Client
+	q         trail.Query // Offset and Limit count down
+	isExact   bool        // no row is in doubt
+	originals originals
+	yield     receiver
+}
+
+// read is [Client.search] for a selection that q's filter has narrowed already.
+func (c *Client) read(ctx context.Context, sel selection, q trail.Query, yield receiver) error {
+	r := &reader{Client: c, q: q, isExact: sel.doubt == "", yield: yield}
+	// It is much quicker if the engine passes over what comes before the cursor and the offset. For that it
+	// must know which events match, and which lines are repeats.
+	engineSkips := r.isExact && sel.fitsTwice()
+	ahead := sel.from(q.After, q.Newest)
+	if engineSkips && q.After != "" {
+		ahead = ahead.and(keysBeyond(letters(string(q.After)), q.Newest))
+	}
+	return c.eachWindow(ctx, ahead, q.Newest, func(w window) error {
+		rest := ahead
+		maySkipOriginals := engineSkips && (q.After != "" || r.q.Offset > 0)
+		if maySkipOriginals && !q.Copies {
+			repeats, err := c.countRepeats(ctx, sel, w)
 			if err != nil {
 				return err
 			}
 			if repeats > 0 {
-				r.selection = ahead.and(withoutRepeats(sel, w, q.Newest))
+				rest = rest.and(withoutRepeats(sel, w, q.Newest))
 			}
 		}
-		rest, passed, err := r.skip(ctx, w)
-		if err != nil || passed {
-			return err
+		if engineSkips && r.q.Offset > 0 {
+			last, err := r.skip(ctx, rest.in(w))
+			if err != nil || last == "" {
+				return err
+			}
+			rest = rest.and(keysBeyond(last, q.Newest))
 		}
-		return c.divide(ctx, rest, w, int64(c.pageRows), q.Newest, func(part window) error {
+		return c.divide(ctx, rest, w, c.pageRows, q.Newest, func(part window) error {
 			return r.readWindow(ctx, rest, part)
 		})
 	})
@@ -69,25 +87,20 @@ func (r *reader) sorted() string {
 	return " | sort by (key)"
 }
 
-// skip has the engine pass over what is left of the offset, and returns the rest unless that took all of w.
-func (r *reader) skip(ctx context.Context, w window) (rest selection, passed bool, err error) {
-	if r.q.Offset <= 0 {
-		return r.selection, false, nil
-	}
-	all, err := r.queryOne(ctx, r.selection.in(w)+" | stats count_uniq(key) rows")
-	if err != nil {
-		return rest, false, err
-	}
-	if all.Rows <= int64(r.q.Offset) {
+// skip has the engine pass over what is left of the offset among the rows of a query. It returns the last key
+// that it passed, or nothing if that took all the rows.
+func (r *reader) skip(ctx context.Context, query string) (lastKey string, err error) {
+	all, err := r.queryOne(ctx, query+" | stats count_uniq(key) rows")
+	if err != nil || all.Rows <= int64(r.q.Offset) {
 		r.q.Offset -= int(all.Rows)
-		return rest, true, nil
+		return "", err
 	}
-	last, err := r.queryOne(ctx, fmt.Sprintf("%s | uniq by (key)%s offset %d limit 1", r.selection.in(w), r.sorted(), r.q.Offset-1))
+	last, err := r.queryOne(ctx, fmt.Sprintf("%s | uniq by (key)%s offset %d limit 1", query, r.sorted(), r.q.Offset-1))
 	if err == nil && last.Key == "" {
 		err = fmt.Errorf("%s lost events while it was being read", r.Client)
 	}
 	r.q.Offset = 0
-	return r.selection.and(keysBeyond(last.Key, r.q.Newest)), false, err
+	return last.Key, err
 }
 
 func (r *reader) readWindow(ctx context.Context, sel selection, w window) error {
@@ -112,7 +125,7 @@ func (r *reader) readWindow(ctx context.Context, sel selection, w window) error 
 // a slow consumer does not run into the engine's time limit.
 func (r *reader) fetch(ctx context.Context, query string) (page []*row, more bool, err error) {
 	limit := r.pageRows + 1 // so that a full window takes one query
-	if r.q.Limit > 0 {
+	if yieldsEachRow := r.isExact && r.q.Offset <= 0; yieldsEachRow && r.q.Limit > 0 {
 		limit = min(limit, 2*min(r.q.Limit, limit)+16) // room for copies
 	}
 	rows, size, group := 0, 0, 0 // group is where the last key's rows begin
@@ -148,9 +161,20 @@ func (r *reader) pass(ctx context.Context, row *row) error {
 	if err != nil {
 		return err
 	}
-	// The engine has filtered already. This keeps a fault in it, or a forged field, from crossing tenants.
 	if !r.q.Match(e) {
-		return row.notShipped("has fields that disagree with its event")
+		if r.isExact {
+			// The engine has filtered already. This keeps a fault in it, or a forged field, from crossing tenants.
+			return row.notShipped("has fields that disagree with its event")
+		}
+		return nil
+	}
+	isRepeat := !r.q.Copies && r.originals.isRepeat(e) // first, since the original may lie before the cursor
+	if isRepeat || !r.isBeyondCursor(e) {
+		return nil
+	}
+	if r.q.Offset > 0 {
+		r.q.Offset--
+		return nil
 	}
 	if err := r.yield(row, e); err != nil {
 		return err
@@ -160,4 +184,11 @@ func (r *reader) pass(ctx context.Context, row *row) error {
 		return errStop
 	}
 	return ctx.Err()
+}
+
+func (r *reader) isBeyondCursor(e *trail.Event) bool {
+	if r.q.Newest && r.q.After != "" {
+		return e.Cursor < r.q.After
+	}
+	return e.Cursor > r.q.After
 }

@@ -1,10 +1,9 @@
 package victorialogs
 
 import (
+	"context"
 	"fmt"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	"auditslog.example/auditslog/trail"
@@ -20,6 +19,13 @@ var allTime, noTime = span{1, endOfTime}, span{1, 0}
 
 func (s span) String() string { return fmt.Sprintf("_time:[%v, %v]", s.first, s.last) }
 
+func (s span) isEmpty() bool { return s.first > s.last }
+
+// within returns the times that both spans have.
+func (s span) within(other span) span {
+	return span{max(s.first, other.first), min(s.last, other.last)}
+}
+
 // cover widens s, which may be zero, to hold other.
 func (s *span) cover(other span) {
 	if *s == (span{}) {
@@ -29,17 +35,34 @@ func (s *span) cover(other span) {
 }
 
 // A selection is a set of stored events.
+//
+// Usually its conditions say exactly which events a filter passes, and the engine does all the work. They
+// cannot when a part of the filter is too long for a query (see [selection.fit]), or needs fields that some
+// rows lack (see unindexed.go). Then the conditions pass too many rows, never too few, and doubt says which of
+// them may be wrong. A search reads all the rows and checks each event. A count leaves the rows that are not
+// in doubt to the engine, and reads and checks the others.
 type selection struct {
 	conditions string // in LogsQL, each after a space
-	timed      span   // empty if first is after last
-	untimed    bool   // events without a time belong
+	// doubt is a condition, or empty. It has the same answer for all copies of an event, or the event would
+	// be counted both by the engine and by reading.
+	doubt   string
+	timed   span // may be empty
+	untimed bool // events without a time belong
 	// fresh asks with the stream filter of [Client.countStored], and so finds all that it has found. The engine
 	// caches each filter's streams, and for a second another filter may not know of a new one.
 	fresh bool
 }
 
-// selectionOf gives the events that [trail.Filter.Match] passes, but for what [Client.complete] changes.
-func selectionOf(f trail.Filter) selection {
+const (
+	// maxConditions is the most bytes that a filter may take of a query. The engine's default -search.maxQueryLen
+	// is 16 KiB, which leaves 2 KiB for the streams, the times, the pipes and conditions of our own.
+	maxConditions = 14 << 10
+
+	everyRow = "key:*"
+)
+
+// timesOf selects all events within the times of f.
+func timesOf(f trail.Filter) selection {
 	s := selection{timed: allTime, untimed: f.Since.IsZero() && f.Until.IsZero()}
 	if !f.Since.IsZero() {
 		s.timed.first = clamp(f.Since)
@@ -47,20 +70,74 @@ func selectionOf(f trail.Filter) selection {
 	if !f.Until.IsZero() {
 		s.timed.last = clamp(f.Until) - 1
 	}
-	if f.Scope != "" {
-		s = s.and(equals("workspace", f.Scope) + " or " + equals("workspace", f.Scope+"/") + "*")
+	return s
+}
+
+// narrow returns the events of s that f passes. The times of s must be within those of f.
+func (c *Client) narrow(ctx context.Context, s selection, f trail.Filter) (selection, error) {
+	narrowed, err := c.withUnindexed(ctx, s, f)
+	if err != nil {
+		return s, err
 	}
-	return s.
-		and(anyOf(f.RequestIDs, either("requestId"))).
-		and(or(anyOf(f.Subjects, subjectIs), anyOf(f.SubjectPatterns, subjectMatches))).
-		and(addressIn(f.IPs, f.Networks)).
-		and(or(anyOf(f.Targets, targetIs), anyOf(f.TargetPatterns, targetMatches))).
-		and(anyOf(f.Workspaces, workspaceIs)).
-		and(anyOf(f.Outcomes, either("outcome"))).
-		and(anyOf(f.Severities, either("severity"))).
-		and(anyOf(f.Actions, actionIs)).
-		and(anyOf(f.Details, detailIs)).
-		and(anyOf(f.Text, hasText))
+	for i, filter := range slices.Concat(f.And, f.Not) {
+		inner := selection{timed: s.timed}
+		if times := timesOf(filter); !times.untimed {
+			inner = inner.and(equals("kind", kindEvent) + " " + times.timed.String())
+		}
+		if inner, err = c.narrow(ctx, inner, filter); err != nil {
+			return s, err
+		}
+		condition := inner.conditions
+		if isNot := i >= len(f.And); isNot {
+			condition = not(inner.certain().conditions)
+		}
+		narrowed = narrowed.doubting(inner.doubt).fit(condition)
+	}
+	return narrowed, nil
+}
+
+// withLists narrows s by all of f but its times, And and Not. The scope comes first, so that it has room.
+func (s selection) withLists(f trail.Filter) selection {
+	return s.fit(
+		inScope(f.Scope),
+		equalsAny("requestId", f.RequestIDs),
+		or(anyOf(f.Subjects, subjectIs), anyOf(f.SubjectPatterns, subjectMatches)),
+		addressIn(f.IPs, f.Networks),
+		or(anyOf(f.Targets, targetIs), anyOf(f.TargetPatterns, targetMatches)),
+		anyOf(f.Workspaces, workspaceIs),
+		equalsAny("outcome", f.Outcomes),
+		equalsAny("severity", f.Severities),
+		anyOf(f.Actions, actionIs),
+		anyOf(f.Details, detailIs),
+		anyOf(f.Text, hasText),
+	)
+}
+
+// fit adds each condition for which a query has room. If one is left out, every row is in doubt.
+func (s selection) fit(conditions ...string) selection {
+	for _, condition := range conditions {
+		if longer := s.and(condition); len(longer.conditions)+len(s.doubt) <= maxConditions {
+			s = longer
+		} else {
+			s.doubt = everyRow
+		}
+	}
+	return s
+}
+
+// doubting puts more rows in doubt. Call [selection.fit] next, which keeps the doubt within the room of a query too.
+func (s selection) doubting(rows string) selection {
+	s.doubt = or(s.doubt, rows)
+	return s
+}
+
+// certain returns the part of s that is not in doubt.
+func (s selection) certain() selection {
+	if s.doubt != "" {
+		s = s.and(not(s.doubt))
+		s.doubt = ""
+	}
+	return s
 }
 
 func clamp(t time.Time) instant {
@@ -80,115 +157,14 @@ func (s selection) and(condition string) selection {
 	return s
 }
 
-// after leaves out a valid cursor and what comes before it in the given direction.
-func (s selection) after(c trail.Cursor, newest bool) selection {
-	if c == "" {
-		return s
-	}
-	t, key := min(cursorTime(c), endOfTime), letters(string(c))
-	if newest {
+// from leaves out the times before a valid cursor's, in the given direction.
+func (s selection) from(c trail.Cursor, newest bool) selection {
+	switch t := min(cursorTime(c), endOfTime); {
+	case c == "":
+	case newest:
 		s.timed.last = min(s.timed.last, t)
-		return s.and(keysFrom("a", key))
+	default:
+		s.timed.first, s.untimed = max(s.timed.first, t), s.untimed && t == 0
 	}
-	s.timed.first, s.untimed = max(s.timed.first, t), s.untimed && t == 0
-	return s.and(keysFrom(key+"z", "z"))
-}
-
-// keysFrom includes low and not high.
-func keysFrom(low, high string) string { return fmt.Sprintf("key:string_range(%q, %q)", low, high) }
-
-// keysBeyond is the keys that follow one in the given direction.
-func keysBeyond(key string, newest bool) string {
-	if newest {
-		return keysFrom("a", key)
-	}
-	return keysFrom(key+"a", "z")
-}
-
-func stream(kinds ...string) string {
-	return fmt.Sprintf(`{auditslog=%q,kind=~%q}`, layout, strings.Join(kinds, "|"))
-}
-
-func anyOf[T any](values []T, condition func(T) string) string {
-	conditions := make([]string, len(values))
-	for i, v := range values {
-		conditions[i] = condition(v)
-	}
-	return strings.Join(conditions, " or ")
-}
-
-// or joins the conditions that are not empty.
-func or(conditions ...string) string {
-	return strings.Join(slices.DeleteFunc(conditions, func(c string) bool { return c == "" }), " or ")
-}
-
-func equals(field, value string) string { return field + ":=" + strconv.Quote(exact(value)) }
-
-func contains(field, escaped string) string {
-	if escaped == "" {
-		return field + ":*"
-	}
-	return field + ":*" + strconv.Quote(escaped) + "*"
-}
-
-func either(fields ...string) func(string) string {
-	return func(value string) string {
-		return anyOf(fields, func(field string) string { return equals(field, value) })
-	}
-}
-
-func subjectIs(name string) string {
-	if name == "" { // which every event without an impersonator would match
-		return either("subjectId", "subjectLabel")(name)
-	}
-	return either("subjectId", "subjectLabel", "impersonatorId", "impersonatorLabel")(name)
-}
-
-func targetIs(target string) string {
-	condition := equals("targetId", target) + " or " + lists("targetIds", exact(target))
-	if strings.Contains(target, ":") {
-		condition += " or " + equals("target", target)
-	}
-	// Any colon may be the one after the type.
-	for i, c := range target {
-		if c == ':' && i > 0 {
-			condition += " or " + equals("targetType", target[:i]) + " " + lists("targetIds", exact(target[i+1:]))
-		}
-	}
-	return condition
-}
-
-func detailIs(d trail.Detail) string {
-	return lists("details", pair(d.Key, d.Value)) + " or " + lists("otherDetails", pair(d.Key, d.Value))
-}
-
-func lists(field, item string) string { return contains(field, "|"+item+"|") }
-
-func workspaceIs(name string) string {
-	switch {
-	case name == "*":
-		return "workspace:*"
-	case strings.HasSuffix(name, "/*"):
-		return equals("workspace", strings.TrimSuffix(name, "*")) + "*"
-	}
-	return equals("workspace", name)
-}
-
-func hasText(text string) string {
-	if hasOneLowerCase(text) {
-		return contains("text", lowered(text))
-	}
-	return matches("text", anyCase(text))
-}
-
-func actionIs(pattern string) string {
-	parts := strings.Split(pattern, "*")
-	if len(parts) == 1 && hasOneLowerCase(pattern) {
-		name := "=" + lowered(pattern)
-		return fmt.Sprintf("actionKey:=%q or actionKey:=%q*", name, name+".")
-	}
-	for i, part := range parts {
-		parts[i] = anyCase(part)
-	}
-	return matches("actionKey", "^="+strings.Join(parts, ".*")+`(\..*)?$`)
+	return s
 }

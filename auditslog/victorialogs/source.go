@@ -17,9 +17,13 @@ func (e noEvents) Error() string {
 
 func (noEvents) Unwrap() error { return trail.ErrNoEvents }
 
-// checkLayout refuses a cluster with rows that this release would leave out of its answers. An engine that
-// limits a query's range is asked only about the times of s.
-func (c *Client) checkLayout(ctx context.Context, s selection) error {
+// check refuses a bad cursor, and a cluster with rows that this release would leave out of its answers. An
+// engine that limits a query's range is asked only about the times of q.
+func (c *Client) check(ctx context.Context, q trail.Query) error {
+	if _, err := trail.ParseCursor(string(q.After)); err != nil {
+		return err
+	}
+	s := timesOf(q.Filter).from(q.After, q.Newest)
 	times := s.timed
 	if s.untimed {
 		times = allTime
@@ -34,7 +38,7 @@ func (c *Client) checkLayout(ctx context.Context, s selection) error {
 	if c.opts.OnWarning == nil || c.limits.seen.Load() && times != allTime {
 		return nil
 	}
-	r, err = c.anyRow(ctx, times, stream(kindEvent, kindUntimed)+" | fields auditslog")
+	r, err = c.anyRow(ctx, times, eventStreams+" | fields auditslog")
 	if err == nil && r.Layout == "" {
 		c.opts.OnWarning(trail.Warning{Err: noEvents{c}})
 	}

@@ -46,17 +46,41 @@ func TestEveryoneAndEverythingIsFoundWhicheverReleaseShippedIt(t *testing.T) {
 				require.Equal(t, collect(t, files.Search(t.Context(), q)), collect(t, s.client.Search(t.Context(), q)), "%+v", q)
 			}
 			requireSame(t, f, files.Count, s.client.Count)
+			requireSame(t, trail.Filter{Not: []trail.Filter{f}}, files.Summary, s.client.Summary)
 			requireSame(t, f, files.Facets, s.client.Facets)
 			requireSame(t, f, files.Summary, s.client.Summary)
 		}
 	}
 }
 
-func TestTooManyUnindexedEventsAreAnErrorUntilShippedAgain(t *testing.T) {
-	s := newScene(t, strings.Repeat(`{"time":1766222400123,"audit":true,"action":"a.b","impersonator":{"id":"s"}}`+"\n", maxUnindexed+1))
+func TestAnyNumberOfUnindexedEventsIsFound(t *testing.T) {
+	impersonated := `{"time":1766222400123,"audit":true,"action":"a.b","subject":{"id":"u"},"impersonator":{"id":"s"}}` + "\n"
+	notUTF8 := strings.Replace(impersonated, "a.b", "\xff", 1)
+	s := newScene(t, strings.Repeat(impersonated, 150)+notUTF8+recent(3))
 	files, f := s.shipAsFirstRelease(), trail.Filter{Subjects: []string{"s"}}
-	_, err := s.client.Count(t.Context(), f)
-	require.ErrorContains(t, err, "upgrade ship")
-	s.ships(maxUnindexed + 1)
-	requireSame(t, f, files.Count, s.client.Count)
+	for _, again := range []bool{false, true} {
+		if again {
+			s.ships(154)
+		}
+		for _, f := range []trail.Filter{f, {Not: []trail.Filter{f}}, {Not: []trail.Filter{{Not: []trail.Filter{f}}}}} {
+			requireSame(t, f, files.Summary, s.client.Summary)
+			q := trail.Query{Filter: f, Offset: 2, Limit: 5}
+			require.Equal(t, collect(t, files.Search(t.Context(), q)), collect(t, s.client.Search(t.Context(), q)))
+		}
+	}
+}
+
+func TestOnlyLinesThatMayBeUnindexedAreReadToBeCounted(t *testing.T) {
+	s := newScene(t, strings.Join(calls(9), "")+`{"time":1766222400123,"audit":true,"action":"a.b","impersonator":{"id":"u-1"}}`+"\n")
+	files, queries := s.shipAsFirstRelease(), s.record()
+	requireSame(t, trail.Filter{Subjects: []string{"u-1"}}, files.Count, s.client.Count)
+	var read int64
+	for _, query := range queries() {
+		if filter, _, fetches := strings.Cut(query, " | sort by"); fetches {
+			r, err := s.client.queryOne(t.Context(), filter+" | stats count() rows")
+			require.NoError(t, err)
+			read += int64(r.Rows)
+		}
+	}
+	require.EqualValues(t, 1, read)
 }

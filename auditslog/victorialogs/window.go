@@ -34,9 +34,18 @@ func (s selection) in(w window) string {
 		kind = kindUntimed
 	}
 	if s.fresh {
-		return fmt.Sprintf("%s kind:=%s %v%s", stream(kindEvent, kindUntimed), kind, w.span, s.conditions)
+		return fmt.Sprintf("%s kind:=%s %v%s", eventStreams, kind, w.span, s.conditions)
 	}
 	return fmt.Sprintf("%s %v%s", stream(kind), w.span, s.conditions)
+}
+
+// during returns the part of s that is in w. For events without a time, that is all of them.
+func (s selection) during(w window) selection {
+	s.timed, s.untimed = w.span, w.untimed
+	if w.untimed {
+		s.timed = noTime
+	}
+	return s
 }
 
 // untimedSpan is when the events of s that have no time were shipped.
@@ -47,13 +56,13 @@ func (s selection) untimedSpan() span {
 	return allTime
 }
 
-// eachWindow visits the windows that hold s, in order. They have at most limit rows, if time can divide them.
-func (c *Client) eachWindow(ctx context.Context, s selection, limit int64, newest bool, visit func(window) error) error {
+// eachWindow visits the windows that hold s, in order. They have at most [Options.WindowRows] rows, if time can divide them.
+func (c *Client) eachWindow(ctx context.Context, s selection, newest bool, visit func(window) error) error {
 	var parts []window
 	if s.untimed {
 		parts = append(parts, window{span: s.untimedSpan(), untimed: true})
 	}
-	if s.timed.first <= s.timed.last {
+	if !s.timed.isEmpty() {
 		parts = append(parts, window{span: s.timed})
 	}
 	if newest {
@@ -68,7 +77,7 @@ func (c *Client) eachWindow(ctx context.Context, s selection, limit int64, newes
 			slices.Reverse(found)
 		}
 		for _, part := range found {
-			err := c.divide(ctx, s, part, limit, newest, visit)
+			err := c.divide(ctx, s, part, c.opts.WindowRows, newest, visit)
 			if w.untimed && errors.As(err, new(rangeError)) {
 				return fmt.Errorf("%w, and events without a time were shipped over a longer time than that: --since leaves them out", err)
 			}
@@ -97,8 +106,8 @@ func (c *Client) extents(ctx context.Context, s selection, w window) (found []wi
 }
 
 // divide is [Client.eachWindow] within one window.
-func (c *Client) divide(ctx context.Context, s selection, w window, limit int64, newest bool, visit func(window) error) error {
-	if w.rows <= limit || w.untimed || w.first == w.last {
+func (c *Client) divide(ctx context.Context, s selection, w window, limit int, newest bool, visit func(window) error) error {
+	if w.rows <= int64(limit) || w.untimed || w.first == w.last {
 		return visit(w)
 	}
 	buckets, err := c.slicesOf(ctx, s, w, "count() rows")
@@ -107,7 +116,7 @@ func (c *Client) divide(ctx context.Context, s selection, w window, limit int64,
 	}
 	var parts []window
 	for _, b := range buckets {
-		if last := len(parts) - 1; last >= 0 && parts[last].rows+b.rows <= limit {
+		if last := len(parts) - 1; last >= 0 && parts[last].rows+b.rows <= int64(limit) {
 			parts[last].last, parts[last].rows = b.last, parts[last].rows+b.rows
 		} else {
 			parts = append(parts, b.window)
