@@ -2,14 +2,13 @@ package victorialogs
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/rand"
-	"encoding/hex"
-	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/klauspost/compress/gzip"
@@ -26,27 +25,25 @@ type batch struct {
 	path       string // of the latest event's trail
 	place      string // for that path
 	times      span
-	len        int
+	events     int // less those that were abandoned
 	// The times of its rows and of its receipts, for [Client.queryParts].
 	moments, sendings []instant
 
 	// Until the first sending has been accepted:
-	rows []byte // each without its opening brace, before which a sending puts its own members
+	rows rowWriter
 	keys map[string]bool
 	// From then on:
-	packed    []byte // that sending's body
-	abandoned map[string]bool
+	packed    []byte          // that sending's body
+	abandoned map[string]bool // the keys of the events that the engine will not take
 }
 
 // newBatch begins a batch of the events of one host, which origin names.
 func newBatch(origin string) *batch {
-	var id [8]byte
-	rand.Read(id[:])
-	return &batch{id: letters(hex.EncodeToString(id[:])), origin: origin, keys: map[string]bool{}}
+	return &batch{id: letters(hash([]byte(rand.Text()), 8)), origin: origin, keys: map[string]bool{}, abandoned: map[string]bool{}}
 }
 
-// Add appends an event, with its cursor, from the trail at path. It must not be called after [Client.send].
-func (b *batch) Add(e *trail.Event, path string) {
+// add appends an event, with its cursor, from the trail at path. It must not be called after [Client.send].
+func (b *batch) add(e *trail.Event, path string) {
 	if path != b.path || b.place == "" {
 		b.path, b.place = path, placeOf(b.origin, path)
 	}
@@ -55,45 +52,35 @@ func (b *batch) Add(e *trail.Event, path string) {
 		return // a copy of a sealed file
 	}
 	b.keys[key] = true
-	b.len++
+	b.events++
 	kind, t := kindEvent, instant(e.Time.UnixNano())
 	if e.Time.IsZero() {
-		kind, t = kindUntimed, instant(time.Now().UnixNano())
+		kind, t = kindUntimed, clamp(time.Now())
 	}
-	b.times.cover(span{min(t, endOfTime), min(t, endOfTime)})
-	b.moments = append(b.moments, min(t, endOfTime))
-	b.rows = append(appendEvent(appendStream(b.rows, kind, b.origin, path, t), key, e), "}\n"...)
+	moment := min(t, endOfTime)
+	b.times.cover(span{moment, moment})
+	b.moments = append(b.moments, moment)
+	b.rows.begin(kind, b.origin, path, t)
+	b.rows.event(key, e)
+	b.rows.end()
 }
-
-// Len is the number of events, less those abandoned.
-func (b *batch) Len() int { return b.len }
-
-// Size is the bytes that the batch holds, which are compressed once it has been sent.
-func (b *batch) Size() int { return len(b.rows) + len(b.packed) }
-
-var compressors = sync.Pool{New: func() any {
-	w, _ := gzip.NewWriterLevel(nil, gzip.BestSpeed) // the level is valid
-	return w
-}}
 
 // pack returns the body of one sending: a receipt that describes the whole batch, and rows.
 func (b *batch) pack(rows []byte) []byte {
 	now := time.Now()
-	b.sendings = append(b.sendings, instant(now.UnixNano()))
+	b.sendings = append(b.sendings, clamp(now))
 	opening := fmt.Appendf(nil, `{"batch":%q,"sent":"%d",`, b.id, now.UnixMilli())
-	receipt := appendStream(nil, kindReceipt, b.origin, "", instant(now.UnixNano()))
-	receipt = fmt.Appendf(receipt, `,"rows":"%d","first":"%v","last":"%v","_msg":"auditslog ship sent a batch"}`+"\n", b.len, b.times.first, b.times.last)
+	var receipt rowWriter
+	receipt.begin(kindReceipt, b.origin, "", clamp(now))
+	fmt.Fprintf(&receipt, `,"rows":"%d","first":"%v","last":"%v","_msg":"auditslog ship sent a batch"`, b.events, b.times.first, b.times.last)
+	receipt.end()
 
 	var body bytes.Buffer
-	w := compressors.Get().(*gzip.Writer)
-	defer compressors.Put(w)
-	w.Reset(&body)
-	// Writes to a bytes.Buffer do not fail.
-	for _, part := range [][]byte{receipt, rows} {
-		for line := range bytes.Lines(part) {
-			_, _ = w.Write(opening)
-			_, _ = w.Write(line)
-		}
+	// The level is valid, and writes to a bytes.Buffer do not fail.
+	w, _ := gzip.NewWriterLevel(&body, gzip.BestSpeed)
+	for line := range bytes.Lines(append(receipt.Bytes(), rows...)) {
+		_, _ = w.Write(opening)
+		_, _ = w.Write(line)
 	}
 	_ = w.Close()
 	return bytes.Clone(body.Bytes())
@@ -101,82 +88,48 @@ func (b *batch) pack(rows []byte) []byte {
 
 // send hands b to the engine, and is called until it succeeds. That does not mean that any of b is stored.
 func (c *Client) send(ctx context.Context, b *batch) error {
-	body := b.pack(b.rows)
+	body := b.pack(b.rows.Bytes())
 	if err := c.insert(ctx, body); err != nil {
 		return err
 	}
-	b.packed, b.rows, b.keys = body, nil, nil
+	b.packed, b.rows, b.keys = body, rowWriter{}, nil
 	return nil
 }
 
-// stored returns how many of each batch's events the engine can find. It may have them only in memory.
-func (c *Client) stored(ctx context.Context, batches []*batch) ([]int, error) {
-	var counts []int
-	for some := range slices.Chunk(batches, maxBatchIDs) {
-		var times span
-		var ids []string
-		var moments []instant
-		for _, b := range some {
-			times.cover(b.times)
-			ids, moments = append(ids, b.id), append(moments, b.moments...)
-		}
-		stored, err := c.countStored(ctx, times, ids, moments...)
-		if err != nil {
-			return nil, err
-		}
-		for _, id := range ids {
-			counts = append(counts, int(stored[id]))
-		}
-	}
-	return counts, nil
-}
+func inBatches(ids ...string) string { return "(" + equalsAny("batch", ids) + ")" }
 
-func inBatches(ids []string) string {
-	return "(" + equalsAny("batch", ids) + ")"
-}
-
+// countStored returns how many events of each batch the engine can find. It may have them only in memory.
 func (c *Client) countStored(ctx context.Context, times span, ids []string, moments ...instant) (map[string]int64, error) {
 	stored := map[string]int64{}
-	query := fmt.Sprintf("%s %v %s | stats by (batch) count_uniq(key) rows", eventStreams, times, inBatches(ids))
+	query := eventsIn(times) + " " + inBatches(ids...) + " | stats by (batch) count_uniq(key) rows"
 	return stored, c.queryParts(ctx, times, query, func(r *row) error {
-		stored[r.Batch] += r.Rows
+		stored[r.text["batch"]] += r.Rows
 		return nil
 	}, moments...)
 }
 
-// A shortfall is what the engine lacks of a batch.
-type shortfall struct {
-	Missing []missingEvent
-	// Receipts is how many sendings of the batch have demonstrably reached the engine's storage.
-	Receipts int
+// countReceipts returns how many sendings of b have demonstrably reached the engine's storage.
+func (c *Client) countReceipts(ctx context.Context, b *batch) (receipts int64, err error) {
+	sent := span{slices.Min(b.sendings), slices.Max(b.sendings)}
+	query := fmt.Sprintf("%s %v %s | stats count_uniq(sent) rows", stream(kindReceipt), sent, inBatches(b.id))
+	err = c.queryParts(ctx, sent, query, func(r *row) error {
+		receipts += r.Rows
+		return nil
+	}, b.sendings...)
+	return receipts, err
 }
 
 // A missingEvent is an event that was sent and cannot be found.
 type missingEvent struct {
-	Time  time.Time
-	Trail string
-	Size  int // of its row
-
-	key string
-	row []byte
+	row
+	line []byte // the row as it was sent
 }
 
-// inspect finds out what is missing of a batch that has been sent.
-func (c *Client) inspect(ctx context.Context, b *batch) (*shortfall, error) {
-	// Receipts are counted first, so that the events which came with them have had as long to show.
-	s, sent := new(shortfall), span{slices.Min(b.sendings), slices.Max(b.sendings)}
-	query := fmt.Sprintf("%s %v %s | stats count_uniq(sent) rows", stream(kindReceipt), sent, inBatches([]string{b.id}))
-	err := c.queryParts(ctx, sent, query, func(r *row) error {
-		s.Receipts += int(r.Rows)
-		return nil
-	}, b.sendings...)
-	if err != nil {
-		return nil, err
-	}
-	stored := map[string]bool{}
-	query = fmt.Sprintf("%s %v %s | uniq by (key)", eventStreams, b.times, inBatches([]string{b.id}))
-	err = c.queryParts(ctx, b.times, query, func(r *row) error {
-		stored[r.Key] = true
+// findMissing returns the events that the engine lacks of a batch that has been sent.
+func (c *Client) findMissing(ctx context.Context, b *batch) (missing []missingEvent, err error) {
+	settled := maps.Clone(b.abandoned)
+	err = c.queryParts(ctx, b.times, eventsIn(b.times)+" "+inBatches(b.id)+" | uniq by (key)", func(r *row) error {
+		settled[r.text["key"]] = true
 		return nil
 	}, b.moments...)
 	if err != nil {
@@ -187,42 +140,24 @@ func (c *Client) inspect(ctx context.Context, b *batch) (*shortfall, error) {
 		return nil, err
 	}
 	body, err := io.ReadAll(unpacked)
-	if err != nil {
-		return nil, err
-	}
 	for line := range bytes.Lines(body) {
-		var sent struct {
-			Key, Trail string
-			Time       time.Time `json:"_time"`
-		}
-		if err := json.Unmarshal(line, &sent); err != nil {
-			return nil, err
-		}
-		if sent.Key != "" && !stored[sent.Key] && !b.abandoned[sent.Key] {
-			row := line[bytes.Index(line, []byte(`"auditslog":`)):]
-			s.Missing = append(s.Missing, missingEvent{sent.Time, fromExact(sent.Trail), len(line), sent.Key, row})
+		sent := missingEvent{line: line}
+		err = cmp.Or(err, sent.parse(line))
+		if key := sent.text["key"]; key != "" && !settled[key] { // the receipt has no key
+			missing = append(missing, sent)
 		}
 	}
-	return s, nil
+	return missing, err
 }
 
 // resend sends some of b's events again. The largest go last, because in skipping a line that is too long
 // the engine can drop the lines after it too.
 func (c *Client) resend(ctx context.Context, b *batch, events []missingEvent) error {
+	slices.SortStableFunc(events, func(a, b missingEvent) int { return len(a.line) - len(b.line) })
 	var rows []byte
-	for _, m := range slices.SortedStableFunc(slices.Values(events), func(a, b missingEvent) int { return a.Size - b.Size }) {
-		rows = append(rows, m.row...)
+	for _, m := range events {
+		afterOpening := bytes.Index(m.line, []byte(`"auditslog":`))
+		rows = append(rows, m.line[afterOpening:]...)
 	}
 	return c.insert(ctx, b.pack(rows))
-}
-
-// abandon stops counting events that the engine will not take.
-func (b *batch) abandon(events []missingEvent) {
-	if b.abandoned == nil {
-		b.abandoned = map[string]bool{}
-	}
-	for _, m := range events {
-		b.abandoned[m.key] = true
-	}
-	b.len -= len(events)
 }

@@ -35,39 +35,40 @@ type breakdown struct {
 
 // A column is where rows have one of the fields of [trail.CountBy].
 type column struct {
-	fields  []string
-	value   func(*row) string
-	prepare string // as in a [grouping]
-	except  string // as in a [breakdown]
+	fields  []string // the first that is not empty has the value
+	prepare string   // as in a [grouping]
+	except  string   // as in a [breakdown]
 }
 
 var columns = map[string]column{
-	"action":        plainColumn("action"),
-	"outcome":       plainColumn("outcome"),
-	"severity":      plainColumn("severity"),
-	"subject":       {fields: []string{"subjectId", "subjectLabel"}, value: func(r *row) string { return r.subject().Name() }},
-	"subject-label": plainColumn("subjectLabel"),
-	"subject-type":  plainColumn("subjectType"),
-	"workspace":     plainColumn("workspace"),
-	"request-id":    plainColumn("requestId"),
-	"ip":            plainColumn("ip"),
-	"impersonator": {
-		fields: []string{"impersonatorId", "impersonatorLabel"}, value: func(r *row) string { return r.impersonator().Name() },
-		except: mentions("impersonator"),
-	},
-	"target": {
-		fields: []string{"target", "targetId"}, except: mentions("ids", "others"),
-		value: func(r *row) string {
-			if r.TargetID == "" {
-				return ""
-			}
-			return cmp.Or(strings.TrimPrefix(fromExact(r.Target), ":"), fromExact(r.TargetID))
-		},
-	},
+	"action":        {fields: []string{"action"}},
+	"outcome":       {fields: []string{"outcome"}},
+	"severity":      {fields: []string{"severity"}},
+	"subject":       {fields: []string{"subjectId", "subjectLabel"}},
+	"subject-label": {fields: []string{"subjectLabel"}},
+	"subject-type":  {fields: []string{"subjectType"}},
+	"workspace":     {fields: []string{"workspace"}},
+	"request-id":    {fields: []string{"requestId"}},
+	"ip":            {fields: []string{"ip"}},
+	"impersonator":  {fields: []string{"impersonatorId", "impersonatorLabel"}, except: mentions("impersonator")},
+	"target":        {fields: []string{"target", "targetId"}, except: mentions("ids", "others")},
 }
 
-func plainColumn(field string) column {
-	return column{fields: []string{field}, value: func(r *row) string { return fromExact(*r.text(field)) }}
+func (col column) value(r *row) (value string) {
+	if col.fields[0] == "target" {
+		return targetName(r)
+	}
+	for _, field := range col.fields {
+		value = cmp.Or(value, r.value(field))
+	}
+	return value
+}
+
+func targetName(r *row) string {
+	if r.text["targetId"] == "" {
+		return ""
+	}
+	return cmp.Or(strings.TrimPrefix(r.value("target"), ":"), r.value("targetId"))
 }
 
 // detailColumn takes a detail's value from a row's list. It leaves out the rows that have several values, or may
@@ -77,7 +78,6 @@ func detailColumn(key string) column {
 	quoted := regexp.QuoteMeta(item)
 	return column{
 		fields: []string{"details"}, prepare: fmt.Sprintf(" | extract %q from details", item+"<details>|"),
-		value:  func(r *row) string { return fromExact(r.Details) },
 		except: or("!action:*", mentions("others"), contains("details", "|#"), matches("details", quoted+`[^|]*`+quoted)),
 	}
 }

@@ -51,7 +51,7 @@ func contains(field, escaped string) string {
 }
 
 // lists is true of a field that is a list with the item.
-func lists(field, item string) string { return contains(field, "|"+item+"|") }
+func lists(field, item string) string { return contains(field, list(item)) }
 
 func matches(field, expression string) string { return field + ":~" + strconv.Quote(expression) }
 

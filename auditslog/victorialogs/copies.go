@@ -103,7 +103,7 @@ func (c *Client) slicesWithCopies(ctx context.Context, s selection, w window) (f
 		}
 		for _, slice := range all {
 			if slice.rows > most {
-				within, err := c.slicesWithCopies(ctx, s, slice.window)
+				within, err := c.slicesWithCopies(ctx, s, slice)
 				if err != nil {
 					return nil, err
 				}

@@ -44,9 +44,9 @@ func (s *scene) files() *trail.Files {
 func (s *scene) sending(places ...int) []byte {
 	b, all := newBatch("web-1"), collect(s.t, s.files().Search(s.t.Context(), trail.Query{Copies: true}))
 	for _, i := range places {
-		b.Add(all[i], s.path)
+		b.add(all[i], s.path)
 	}
-	return b.pack(b.rows)
+	return b.pack(b.rows.Bytes())
 }
 
 func upTo(n int) (places []int) {

@@ -17,39 +17,35 @@ var plain = func() (t [utf8.RuneSelf]bool) {
 	return t
 }()
 
-// appendEscaped writes each byte outside the alphabet as % and two letters from A to P. Lower case has no
-// such capitals, so one [lowered] string is part of another only if the originals are.
-func appendEscaped(dst []byte, s string) []byte {
-	for i := 0; i < len(s); {
-		c, size := s[i], 1
-		if c >= utf8.RuneSelf {
-			_, size = utf8.DecodeRuneInString(s[i:])
+// escape writes each byte outside the alphabet as % and two letters from A to P. Lower case has no such
+// capitals, so one [lowered] string is part of another only if the originals are.
+func escape(s string) string {
+	var escaped []byte
+	done := 0 // how much of s is in escaped
+	for i, r := range s {
+		isStrayByte := r == utf8.RuneError && !strings.HasPrefix(s[i:], "\uFFFD")
+		if isStrayByte || r < utf8.RuneSelf && !plain[r] {
+			escaped = append(escaped, s[done:i]...)
+			escaped = append(escaped, '%', 'A'+s[i]>>4, 'A'+s[i]&0xf)
+			done = i + 1
 		}
-		switch {
-		case size > 1:
-			dst = append(dst, s[i:i+size]...)
-		case c < utf8.RuneSelf && plain[c]:
-			dst = append(dst, c)
-		default:
-			dst = append(dst, '%', 'A'+c>>4, 'A'+c&0xf)
-		}
-		i += size
 	}
-	return dst
+	if done == 0 {
+		return s
+	}
+	return string(append(escaped, s[done:]...))
 }
 
-// appendExact writes a value that is compared whole or by prefix. One that might pass for a number, an
-// address or a time gets a leading ', or the engine would take 1.0 and 1 for the same.
-func appendExact(dst []byte, s string) []byte {
+// exact escapes a value that is compared whole or by prefix. One that might pass for a number, an address or
+// a time gets a leading ', or the engine would take 1.0 and 1 for the same.
+func exact(s string) string {
 	if s != "" && strings.IndexByte("0123456789-.", s[0]) >= 0 {
-		dst = append(dst, '\'')
+		return "'" + escape(s)
 	}
-	return appendEscaped(dst, s)
+	return escape(s)
 }
 
-func exact(s string) string { return string(appendExact(nil, s)) }
-
-// fromExact undoes [appendExact].
+// fromExact undoes [exact].
 func fromExact(s string) string {
 	s = strings.TrimPrefix(s, "'")
 	if !strings.Contains(s, "%") {
@@ -67,20 +63,30 @@ func fromExact(s string) string {
 	return string(b)
 }
 
-func escape(s string) string { return string(appendEscaped(nil, s)) }
+// list is how several escaped items are stored in one field: with a bar before and after each.
+func list(items ...string) string {
+	if len(items) == 0 {
+		return ""
+	}
+	return "|" + strings.Join(items, "|") + "|"
+}
 
 // maxPair keeps a row within the engine's size limit when a long key is repeated for each of many values.
 const maxPair = 48
 
 // pair is how a detail is stored: key=value or, if that is long, its hash.
 func pair(key, value string) string {
-	var buf [128]byte
-	b := appendEscaped(append(appendEscaped(buf[:0], key), '='), value)
-	if len(b) <= maxPair {
-		return string(b)
+	stored := escape(key) + "=" + escape(value)
+	if len(stored) > maxPair {
+		return "#" + hash([]byte(stored), 16)
 	}
-	sum := sha256.Sum256(b)
-	return "#" + hex.EncodeToString(sum[:16])
+	return stored
+}
+
+// hash returns the first bytes of the SHA-256 of data, in hex.
+func hash(data []byte, size int) string {
+	sum := sha256.Sum256(data)
+	return hex.EncodeToString(sum[:size])
 }
 
 // letters spells hex digits as a to p. The engine sorts a run of digits by its value, and letters by byte.

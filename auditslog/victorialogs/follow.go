@@ -66,7 +66,7 @@ type follower struct {
 }
 
 func (f *follower) isNew(r *row) bool {
-	hash := maphash.String(f.seed, r.Key)
+	hash := maphash.String(f.seed, r.text["key"])
 	if _, seen := f.seen[hash]; seen {
 		return false
 	}
@@ -86,9 +86,9 @@ func (f *follower) poll(ctx context.Context, yield receiver) error {
 	incomplete := map[string]span{} // the times of the batches that may yet grow
 	query := fmt.Sprintf("%s %v | fields batch, rows, first, last", stream(kindReceipt), sent)
 	err := f.queryParts(ctx, sent, query, func(r *row) error {
-		stored[r.Batch] = f.stored[r.Batch]
-		if stored[r.Batch] < r.Rows {
-			incomplete[r.Batch] = span{r.First, r.Last}
+		stored[r.text["batch"]] = f.stored[r.text["batch"]]
+		if stored[r.text["batch"]] < r.Rows {
+			incomplete[r.text["batch"]] = span{r.First, r.Last}
 		}
 		return nil
 	})
@@ -126,6 +126,6 @@ func (f *follower) readGrown(ctx context.Context, ids []string, times span, yiel
 	}
 	maps.Copy(f.stored, stored)
 	sel.fresh, sel.timed = true, sel.timed.within(times)
-	notSentBefore := fmt.Sprintf("!key:in(%s sent:<%d key:in(%[1]s %[3]s | fields key) | fields key)", eventsIn(times), f.horizon.UnixMilli(), inBatches(grown))
-	return f.search(ctx, sel.and(inBatches(grown)).and(notSentBefore), trail.Query{Filter: f.filter}, yield)
+	notSentBefore := fmt.Sprintf("!key:in(%s sent:<%d key:in(%[1]s %[3]s | fields key) | fields key)", eventsIn(times), f.horizon.UnixMilli(), inBatches(grown...))
+	return f.search(ctx, sel.and(inBatches(grown...)).and(notSentBefore), trail.Query{Filter: f.filter}, yield)
 }

@@ -1,10 +1,9 @@
 package victorialogs
 
 import (
-	"crypto/sha256"
+	"bytes"
+	"cmp"
 	"encoding/base64"
-	"encoding/hex"
-	"errors"
 	"fmt"
 	"iter"
 	"slices"
@@ -55,8 +54,7 @@ func keyOf(e *trail.Event, place string) string {
 }
 
 func placeOf(origin, path string) string {
-	sum := sha256.Sum256([]byte(origin + "\x00" + path))
-	return letters(hex.EncodeToString(sum[:placeLength/2]))
+	return letters(hash([]byte(origin+"\x00"+path), placeLength/2))
 }
 
 // fingerprintOf returns what an event shares with its repeats, or nothing if it has no id.
@@ -65,8 +63,7 @@ func fingerprintOf(r *logline.Record) string {
 	if identity == nil {
 		return ""
 	}
-	sum := sha256.Sum256(identity)
-	return letters(hex.EncodeToString(sum[:16]))
+	return letters(hash(identity, 16))
 }
 
 // cursorTime reads the time in a valid cursor: 0 for an event that has none.
@@ -75,28 +72,35 @@ func cursorTime(c trail.Cursor) instant {
 	return instant(key.Time)
 }
 
-// appendStream writes the members that every row begins with.
-func appendStream(b []byte, kind, origin, path string, t instant) []byte {
-	b = append(append(append(b, `"auditslog":"`+layout+`","kind":"`...), kind...), `","_time":"`...)
-	b = append(t.time().AppendFormat(b, timeLayout), '"')
-	return appendField(appendField(b, "origin", origin), "trail", path)
+// A rowWriter writes rows in JSON. It leaves out the opening brace of each, because every sending of a row
+// puts that and its own fields first.
+type rowWriter struct{ bytes.Buffer }
+
+// begin writes the fields that every row has.
+func (w *rowWriter) begin(kind, origin, path string, t instant) {
+	w.WriteString(`"auditslog":"` + layout + `"`)
+	w.field("kind", kind)
+	w.field("_time", t.String())
+	w.field("origin", exact(origin))
+	w.field("trail", exact(path))
 }
 
-func appendName(b []byte, name string) []byte {
-	return append(append(append(b, `,"`...), name...), `":"`...)
-}
+func (w *rowWriter) end() { w.WriteString("}\n") }
 
-func appendField(b []byte, name, value string) []byte {
+// field writes a value that JSON can hold as it is, unless it is empty.
+func (w *rowWriter) field(name, value string) {
 	if value == "" {
-		return b
+		return
 	}
-	return append(appendExact(appendName(b, name), value), '"')
+	for _, part := range [...]string{`,"`, name, `":"`, value, `"`} {
+		w.WriteString(part)
+	}
 }
 
-// appendEvent writes the members that hold an event.
-func appendEvent(b []byte, key string, e *trail.Event) []byte {
-	b = append(append(appendName(b, "key"), key...), '"')
-	b = appendLine(b, e.Raw)
+// event writes the fields that hold an event.
+func (w *rowWriter) event(key string, e *trail.Event) {
+	w.field("key", key)
+	w.line(e.Raw)
 	r := recordOf(e)
 	call := r.Call(nil)
 	for _, f := range [...][2]string{
@@ -105,95 +109,89 @@ func appendEvent(b []byte, key string, e *trail.Event) []byte {
 		{"requestId", e.RequestID}, {"ip", e.IP}, {"targetId", e.Target.ID}, {"tool", string(call.Tool)},
 		{"impersonatorType", e.Impersonator.Type}, {"impersonatorId", e.Impersonator.ID}, {"impersonatorLabel", e.Impersonator.Label},
 	} {
-		b = appendField(b, f[0], f[1])
+		w.field(f[0], exact(f[1]))
 	}
 	if e.Action != "" {
-		b = append(append(append(appendName(b, "actionKey"), '='), lowered(e.Action)...), '"')
+		w.field("actionKey", "="+lowered(e.Action))
 	}
 	if e.Target.Type != "" {
-		b = appendField(b, "target", e.Target.Type+":"+e.Target.ID)
+		w.field("target", exact(e.Target.Type+":"+e.Target.ID))
 	}
-	if ids := r.TargetIDs(); len(ids) > 1 || len(ids) == 1 && ids[0] != e.Target.ID {
-		for i, id := range ids {
-			ids[i] = exact(id)
-		}
-		b = appendList(appendField(b, "targetType", string(r.TargetType())), "targetIds", ids)
+	ids := r.TargetIDs()
+	if hasFurtherTargets := len(ids) > 1 || len(ids) == 1 && ids[0] != e.Target.ID; hasFurtherTargets {
+		w.field("targetType", exact(string(r.TargetType())))
+		w.field("targetIds", exactList(ids))
 	}
-	b = appendField(b, "fingerprint", fingerprintOf(r))
+	w.field("fingerprint", fingerprintOf(r))
 	if e.Count != 1 {
-		b = appendField(b, "events", strconv.FormatInt(e.Count, 10))
+		w.field("events", exact(strconv.FormatInt(e.Count, 10)))
 	}
 	if len(call.Tool) > 0 && call.DurationMs >= 0 {
-		b = appendField(b, "durationMs", strconv.FormatFloat(call.DurationMs, 'g', -1, 64))
+		w.field("durationMs", exact(strconv.FormatFloat(call.DurationMs, 'g', -1, 64)))
 	}
-	policies := make([]string, len(call.Policies))
-	for i, p := range call.Policies {
-		policies[i] = exact(string(p))
-	}
-	b = appendList(b, "policies", policies)
+	w.field("policies", exactList(call.Policies))
 	if len(call.Policies) > 0 && call.Blocked {
-		b = appendField(b, "blocked", "true")
+		w.field("blocked", "true")
 	}
-
-	b = appendPairs(appendPairs(b, "details", r.EachOwnDetail), "otherDetails", r.EachOtherDetail)
-
-	b = append(appendName(b, "text"), '|')
+	w.field("details", pairList(r.EachOwnDetail))
+	w.field("otherDetails", pairList(r.EachOtherDetail))
+	// The longest list is written as it is made, which spares a copy of each value.
+	w.WriteString(`,"text":"|`)
 	for value := range e.Values() {
-		b = append(appendEscaped(b, strings.Map(lowerCase, value)), '|')
+		w.WriteString(lowered(value))
+		w.WriteByte('|')
 	}
-	return append(b, '"')
+	w.WriteByte('"')
 }
 
-func appendPairs(b []byte, name string, details iter.Seq2[[]byte, []byte]) []byte {
+func exactList[T string | []byte](values []T) string {
+	var items []string
+	for _, value := range values {
+		items = append(items, exact(string(value)))
+	}
+	return list(items...)
+}
+
+func pairList(details iter.Seq2[[]byte, []byte]) string {
 	pairs := make([]string, 0, 8)
 	for key, value := range details {
 		pairs = append(pairs, pair(string(key), string(value)))
 	}
 	slices.Sort(pairs)
-	return appendList(b, name, slices.Compact(pairs))
+	return list(slices.Compact(pairs)...)
 }
 
-// appendList writes escaped items with a bar before and after each.
-func appendList(b []byte, name string, items []string) []byte {
-	if len(items) == 0 {
-		return b
-	}
-	b = appendName(b, name)
-	for _, item := range items {
-		b = append(append(b, '|'), item...)
-	}
-	return append(b, `|"`...)
-}
-
-// appendLine keeps the original bytes, which a JSON string can hold only if they are UTF-8.
-func appendLine(b, line []byte) []byte {
+// line keeps the original bytes, which a JSON string can hold only if they are UTF-8.
+func (w *rowWriter) line(line []byte) {
 	if !utf8.Valid(line) {
-		b = append(b, `,"_msg":"an audit line that is not UTF-8"`...)
-		return append(base64.StdEncoding.AppendEncode(appendName(b, "base64"), line), '"')
+		w.field("_msg", "an audit line that is not UTF-8")
+		w.field("base64", base64.StdEncoding.EncodeToString(line))
+		return
 	}
-	b = appendName(b, "_msg")
+	quoted := make([]byte, 0, 1024)
 	for _, c := range line {
 		switch {
 		case c == '"' || c == '\\':
-			b = append(b, '\\', c)
+			quoted = append(quoted, '\\', c)
 		case c < ' ':
-			b = fmt.Appendf(b, `\u%04x`, c)
+			quoted = fmt.Appendf(quoted, `\u%04x`, c)
 		default:
-			b = append(b, c)
+			quoted = append(quoted, c)
 		}
 	}
-	return append(b, '"')
+	w.field("_msg", string(quoted))
 }
 
-// event reads back what [appendEvent] stored.
+// event reads back what [rowWriter.event] stored.
 func (r *row) event() (*trail.Event, error) {
-	line, err := []byte(r.Line), error(nil)
-	if r.Base64 != "" {
-		line, err = base64.StdEncoding.DecodeString(r.Base64)
+	line, err := []byte(r.text["_msg"]), error(nil)
+	if encoded := r.text["base64"]; encoded != "" {
+		line, err = base64.StdEncoding.DecodeString(encoded)
 	}
+	key := r.text["key"]
 	e, parseErr := trail.Parse(line)
-	at, cursorErr := trail.ParseCursor(digits(r.Key[:max(len(r.Key)-placeLength, 0)]))
-	if errors.Join(err, parseErr, cursorErr) != nil || at == "" {
+	at, cursorErr := trail.ParseCursor(digits(key[:max(len(key)-placeLength, 0)]))
+	if cmp.Or(err, parseErr, cursorErr) != nil || at == "" {
 		return nil, r.notShipped("holds no audit event")
 	}
 	e.Cursor = at
@@ -201,5 +199,5 @@ func (r *row) event() (*trail.Event, error) {
 }
 
 func (r *row) notShipped(fault string) error {
-	return fmt.Errorf("the cluster's row with the key %.100q %s, so it was changed or not written by ship", r.Key, fault)
+	return fmt.Errorf("the cluster's row with the key %.100q %s, so it was changed or not written by ship", r.text["key"], fault)
 }

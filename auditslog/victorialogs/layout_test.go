@@ -29,8 +29,8 @@ func TestLayout1IsWrittenAndRead(t *testing.T) {
 	events, rows := samples(t)
 	for i, e := range events {
 		b := newBatch("web-1")
-		b.Add(e, "/var/log/app/audit.log")
-		require.Equal(t, strings.TrimSpace(rows[i]), "{"+strings.TrimSpace(string(b.rows)))
+		b.add(e, "/var/log/app/audit.log")
+		require.Equal(t, strings.TrimSpace(rows[i]), "{"+strings.TrimSpace(string(b.rows.Bytes())))
 
 		var r row
 		require.NoError(t, r.parse([]byte(rows[i])))
@@ -45,10 +45,10 @@ func TestOnlyASealedEventIsTheSameFromAnotherPlace(t *testing.T) {
 	events, _ := samples(t)
 	for _, e := range events {
 		b := newBatch("web-1")
-		b.Add(e, "/a/audit.log")
-		b.Add(e, "/b/audit.log")
+		b.add(e, "/a/audit.log")
+		b.add(e, "/b/audit.log")
 		sealed := e.Field("seal") != nil
-		require.Equal(t, sealed, b.Len() == 1)
+		require.Equal(t, sealed, b.events == 1)
 		require.Equal(t, sealed, keyOf(e, placeOf("web-1", "/a")) == keyOf(e, placeOf("web-2", "/a")))
 	}
 }

@@ -138,7 +138,9 @@ func (s *shipper) run(ctx context.Context, batches <-chan *pendingBatch) error {
 		next, due := batches, (<-chan time.Time)(nil)
 		if len(s.pending) > 0 {
 			due = time.After(time.Until(s.nextCheck))
-			if s.held >= maxPendingBytes || anyRefused(s.pending) {
+			// The run will end at a refusal, so that work on later batches is of no use.
+			anyRefused := slices.ContainsFunc(s.pending, func(p *pendingBatch) bool { return p.refusal != nil })
+			if s.held >= maxPendingBytes || anyRefused {
 				next = nil
 			}
 		}
@@ -151,7 +153,7 @@ func (s *shipper) run(ctx context.Context, batches <-chan *pendingBatch) error {
 		case p, ok := <-next:
 			if !ok {
 				batches = nil
-				if s.OnSent != nil && slices.ContainsFunc(s.pending, func(p *pendingBatch) bool { return p.Len() > 0 }) {
+				if s.OnSent != nil && slices.ContainsFunc(s.pending, func(p *pendingBatch) bool { return p.events > 0 }) {
 					s.OnSent()
 				}
 			} else {
@@ -167,7 +169,7 @@ func (s *shipper) run(ctx context.Context, batches <-chan *pendingBatch) error {
 
 // send tries until the engine has accepted p.
 func (s *shipper) send(ctx context.Context, p *pendingBatch) error {
-	for failures := 0; p.Len() > 0; failures++ {
+	for failures := 0; p.events > 0; failures++ {
 		err := s.withTimeout(ctx, func(ctx context.Context) error { return s.to.send(ctx, p.batch) })
 		if err == nil {
 			if failures > 0 {

@@ -28,18 +28,13 @@ type pendingBatch struct {
 	found     time.Time // when all of it was first found; zero if it has been short since
 	confirmed bool
 
-	missing  int // at the last inspection
-	receipts int // that the engine had before the first sending of just those
+	missing  int   // at the last repair
+	receipts int64 // that the engine had before the first sending of just those
 	refusal  error
 }
 
 // weight allows for the position and the bookkeeping of a small batch.
-func (p *pendingBatch) weight() int { return p.Size() + 8*len(p.moments) + 4096 }
-
-// anyRefused reports whether the run will end at one of the batches, so that work on later ones is of no use.
-func anyRefused(batches []*pendingBatch) bool {
-	return slices.ContainsFunc(batches, func(p *pendingBatch) bool { return p.refusal != nil })
-}
+func (p *pendingBatch) weight() int { return len(p.packed) + 8*len(p.moments) + 4096 }
 
 // check asks the engine about the pending batches, and moves the position past those that are safe.
 func (s *shipper) check(ctx context.Context) error {
@@ -56,46 +51,62 @@ func (s *shipper) check(ctx context.Context) error {
 	return s.commit()
 }
 
+// ask looks for the batches that have not been found yet, or have had their time to settle, and repairs those
+// that have been short for too long.
 func (s *shipper) ask(ctx context.Context) error {
 	began := time.Now()
 	var due []*pendingBatch
-	var batches []*batch
 	for _, p := range s.pending {
 		if p.refusal != nil {
 			break
 		}
-		if p.Len() == 0 {
+		isSettling := !p.found.IsZero() && began.Sub(p.found) < s.Settle
+		if p.events == 0 {
 			p.confirmed = true
-		} else if !p.confirmed && (p.found.IsZero() || began.Sub(p.found) >= s.Settle) {
-			due, batches = append(due, p), append(batches, p.batch)
+		} else if !p.confirmed && !isSettling {
+			due = append(due, p)
 		}
 	}
-	var stored []int
-	err := s.withTimeout(ctx, func(ctx context.Context) (err error) {
-		stored, err = s.confirm.stored(ctx, batches)
-		return err
-	})
+	for some := range slices.Chunk(due, maxBatchIDs) {
+		if err := s.withTimeout(ctx, func(ctx context.Context) error { return s.lookFor(ctx, some) }); err != nil {
+			return err
+		}
+	}
+	if foundOldest := len(due) > 0 && due[0] == s.pending[0] && !due[0].found.IsZero(); foundOldest {
+		s.progressed()
+	}
+	for _, p := range due {
+		if isOverdue := p.found.IsZero() && began.Sub(p.sent) >= s.resendDelay(p); isOverdue {
+			err := s.withTimeout(ctx, func(ctx context.Context) error { return s.repair(ctx, p) })
+			if err != nil || p.refusal != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// lookFor notes which of the batches the engine has whole. One that is found a second time is confirmed.
+func (s *shipper) lookFor(ctx context.Context, batches []*pendingBatch) error {
+	var times span
+	var ids []string
+	var moments []instant
+	for _, p := range batches {
+		times.cover(p.times)
+		ids, moments = append(ids, p.id), append(moments, p.moments...)
+	}
+	stored, err := s.confirm.countStored(ctx, times, ids, moments...)
 	if err != nil {
 		return err
 	}
-	for i, p := range due {
+	for _, p := range batches {
 		switch {
-		case stored[i] < p.Len():
+		case stored[p.id] < int64(p.events):
 			p.found = time.Time{}
 		case p.found.IsZero():
 			p.found, p.confirmed = time.Now(), s.Settle == 0
 		default:
 			p.confirmed = true
-		}
-	}
-	if len(due) > 0 && due[0] == s.pending[0] && !due[0].found.IsZero() {
-		s.progressed()
-	}
-	for _, p := range due {
-		if p.found.IsZero() && began.Sub(p.sent) >= s.resendDelay(p) && !anyRefused(s.pending[:slices.Index(s.pending, p)]) {
-			if err := s.withTimeout(ctx, func(ctx context.Context) error { return s.repair(ctx, p) }); err != nil {
-				return err
-			}
 		}
 	}
 	return nil
@@ -108,26 +119,31 @@ func (s *shipper) resendDelay(p *pendingBatch) time.Duration {
 
 // repair sends again what is missing of p, unless the engine has shown that it will not take it.
 func (s *shipper) repair(ctx context.Context, p *pendingBatch) error {
-	short, err := s.confirm.inspect(ctx, p.batch)
-	if err != nil || len(short.Missing) == 0 {
+	// Receipts are counted first, so that the events which came with them have had as long to show.
+	receipts, err := s.confirm.countReceipts(ctx, p.batch)
+	if err != nil {
 		return err
 	}
-	if len(short.Missing) != p.missing {
-		p.missing, p.receipts = len(short.Missing), max(short.Receipts-1, 0)
+	missing, err := s.confirm.findMissing(ctx, p.batch)
+	if err != nil || len(missing) == 0 {
+		return err
 	}
-	refused := slices.DeleteFunc(slices.Clone(short.Missing), func(m missingEvent) bool { return refusalCause(m) == "" })
-	if len(refused) > 0 && short.Receipts-p.receipts >= refusals {
+	if len(missing) != p.missing {
+		p.missing, p.receipts = len(missing), max(receipts-1, 0)
+	}
+	refused := slices.DeleteFunc(slices.Clone(missing), func(m missingEvent) bool { return refusalCause(m) == "" })
+	if len(refused) > 0 && receipts-p.receipts >= refusals {
 		s.refuse(p, refused)
 		return nil
 	}
-	lost := fmt.Errorf("%s accepted %s that %s cannot find", s.to, events(len(short.Missing)), s.confirm)
-	if s.to == s.confirm {
-		lost = fmt.Errorf("%s accepted %s that it cannot find", s.to, events(len(short.Missing)))
+	finder := "it"
+	if s.confirm != s.to {
+		finder = s.confirm.String()
 	}
-	if err := s.retrying(lost); err != nil {
+	if err := s.retrying(fmt.Errorf("%s accepted %s that %s cannot find", s.to, events(len(missing)), finder)); err != nil {
 		return err
 	}
-	if err := s.to.resend(ctx, p.batch, short.Missing); err != nil {
+	if err := s.to.resend(ctx, p.batch, missing); err != nil {
 		return err
 	}
 	p.sent = time.Now()
@@ -138,17 +154,18 @@ func (s *shipper) repair(ctx context.Context, p *pendingBatch) error {
 // refusalCause says which of the engine's limits could keep an event out. One that is small and recent can only have
 // been lost, however often, and is never given up.
 func refusalCause(m missingEvent) string {
-	tooLarge := fmt.Sprintf("its row of %d bytes may be over the engine's -insert.maxLineSizeBytes", m.Size)
-	switch age := time.Since(m.Time); {
-	case m.Size > 2<<20:
-		return fmt.Sprintf("its row of %d bytes is over the 2 MB that the engine takes, whatever its -insert.maxLineSizeBytes", m.Size)
-	case m.Size > 256<<10: // the engine's default
+	size := len(m.line)
+	tooLarge := fmt.Sprintf("its row of %d bytes may be over the engine's -insert.maxLineSizeBytes", size)
+	switch age := time.Since(m.Time.time()); {
+	case size > 2<<20:
+		return fmt.Sprintf("its row of %d bytes is over the 2 MB that the engine takes, whatever its -insert.maxLineSizeBytes", size)
+	case size > 256<<10: // the engine's default
 		return tooLarge
 	case age > time.Hour:
 		return "it may be older than the engine's -retentionPeriod or -maxBackfillAge"
 	case age < -time.Hour:
 		return "it may be further ahead than the engine's -futureRetention"
-	case m.Size > 16<<10:
+	case size > 16<<10:
 		return tooLarge
 	}
 	return ""
@@ -157,13 +174,16 @@ func refusalCause(m missingEvent) string {
 func (s *shipper) refuse(p *pendingBatch, refused []missingEvent) {
 	first := refused[0]
 	message := fmt.Sprintf("%s discards %s. The first is of %s in %s: %s",
-		s.to, events(len(refused)), first.Time.Format(time.RFC3339Nano), first.Trail, refusalCause(first))
+		s.to, events(len(refused)), first.Time.time().Format(time.RFC3339Nano), first.value("trail"), refusalCause(first))
 	if !s.SkipRefused {
 		p.refusal = fmt.Errorf("%s.\nRaise that limit, or leave such events out of the cluster with --skip-refused", message)
 		return
 	}
 	s.warnf("%s; skipped", message)
-	p.abandon(refused)
+	for _, m := range refused {
+		p.abandoned[m.text["key"]] = true
+	}
+	p.events -= len(refused)
 	s.result.Refused += len(refused)
 	s.progressed()
 }
@@ -179,7 +199,7 @@ func (s *shipper) commit() error {
 			return err
 		}
 		for _, p := range s.pending[:n] {
-			s.result.Shipped += p.Len()
+			s.result.Shipped += p.events
 			s.held -= p.weight()
 		}
 		s.pending = slices.Delete(s.pending, 0, n)

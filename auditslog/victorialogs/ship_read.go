@@ -121,7 +121,7 @@ func (b *batcher) add(line *trail.Line) (full bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if e := line.Event(); e != nil {
-		b.batch.Add(e, line.Trail)
+		b.batch.add(e, line.Trail)
 	}
 	b.position.Advance(line)
 	if len(b.files) == 0 || b.files[len(b.files)-1] != line.File {
@@ -130,7 +130,7 @@ func (b *batcher) add(line *trail.Line) (full bool) {
 			b.trails = append(b.trails, line.Trail)
 		}
 	}
-	return b.batch.Size() >= batchBytes
+	return b.batch.rows.Len() >= batchBytes
 }
 
 func (b *batcher) flush(ctx context.Context) {

@@ -28,19 +28,17 @@ func (c *Client) check(ctx context.Context, q trail.Query) error {
 	if s.untimed {
 		times = allTime
 	}
-	r, err := c.anyRow(ctx, times, fmt.Sprintf(`{auditslog!="",auditslog!=%q} | fields auditslog`, layout))
-	if err != nil {
+	other, err := c.anyValue(ctx, times, `{auditslog!="",auditslog!="`+layout+`"}`, "auditslog")
+	if other != "" {
+		return fmt.Errorf("%s holds events in layout %.20q, which needs a later release of auditslog", c, other)
+	}
+	seesOnlySomeTimes := c.limits.seen.Load() && times != allTime
+	if err != nil || c.opts.OnWarning == nil || seesOnlySomeTimes {
 		return err
 	}
-	if r.Layout != "" {
-		return fmt.Errorf("%s holds events in layout %.20q, which needs a later release of auditslog", c, r.Layout)
-	}
-	if c.opts.OnWarning == nil || c.limits.seen.Load() && times != allTime {
-		return nil
-	}
-	r, err = c.anyRow(ctx, times, eventStreams+" | fields auditslog")
-	if err == nil && r.Layout == "" {
-		c.opts.OnWarning(trail.Warning{Err: noEvents{c}})
+	ours, err := c.anyValue(ctx, times, eventStreams, "auditslog")
+	if err == nil && ours == "" {
+		c.warn(trail.Warning{Err: noEvents{c}})
 	}
 	return err
 }

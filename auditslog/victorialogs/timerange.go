@@ -118,15 +118,14 @@ func (c *Client) kept(times span) span {
 func (s span) hasNoStart() bool { return s.first <= allTime.first }
 func (s span) hasNoEnd() bool   { return s.last >= endOfTime-1 }
 
-// anyRow returns a row that a query within times finds, or an empty one.
-func (c *Client) anyRow(ctx context.Context, times span, query string) (*row, error) {
-	found := new(row)
-	err := c.queryParts(ctx, times, query+" | limit 1", func(r *row) error {
-		found = r
+// anyValue returns a field of any one row that a filter passes within times, or nothing if there is no such row.
+func (c *Client) anyValue(ctx context.Context, times span, filter, field string) (value string, err error) {
+	err = c.queryParts(ctx, times, filter+" | fields "+field+" | limit 1", func(r *row) error {
+		value = r.text[field]
 		return errStop
 	})
 	if errors.Is(err, errStop) {
-		err = nil
+		return value, nil
 	}
-	return found, err
+	return "", err
 }

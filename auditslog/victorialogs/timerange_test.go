@@ -81,8 +81,11 @@ func TestWhatCannotBeAskedInPartsIsAnError(t *testing.T) {
 	require.NoError(t, err)
 	require.EqualValues(t, 1, totals.Lines, "the copy of an event without a time counts once")
 
-	earlier := appendStream(nil, kindUntimed, "web-1", s.path, clamp(time.Now().Add(-2*time.Hour)))
-	require.NoError(t, s.client.insert(t.Context(), newBatch("web-1").pack(append(earlier, `,"key":"a"}`+"\n"...))))
+	var earlier rowWriter
+	earlier.begin(kindUntimed, "web-1", s.path, clamp(time.Now().Add(-2*time.Hour)))
+	earlier.field("key", "a")
+	earlier.end()
+	require.NoError(t, s.client.insert(t.Context(), newBatch("web-1").pack(earlier.Bytes())))
 	_, err = s.client.Count(t.Context(), trail.Filter{})
 	require.ErrorContains(t, err, "events without a time")
 }

@@ -32,8 +32,8 @@ func (c *Client) withUnindexed(ctx context.Context, s selection, f trail.Filter)
 	}
 	mayPass := s.withValuesAnywhere(f).and(mentions(members...))
 	missed := mayPass.and(not(hasLaterFields)).fit(not(indexed.conditions))
-	first, err := c.anyRow(ctx, s.timed, eventsIn(s.timed)+missed.conditions+" | fields key")
-	if err != nil || first.Key == "" {
+	key, err := c.anyValue(ctx, s.timed, eventsIn(s.timed)+missed.conditions, "key")
+	if err != nil || key == "" {
 		return indexed, err
 	}
 	either := or(cmp.Or(indexed.conditions, everyRow), mayPass.conditions)

@@ -20,9 +20,9 @@ func (s *scene) shipAsFirstRelease() *trail.Files {
 	s.Origin = "web-1"
 	b := newBatch(s.Origin)
 	for _, e := range collect(s.t, files.Search(s.t.Context(), trail.Query{})) {
-		b.Add(e, s.path)
+		b.add(e, s.path)
 	}
-	require.NoError(s.t, s.client.insert(s.t.Context(), b.pack(laterFields.ReplaceAll(b.rows, nil))))
+	require.NoError(s.t, s.client.insert(s.t.Context(), b.pack(laterFields.ReplaceAll(b.rows.Bytes(), nil))))
 	return files
 }
 

@@ -15,9 +15,10 @@ import (
 // A window is a part of a selection.
 type window struct {
 	span
-	untimed bool
-	rows    int64 // copies included
-	tight   bool  // it begins and ends with a row
+	untimed  bool
+	rows     int64 // copies included
+	distinct int64 // only from [Client.slicesOf]
+	tight    bool  // it begins and ends with a row
 }
 
 const extent = "count() rows, min(_time) first, max(_time) last"
@@ -119,7 +120,7 @@ func (c *Client) divide(ctx context.Context, s selection, w window, limit int, n
 		if last := len(parts) - 1; last >= 0 && parts[last].rows+b.rows <= int64(limit) {
 			parts[last].last, parts[last].rows = b.last, parts[last].rows+b.rows
 		} else {
-			parts = append(parts, b.window)
+			parts = append(parts, b)
 		}
 	}
 	if newest {
@@ -133,15 +134,9 @@ func (c *Client) divide(ctx context.Context, s selection, w window, limit int, n
 	return nil
 }
 
-// A slice is a short part of a window.
-type slice struct {
-	window
-	distinct int64
-}
-
 // slicesOf cuts w into at most 257 slices of one width, and returns those with rows of s, earliest first.
 // The stats must give rows, and may give uniqs.
-func (c *Client) slicesOf(ctx context.Context, s selection, w window, stats string) (found []slice, err error) {
+func (c *Client) slicesOf(ctx context.Context, s selection, w window, stats string) (found []window, err error) {
 	// The engine reads the width as a float, which holds a power of two exactly. It is slow to find each
 	// group's first and last time, so the width gives those.
 	width := instant(1) << bits.Len64(uint64(w.last-w.first)/256)
@@ -150,10 +145,10 @@ func (c *Client) slicesOf(ctx context.Context, s selection, w window, stats stri
 			return fmt.Errorf("%s did not divide a range of time as VictoriaLogs does", c)
 		}
 		times := span{max(r.Time, w.first), r.Time + min(width-1, w.last-r.Time)}
-		found = append(found, slice{window{span: times, rows: r.Rows}, r.Distinct})
+		found = append(found, window{span: times, rows: r.Rows, distinct: r.Distinct})
 		return nil
 	})
-	slices.SortFunc(found, func(a, b slice) int { return cmp.Compare(a.first, b.first) })
+	slices.SortFunc(found, func(a, b window) int { return cmp.Compare(a.first, b.first) })
 	return found, err
 }
 
