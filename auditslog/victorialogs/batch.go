@@ -103,7 +103,7 @@ func (c *Client) countStored(ctx context.Context, times span, ids []string, mome
 	stored := map[string]int64{}
 	query := eventsIn(times) + " " + inBatches(ids...) + " | stats by (batch) count_uniq(key) rows"
 	return stored, c.queryParts(ctx, times, query, func(r *row) error {
-		stored[r.text["batch"]] += r.Rows
+		stored[r.Batch] += r.Rows
 		return nil
 	}, moments...)
 }
@@ -129,7 +129,7 @@ type missingEvent struct {
 func (c *Client) findMissing(ctx context.Context, b *batch) (missing []missingEvent, err error) {
 	settled := maps.Clone(b.abandoned)
 	err = c.queryParts(ctx, b.times, eventsIn(b.times)+" "+inBatches(b.id)+" | uniq by (key)", func(r *row) error {
-		settled[r.text["key"]] = true
+		settled[r.Key] = true
 		return nil
 	}, b.moments...)
 	if err != nil {
@@ -143,7 +143,7 @@ func (c *Client) findMissing(ctx context.Context, b *batch) (missing []missingEv
 	for line := range bytes.Lines(body) {
 		sent := missingEvent{line: line}
 		err = cmp.Or(err, sent.parse(line))
-		if key := sent.text["key"]; key != "" && !settled[key] { // the receipt has no key
+		if sent.Key != "" && !settled[sent.Key] { // the receipt has no key
 			missing = append(missing, sent)
 		}
 	}

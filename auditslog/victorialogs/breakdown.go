@@ -59,16 +59,16 @@ func (col column) value(r *row) (value string) {
 		return targetName(r)
 	}
 	for _, field := range col.fields {
-		value = cmp.Or(value, r.value(field))
+		value = cmp.Or(value, fromExact(*r.text(field)))
 	}
 	return value
 }
 
 func targetName(r *row) string {
-	if r.text["targetId"] == "" {
+	if r.TargetID == "" {
 		return ""
 	}
-	return cmp.Or(strings.TrimPrefix(r.value("target"), ":"), r.value("targetId"))
+	return cmp.Or(strings.TrimPrefix(fromExact(r.Target), ":"), fromExact(r.TargetID))
 }
 
 // detailColumn takes a detail's value from a row's list. It leaves out the rows that have several values, or may

@@ -71,7 +71,7 @@ func TestRequestsCarryTheLatestCredentialsAndTheTenant(t *testing.T) {
 		writeFile(t, file, given)
 		r, err := c.queryOne(t.Context(), "*")
 		require.NoError(t, err)
-		require.Equal(t, want+" 12:0 false", r.text["key"])
+		require.Equal(t, want+" 12:0 false", r.Key)
 	}
 	writeFile(t, file, "hunter2\nmore")
 	_, err := c.queryOne(t.Context(), "*")

@@ -66,7 +66,7 @@ type follower struct {
 }
 
 func (f *follower) isNew(r *row) bool {
-	hash := maphash.String(f.seed, r.text["key"])
+	hash := maphash.String(f.seed, r.Key)
 	if _, seen := f.seen[hash]; seen {
 		return false
 	}
@@ -86,9 +86,9 @@ func (f *follower) poll(ctx context.Context, yield receiver) error {
 	incomplete := map[string]span{} // the times of the batches that may yet grow
 	query := fmt.Sprintf("%s %v | fields batch, rows, first, last", stream(kindReceipt), sent)
 	err := f.queryParts(ctx, sent, query, func(r *row) error {
-		stored[r.text["batch"]] = f.stored[r.text["batch"]]
-		if stored[r.text["batch"]] < r.Rows {
-			incomplete[r.text["batch"]] = span{r.First, r.Last}
+		stored[r.Batch] = f.stored[r.Batch]
+		if stored[r.Batch] < r.Rows {
+			incomplete[r.Batch] = span{r.First, r.Last}
 		}
 		return nil
 	})

@@ -58,7 +58,7 @@ func byAction(w window) grouping {
 	var t summary.Tally
 	t.Add(summary.ByAction, summary.Group{Time: w.first.time(), Last: w.last.time(), Events: 1})
 	return grouping{by: "action, outcome, severity, events" + w.buckets(min(t.Width(), day)), add: func(p *part, r *row, g summary.Group) error {
-		g.Name, g.Severity = r.value("action"), r.value("severity")
+		g.Name, g.Severity = fromExact(r.Action), fromExact(r.Severity)
 		if !w.untimed {
 			g.Time, g.Last = w.first.time(), w.last.time()
 		}
@@ -76,8 +76,8 @@ func byUnusual(w window) grouping {
 		listed: []string{"ip", "subjectId", "subjectLabel", "subjectType"}, mostListed: 100_000,
 		add: func(p *part, r *row, g summary.Group) error {
 			g.Time = w.timeOf(r)
-			subject, address := describe(g, r, "subject"), g
-			address.Name = r.value("ip")
+			subject, address := r.withSubject(g), g
+			address.Name = fromExact(r.IP)
 			p.Add(summary.BySubject, subject)
 			p.Add(summary.ByAddress, address)
 			if g.Outcome == logline.Failure || g.Outcome == logline.Denied {
@@ -107,7 +107,7 @@ func (w window) timeOf(r *row) time.Time {
 
 var (
 	byAddress = grouping{where: "ip:* " + usual, by: "ip", add: func(p *part, r *row, g summary.Group) error {
-		g.Name, g.Outcome = r.value("ip"), logline.Success
+		g.Name, g.Outcome = fromExact(r.IP), logline.Success
 		p.Add(summary.ByAddress, g)
 		return nil
 	}}
@@ -115,19 +115,21 @@ var (
 		where: "(subjectId:* or subjectLabel:*) " + usual, by: "subjectId, subjectLabel, subjectType",
 		add: func(p *part, r *row, g summary.Group) error {
 			g.Outcome = logline.Success
-			p.Add(summary.BySubject, describe(g, r, "subject"))
+			p.Add(summary.BySubject, r.withSubject(g))
 			return nil
 		},
 	}
 	byImpersonator = grouping{
 		where: "impersonatorId:* or impersonatorLabel:*", by: "impersonatorId, impersonatorLabel, impersonatorType, outcome, events",
 		add: func(p *part, r *row, g summary.Group) error {
-			p.Add(summary.ByImpersonator, describe(g, r, "impersonator"))
+			g.Type, g.Label = fromExact(r.ImpersonatorType), fromExact(r.ImpersonatorLabel)
+			g.Name = cmp.Or(fromExact(r.ImpersonatorID), g.Label)
+			p.Add(summary.ByImpersonator, g)
 			return nil
 		},
 	}
 	byWorkspace = grouping{where: "workspace:*", by: "workspace, events", add: func(p *part, r *row, g summary.Group) error {
-		g.Name = r.value("workspace")
+		g.Name = fromExact(r.Workspace)
 		p.Add(summary.ByWorkspace, g)
 		return nil
 	}}
@@ -136,17 +138,16 @@ var (
 	byPolicy   = grouping{where: "policies:* " + not(severalCalls), by: "policies, blocked, events", add: addPolicies}
 )
 
-// describe names g after the "subject" or the "impersonator" of r.
-func describe(g summary.Group, r *row, who string) summary.Group {
-	g.Type, g.Label = r.value(who+"Type"), r.value(who+"Label")
-	g.Name = cmp.Or(r.value(who+"Id"), g.Label)
+func (r *row) withSubject(g summary.Group) summary.Group {
+	g.Type, g.Label = fromExact(r.SubjectType), fromExact(r.SubjectLabel)
+	g.Name = cmp.Or(fromExact(r.SubjectID), g.Label)
 	return g
 }
 
 func addCall(p *part, r *row, g summary.Group) (err error) {
-	g.Name, g.DurationMs = r.value("tool"), -1
-	if r.text["durationMs"] != "" {
-		if g.DurationMs, err = strconv.ParseFloat(r.value("durationMs"), 64); err != nil {
+	g.Name, g.DurationMs = fromExact(r.Tool), -1
+	if r.DurationMs != "" {
+		if g.DurationMs, err = strconv.ParseFloat(fromExact(r.DurationMs), 64); err != nil {
 			return foreignRow(err)
 		}
 	}
@@ -155,10 +156,10 @@ func addCall(p *part, r *row, g summary.Group) (err error) {
 }
 
 func addPolicies(p *part, r *row, g summary.Group) error {
-	if r.text["blocked"] != "" {
+	if r.Blocked != "" {
 		g.Outcome = logline.Denied
 	}
-	for name := range strings.SplitSeq(strings.Trim(r.text["policies"], "|"), "|") {
+	for name := range strings.SplitSeq(strings.Trim(r.Policies, "|"), "|") {
 		g.Name = fromExact(name)
 		p.Add(summary.ByPolicy, g)
 	}
@@ -208,14 +209,14 @@ func (g *grouping) countRow(p *part, r *row) error {
 	if r.Hits > 0 {
 		return g.count(p, r, r.Hits)
 	}
-	listed := []byte(r.text["list"])
+	listed := []byte(r.List)
 	if isArray := bytes.HasPrefix(listed, []byte("[")) && jsonscan.Value(listed, 0, 0) == len(listed); !isArray {
 		return foreignRow(errors.New("it has no key, or the engine did not list its values"))
 	}
 	for item := range jsonscan.Elements(listed) {
 		values := string(jsonscan.Text(item))
 		for _, field := range g.listed {
-			r.text[field], values, _ = strings.Cut(values, "|")
+			*r.text(field), values, _ = strings.Cut(values, "|")
 		}
 		if err := g.count(p, r, 1); err != nil {
 			return err
@@ -226,10 +227,10 @@ func (g *grouping) countRow(p *part, r *row) error {
 
 func (g *grouping) count(p *part, r *row, lines int64) (err error) {
 	events := int64(1)
-	if r.text["events"] != "" {
-		if events, err = strconv.ParseInt(r.value("events"), 10, 64); err != nil {
+	if r.Events != "" {
+		if events, err = strconv.ParseInt(fromExact(r.Events), 10, 64); err != nil {
 			return foreignRow(err)
 		}
 	}
-	return g.add(p, r, summary.Group{Outcome: r.value("outcome"), Lines: lines, Events: lines * events})
+	return g.add(p, r, summary.Group{Outcome: fromExact(r.Outcome), Lines: lines, Events: lines * events})
 }

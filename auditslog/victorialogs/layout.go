@@ -184,13 +184,12 @@ func (w *rowWriter) line(line []byte) {
 
 // event reads back what [rowWriter.event] stored.
 func (r *row) event() (*trail.Event, error) {
-	line, err := []byte(r.text["_msg"]), error(nil)
-	if encoded := r.text["base64"]; encoded != "" {
-		line, err = base64.StdEncoding.DecodeString(encoded)
+	line, err := []byte(r.Line), error(nil)
+	if r.Base64 != "" {
+		line, err = base64.StdEncoding.DecodeString(r.Base64)
 	}
-	key := r.text["key"]
 	e, parseErr := trail.Parse(line)
-	at, cursorErr := trail.ParseCursor(digits(key[:max(len(key)-placeLength, 0)]))
+	at, cursorErr := trail.ParseCursor(digits(r.Key[:max(len(r.Key)-placeLength, 0)]))
 	if cmp.Or(err, parseErr, cursorErr) != nil || at == "" {
 		return nil, r.notShipped("holds no audit event")
 	}
@@ -199,5 +198,5 @@ func (r *row) event() (*trail.Event, error) {
 }
 
 func (r *row) notShipped(fault string) error {
-	return fmt.Errorf("the cluster's row with the key %.100q %s, so it was changed or not written by ship", r.text["key"], fault)
+	return fmt.Errorf("the cluster's row with the key %.100q %s, so it was changed or not written by ship", r.Key, fault)
 }

@@ -96,11 +96,11 @@ func (r *reader) skip(ctx context.Context, query string) (lastKey string, err er
 		return "", err
 	}
 	last, err := r.queryOne(ctx, fmt.Sprintf("%s | uniq by (key)%s offset %d limit 1", query, r.sorted(), r.q.Offset-1))
-	if err == nil && last.text["key"] == "" {
+	if err == nil && last.Key == "" {
 		err = fmt.Errorf("%s lost events while it was being read", r.Client)
 	}
 	r.q.Offset = 0
-	return last.text["key"], err
+	return last.Key, err
 }
 
 func (r *reader) readWindow(ctx context.Context, sel selection, w window) error {
@@ -117,7 +117,7 @@ func (r *reader) readWindow(ctx context.Context, sel selection, w window) error 
 		if !more {
 			return nil
 		}
-		rest = sel.and(keysBeyond(page[len(page)-1].text["key"], r.q.Newest))
+		rest = sel.and(keysBeyond(page[len(page)-1].Key, r.q.Newest))
 	}
 }
 
@@ -129,22 +129,19 @@ func (r *reader) fetch(ctx context.Context, query string) (page []*row, more boo
 		limit = min(limit, 2*min(r.q.Limit, limit)+16) // room for copies
 	}
 	var rows, size int
-	var lastKey string
 	var group int // where the last key's rows begin in the page
 	query = fmt.Sprintf("%s%s limit %d | fields key, sent, base64, _msg", query, r.sorted(), limit)
 	err = r.query(ctx, query, func(next *row) error {
 		rows++
-		key, line, encoded := next.text["key"], next.text["_msg"], next.text["base64"]
-		if key != lastKey {
-			if isOutOfOrder := rows > 1 && (key < lastKey) != r.q.Newest; isOutOfOrder {
+		if len(page) > 0 && next.Key != page[group].Key {
+			if isOutOfOrder := (next.Key < page[group].Key) != r.q.Newest; isOutOfOrder {
 				return fmt.Errorf("%s answered out of order", r.Client)
 			}
-			lastKey, group = key, len(page)
+			group = len(page)
 		}
 		// A row that has another's key and not its bytes is no copy, and must not be hidden from verify.
-		hasSameBytes := func(other *row) bool { return other.text["_msg"] == line && other.text["base64"] == encoded }
-		if !slices.ContainsFunc(page[group:], hasSameBytes) {
-			page, size = append(page, next), size+len(line)+len(encoded)
+		if !slices.ContainsFunc(page[group:], func(p *row) bool { return p.Line == next.Line && p.Base64 == next.Base64 }) {
+			page, size = append(page, next), size+len(next.Line)+len(next.Base64)
 		}
 		if rows == limit || size > maxPageBytes {
 			return errStop

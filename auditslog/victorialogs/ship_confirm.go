@@ -174,14 +174,14 @@ func refusalCause(m missingEvent) string {
 func (s *shipper) refuse(p *pendingBatch, refused []missingEvent) {
 	first := refused[0]
 	message := fmt.Sprintf("%s discards %s. The first is of %s in %s: %s",
-		s.to, events(len(refused)), first.Time.time().Format(time.RFC3339Nano), first.value("trail"), refusalCause(first))
+		s.to, events(len(refused)), first.Time.time().Format(time.RFC3339Nano), fromExact(first.Trail), refusalCause(first))
 	if !s.SkipRefused {
 		p.refusal = fmt.Errorf("%s.\nRaise that limit, or leave such events out of the cluster with --skip-refused", message)
 		return
 	}
 	s.warnf("%s; skipped", message)
 	for _, m := range refused {
-		p.abandoned[m.text["key"]] = true
+		p.abandoned[m.Key] = true
 	}
 	p.events -= len(refused)
 	s.result.Refused += len(refused)

@@ -121,7 +121,7 @@ func (s span) hasNoEnd() bool   { return s.last >= endOfTime-1 }
 // anyValue returns a field of any one row that a filter passes within times, or nothing if there is no such row.
 func (c *Client) anyValue(ctx context.Context, times span, filter, field string) (value string, err error) {
 	err = c.queryParts(ctx, times, filter+" | fields "+field+" | limit 1", func(r *row) error {
-		value = r.text[field]
+		value = *r.text(field)
 		return errStop
 	})
 	if errors.Is(err, errStop) {

@@ -30,7 +30,7 @@ func (c *Client) withUnindexed(ctx context.Context, s selection, f trail.Filter)
 	if len(members) == 0 || s.timed.isEmpty() {
 		return indexed, nil
 	}
-	mayPass := s.withValuesAnywhere(f).and(mentions(members...))
+	mayPass := s.withValuesAnywhere(f, mentions(members...))
 	missed := mayPass.and(not(hasLaterFields)).fit(not(indexed.conditions))
 	key, err := c.anyValue(ctx, s.timed, eventsIn(s.timed)+missed.conditions, "key")
 	if err != nil || key == "" {
@@ -53,8 +53,9 @@ func laterMembers(f trail.Filter) (names []string) {
 	return names
 }
 
-// withValuesAnywhere is [selection.withLists], but takes the subjects, targets and details of f in any member.
-func (s selection) withValuesAnywhere(f trail.Filter) selection {
+// withValuesAnywhere is [selection.withLists], but takes the subjects, targets and details of f in any member
+// of a line that mentions the later ones. That is asked first, because the engine's index of words can answer it.
+func (s selection) withValuesAnywhere(f trail.Filter, mentionsMembers string) selection {
 	hasPart := func(glob string) string { return contains("text", lowered(pattern.ParseGlob(glob).Longest())) }
 	hasValue := func(value string) string { return lists("text", lowered(value)) }
 	hasID := func(target string) string { // a line does not have the type and the id joined
@@ -62,7 +63,7 @@ func (s selection) withValuesAnywhere(f trail.Filter) selection {
 	}
 	rest := f
 	rest.Subjects, rest.SubjectPatterns, rest.Targets, rest.TargetPatterns, rest.Details = nil, nil, nil, nil, nil
-	return s.withLists(rest).fit(
+	return s.withLists(rest).and(mentionsMembers).fit(
 		or(anyOf(f.Subjects, hasValue), anyOf(f.SubjectPatterns, hasPart)),
 		anyOf(f.Details, func(d trail.Detail) string { return hasValue(d.Value) }),
 		or(anyOf(f.Targets, hasID), anyOf(f.TargetPatterns, hasPart)),
