@@ -9,6 +9,7 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/klauspost/compress/gzip"
@@ -65,6 +66,11 @@ func (b *batch) add(e *trail.Event, path string) {
 	b.rows.end()
 }
 
+var compressors = sync.Pool{New: func() any {
+	w, _ := gzip.NewWriterLevel(nil, gzip.BestSpeed) // the level is valid
+	return w
+}}
+
 // pack returns the body of one sending: a receipt that describes the whole batch, and rows.
 func (b *batch) pack(rows []byte) []byte {
 	now := time.Now()
@@ -76,11 +82,15 @@ func (b *batch) pack(rows []byte) []byte {
 	receipt.end()
 
 	var body bytes.Buffer
-	// The level is valid, and writes to a bytes.Buffer do not fail.
-	w, _ := gzip.NewWriterLevel(&body, gzip.BestSpeed)
-	for line := range bytes.Lines(append(receipt.Bytes(), rows...)) {
-		_, _ = w.Write(opening)
-		_, _ = w.Write(line)
+	w := compressors.Get().(*gzip.Writer)
+	defer compressors.Put(w)
+	w.Reset(&body)
+	// Writes to a bytes.Buffer do not fail.
+	for _, part := range [][]byte{receipt.Bytes(), rows} {
+		for line := range bytes.Lines(part) {
+			_, _ = w.Write(opening)
+			_, _ = w.Write(line)
+		}
 	}
 	_ = w.Close()
 	return bytes.Clone(body.Bytes())

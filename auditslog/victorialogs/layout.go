@@ -92,9 +92,9 @@ func (w *rowWriter) field(name, value string) {
 	if value == "" {
 		return
 	}
-	for _, part := range [...]string{`,"`, name, `":"`, value, `"`} {
-		w.WriteString(part)
-	}
+	text := append(w.AvailableBuffer(), `,"`...)
+	text = append(append(text, name...), `":"`...)
+	w.Write(append(append(text, value...), '"'))
 }
 
 // event writes the fields that hold an event.
@@ -168,7 +168,7 @@ func (w *rowWriter) line(line []byte) {
 		w.field("base64", base64.StdEncoding.EncodeToString(line))
 		return
 	}
-	quoted := make([]byte, 0, 1024)
+	quoted := append(w.AvailableBuffer(), `,"_msg":"`...)
 	for _, c := range line {
 		switch {
 		case c == '"' || c == '\\':
@@ -179,7 +179,7 @@ func (w *rowWriter) line(line []byte) {
 			quoted = append(quoted, c)
 		}
 	}
-	w.field("_msg", string(quoted))
+	w.Write(append(quoted, '"'))
 }
 
 // event reads back what [rowWriter.event] stored.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"iter"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -111,4 +112,34 @@ func TestAnEmptyClusterIsAWarningAndALaterLayoutAnError(t *testing.T) {
 	require.NoError(t, s.client.insert(t.Context(), newBatch("web-1").pack([]byte(`"auditslog":"2"}`+"\n"))))
 	_, err = s.client.Summary(t.Context(), trail.Filter{})
 	require.ErrorContains(t, err, "needs a later release")
+}
+
+func TestAFilterAtTheEdgeOfFittingMakesNoQueryTooLong(t *testing.T) {
+	lines := calls(70)
+	s := newScene(t, strings.Join(slices.Concat(lines, lines[30:33]), "")) // a relay repeats three
+	scattered := slices.DeleteFunc(upTo(73), func(i int) bool { return i%2 != 0 })
+	require.NoError(t, s.client.insert(t.Context(), slices.Concat(s.sending(upTo(73)...), s.sending(scattered...))))
+	s.client.opts.WindowRows = 200
+	files := s.files()
+	all := collect(t, files.Search(t.Context(), trail.Query{Copies: true}))
+	withPadding := func(size int) trail.Filter {
+		return trail.Filter{Subjects: []string{"u-1", "u-2"}, Text: []string{"tool", strings.Repeat("x", size)}}
+	}
+	bare := len(selection{}.withLists(withPadding(1)).conditions) - 1
+	for _, length := range []int{maxConditions / 2, maxConditions/2 + 1, maxConditions, maxConditions + 1} {
+		f := withPadding(length - bare)
+		require.Equal(t, length > maxConditions, selection{}.withLists(f).doubt != "")
+		for _, q := range []trail.Query{{Filter: f, Offset: 3}, {Filter: f, After: all[30].Cursor}, {Filter: f, After: all[31].Cursor, Newest: true, Offset: 1, Limit: 2}} {
+			require.Equal(t, collect(t, files.Search(t.Context(), q)), collect(t, s.client.Search(t.Context(), q)))
+		}
+		requireSame(t, f, files.Summary, s.client.Summary)
+		requireSame(t, f, countBy(files, "target,impersonator,detail.toolName"), countBy(s.client, "target,impersonator,detail.toolName"))
+	}
+}
+
+func TestTheScopeStaysInTheQueryWhenListsAreLeftOut(t *testing.T) {
+	long := []string{strings.Repeat("x", maxConditions-30)}
+	s := selection{}.withLists(trail.Filter{Scope: "acme", RequestIDs: long, Outcomes: []string{"denied"}})
+	require.Equal(t, ` (workspace:="acme" or workspace:="acme/"*) (outcome:="denied")`, s.conditions)
+	require.Equal(t, everyRow, s.doubt)
 }

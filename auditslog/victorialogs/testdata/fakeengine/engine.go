@@ -5,6 +5,7 @@ package fakeengine
 import (
 	"compress/gzip"
 	"encoding/json"
+	"fmt"
 	"io"
 	"maps"
 	"net/http"
@@ -116,6 +117,9 @@ func (e *Engine) insert(body io.Reader) error {
 }
 
 func (e *Engine) query(w io.Writer, query string) error {
+	if len(query) > 16<<10 {
+		return fmt.Errorf("the query has %d bytes, which is over -search.maxQueryLen", len(query))
+	}
 	for _, r := range (&parser{rest: query, rows: e.rows}).query() {
 		if err := json.NewEncoder(w).Encode(r); err != nil {
 			return err
