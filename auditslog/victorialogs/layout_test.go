@@ -30,7 +30,7 @@ func TestLayout1IsWrittenAndRead(t *testing.T) {
 	for i, e := range events {
 		b := newBatch("web-1")
 		b.add(e, "/var/log/app/audit.log")
-		require.Equal(t, strings.TrimSpace(rows[i]), "{"+strings.TrimSpace(string(b.rows.Bytes())))
+		require.Equal(t, strings.TrimSpace(rows[i]), "{"+strings.TrimSpace(b.rows.String()))
 
 		var r row
 		require.NoError(t, r.parse([]byte(rows[i])))

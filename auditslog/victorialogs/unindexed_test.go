@@ -79,7 +79,7 @@ func TestOnlyLinesThatMayBeUnindexedAreReadToBeCounted(t *testing.T) {
 		if filter, _, fetches := strings.Cut(query, " | sort by"); fetches {
 			r, err := s.client.queryOne(t.Context(), filter+" | stats count() rows")
 			require.NoError(t, err)
-			read += int64(r.Rows)
+			read += r.Rows
 		}
 	}
 	require.EqualValues(t, 1, read)
