@@ -1,6 +1,8 @@
 package victorialogs
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,7 +13,6 @@ import (
 	"auditslog.example/auditslog/internal/jsonscan"
 	"auditslog.example/auditslog/internal/logline"
 	"auditslog.example/auditslog/internal/summary"
-	"auditslog.example/auditslog/trail"
 )
 
 // A grouping is one way in which the engine counts the rows of a window.
@@ -35,8 +36,8 @@ const usual = `outcome:="success" !events:*`
 
 var (
 	// severalCalls is true of each row whose line may stand for different calls, which its fields cannot tell apart.
-	severalCalls = "events:* (base64:* or (" + mentions("others") + ") (" + mentions("toolName", "model", "policies") + "))"
-	isIncident   = anyOf([]string{"audit.gap", "audit.start"}, either("action"))
+	severalCalls = "events:* (" + mentions("others") + ") (" + mentions("toolName", "model", "policies") + ")"
+	isIncident   = `action:="audit.gap" or action:="audit.start"`
 )
 
 // groupingsFor returns what a result needs of w, which must be tight.
@@ -71,11 +72,11 @@ func byAction(w window) grouping {
 // byUnusual gives the bursts, and what [bySubject] and [byAddress] leave out.
 func byUnusual(w window) grouping {
 	return grouping{
-		where: "!(" + usual + ")", by: "outcome, events" + w.buckets(time.Minute),
+		where: not(usual), by: "outcome, events" + w.buckets(time.Minute),
 		listed: []string{"ip", "subjectId", "subjectLabel", "subjectType"}, mostListed: 100_000,
 		add: func(p *part, r *row, g summary.Group) error {
 			g.Time = w.timeOf(r)
-			subject, address := describe(g, r.subject()), g
+			subject, address := r.withSubject(g), g
 			address.Name = fromExact(r.IP)
 			p.Add(summary.BySubject, subject)
 			p.Add(summary.ByAddress, address)
@@ -114,14 +115,16 @@ var (
 		where: "(subjectId:* or subjectLabel:*) " + usual, by: "subjectId, subjectLabel, subjectType",
 		add: func(p *part, r *row, g summary.Group) error {
 			g.Outcome = logline.Success
-			p.Add(summary.BySubject, describe(g, r.subject()))
+			p.Add(summary.BySubject, r.withSubject(g))
 			return nil
 		},
 	}
 	byImpersonator = grouping{
 		where: "impersonatorId:* or impersonatorLabel:*", by: "impersonatorId, impersonatorLabel, impersonatorType, outcome, events",
 		add: func(p *part, r *row, g summary.Group) error {
-			p.Add(summary.ByImpersonator, describe(g, r.impersonator()))
+			g.Type, g.Label = fromExact(r.ImpersonatorType), fromExact(r.ImpersonatorLabel)
+			g.Name = cmp.Or(fromExact(r.ImpersonatorID), g.Label)
+			p.Add(summary.ByImpersonator, g)
 			return nil
 		},
 	}
@@ -130,21 +133,14 @@ var (
 		p.Add(summary.ByWorkspace, g)
 		return nil
 	}}
-	byToolName = grouping{where: "tool:* !(" + severalCalls + ")", by: "tool, events", add: addCall}
+	byToolName = grouping{where: "tool:* " + not(severalCalls), by: "tool, events", add: addCall}
 	byTool     = grouping{where: byToolName.where, by: "tool, outcome, events", listed: []string{"durationMs"}, add: addCall}
-	byPolicy   = grouping{where: "policies:* !(" + severalCalls + ")", by: "policies, blocked, events", add: addPolicies}
+	byPolicy   = grouping{where: "policies:* " + not(severalCalls), by: "policies, blocked, events", add: addPolicies}
 )
 
-func (r *row) subject() trail.Subject {
-	return trail.Subject{Type: fromExact(r.SubjectType), ID: fromExact(r.SubjectID), Label: fromExact(r.SubjectLabel)}
-}
-
-func (r *row) impersonator() trail.Subject {
-	return trail.Subject{Type: fromExact(r.ImpersonatorType), ID: fromExact(r.ImpersonatorID), Label: fromExact(r.ImpersonatorLabel)}
-}
-
-func describe(g summary.Group, s trail.Subject) summary.Group {
-	g.Name, g.Type, g.Label = s.Name(), s.Type, s.Label
+func (r *row) withSubject(g summary.Group) summary.Group {
+	g.Type, g.Label = fromExact(r.SubjectType), fromExact(r.SubjectLabel)
+	g.Name = cmp.Or(fromExact(r.SubjectID), g.Label)
 	return g
 }
 
@@ -213,11 +209,11 @@ func (g *grouping) countRow(p *part, r *row) error {
 	if r.Hits > 0 {
 		return g.count(p, r, r.Hits)
 	}
-	list := []byte(r.List)
-	if !strings.HasPrefix(r.List, "[") || jsonscan.Value(list, 0, 0) != len(list) {
+	listed := []byte(r.List)
+	if isArray := bytes.HasPrefix(listed, []byte("[")) && jsonscan.Value(listed, 0, 0) == len(listed); !isArray {
 		return foreignRow(errors.New("it has no key, or the engine did not list its values"))
 	}
-	for item := range jsonscan.Elements(list) {
+	for item := range jsonscan.Elements(listed) {
 		values := string(jsonscan.Text(item))
 		for _, field := range g.listed {
 			*r.text(field), values, _ = strings.Cut(values, "|")

@@ -11,9 +11,9 @@ import (
 
 // A row is what the engine answers with: stored fields, still escaped, and the results of stats.
 type row struct {
-	Layout, Key, Line, Base64, Batch string
-	Sent                             int64
-	Time                             instant
+	Layout, Key, Line, Base64, Batch, Trail string
+	Sent                                    int64
+	Time                                    instant
 
 	Action, Outcome, Severity, Workspace, RequestID, IP string
 	SubjectType, SubjectID, SubjectLabel                string
@@ -26,7 +26,8 @@ type row struct {
 	First, Last          instant
 }
 
-// parse reads a line of an answer. With encoding/json, that would take a tenth of a summary's time.
+// parse reads a line of an answer. With encoding/json, that would take a tenth of a summary's time, and a map
+// in place of the struct is slower too.
 func (r *row) parse(line []byte) error {
 	if line = bytes.TrimSpace(line); len(line) == 0 || line[0] != '{' || jsonscan.Value(line, 0, 0) != len(line) {
 		return fmt.Errorf("%.200q is not a row", line)
@@ -84,6 +85,8 @@ func (r *row) text(name string) *string {
 		return &r.List
 	case "batch":
 		return &r.Batch
+	case "trail":
+		return &r.Trail
 	case "auditslog":
 		return &r.Layout
 	case "action":

@@ -17,26 +17,28 @@ func (e noEvents) Error() string {
 
 func (noEvents) Unwrap() error { return trail.ErrNoEvents }
 
-// checkLayout refuses a cluster with rows that this release would leave out of its answers. An engine that
-// limits a query's range is asked only about the times of s.
-func (c *Client) checkLayout(ctx context.Context, s selection) error {
+// check refuses a bad cursor, and a cluster with rows that this release would leave out of its answers. An
+// engine that limits a query's range is asked only about the times of q.
+func (c *Client) check(ctx context.Context, q trail.Query) error {
+	if _, err := trail.ParseCursor(string(q.After)); err != nil {
+		return err
+	}
+	s := timesOf(q.Filter).from(q.After, q.Newest)
 	times := s.timed
 	if s.untimed {
 		times = allTime
 	}
-	r, err := c.anyRow(ctx, times, fmt.Sprintf(`{auditslog!="",auditslog!=%q} | fields auditslog`, layout))
-	if err != nil {
+	other, err := c.anyValue(ctx, times, `{auditslog!="",auditslog!="`+layout+`"}`, "auditslog")
+	if other != "" {
+		return fmt.Errorf("%s holds events in layout %.20q, which needs a later release of auditslog", c, other)
+	}
+	seesOnlySomeTimes := c.limits.seen.Load() && times != allTime
+	if err != nil || c.opts.OnWarning == nil || seesOnlySomeTimes {
 		return err
 	}
-	if r.Layout != "" {
-		return fmt.Errorf("%s holds events in layout %.20q, which needs a later release of auditslog", c, r.Layout)
-	}
-	if c.opts.OnWarning == nil || c.limits.seen.Load() && times != allTime {
-		return nil
-	}
-	r, err = c.anyRow(ctx, times, stream(kindEvent, kindUntimed)+" | fields auditslog")
-	if err == nil && r.Layout == "" {
-		c.opts.OnWarning(trail.Warning{Err: noEvents{c}})
+	ours, err := c.anyValue(ctx, times, eventStreams, "auditslog")
+	if err == nil && ours == "" {
+		c.warn(trail.Warning{Err: noEvents{c}})
 	}
 	return err
 }

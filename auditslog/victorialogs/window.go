@@ -15,9 +15,10 @@ import (
 // A window is a part of a selection.
 type window struct {
 	span
-	untimed bool
-	rows    int64 // copies included
-	tight   bool  // it begins and ends with a row
+	untimed  bool
+	rows     int64 // copies included
+	distinct int64 // only from [Client.slicesOf]
+	tight    bool  // it begins and ends with a row
 }
 
 const extent = "count() rows, min(_time) first, max(_time) last"
@@ -34,9 +35,18 @@ func (s selection) in(w window) string {
 		kind = kindUntimed
 	}
 	if s.fresh {
-		return fmt.Sprintf("%s kind:=%s %v%s", stream(kindEvent, kindUntimed), kind, w.span, s.conditions)
+		return fmt.Sprintf("%s kind:=%s %v%s", eventStreams, kind, w.span, s.conditions)
 	}
 	return fmt.Sprintf("%s %v%s", stream(kind), w.span, s.conditions)
+}
+
+// during returns the part of s that is in w. For events without a time, that is all of them.
+func (s selection) during(w window) selection {
+	s.timed, s.untimed = w.span, w.untimed
+	if w.untimed {
+		s.timed = noTime
+	}
+	return s
 }
 
 // untimedSpan is when the events of s that have no time were shipped.
@@ -47,13 +57,13 @@ func (s selection) untimedSpan() span {
 	return allTime
 }
 
-// eachWindow visits the windows that hold s, in order. They have at most limit rows, if time can divide them.
-func (c *Client) eachWindow(ctx context.Context, s selection, limit int64, newest bool, visit func(window) error) error {
+// eachWindow visits the windows that hold s, in order. They have at most [Options.WindowRows] rows, if time can divide them.
+func (c *Client) eachWindow(ctx context.Context, s selection, newest bool, visit func(window) error) error {
 	var parts []window
 	if s.untimed {
 		parts = append(parts, window{span: s.untimedSpan(), untimed: true})
 	}
-	if s.timed.first <= s.timed.last {
+	if !s.timed.isEmpty() {
 		parts = append(parts, window{span: s.timed})
 	}
 	if newest {
@@ -68,7 +78,7 @@ func (c *Client) eachWindow(ctx context.Context, s selection, limit int64, newes
 			slices.Reverse(found)
 		}
 		for _, part := range found {
-			err := c.divide(ctx, s, part, limit, newest, visit)
+			err := c.divide(ctx, s, part, c.opts.WindowRows, newest, visit)
 			if w.untimed && errors.As(err, new(rangeError)) {
 				return fmt.Errorf("%w, and events without a time were shipped over a longer time than that: --since leaves them out", err)
 			}
@@ -97,8 +107,8 @@ func (c *Client) extents(ctx context.Context, s selection, w window) (found []wi
 }
 
 // divide is [Client.eachWindow] within one window.
-func (c *Client) divide(ctx context.Context, s selection, w window, limit int64, newest bool, visit func(window) error) error {
-	if w.rows <= limit || w.untimed || w.first == w.last {
+func (c *Client) divide(ctx context.Context, s selection, w window, limit int, newest bool, visit func(window) error) error {
+	if w.rows <= int64(limit) || w.untimed || w.first == w.last {
 		return visit(w)
 	}
 	buckets, err := c.slicesOf(ctx, s, w, "count() rows")
@@ -107,10 +117,10 @@ func (c *Client) divide(ctx context.Context, s selection, w window, limit int64,
 	}
 	var parts []window
 	for _, b := range buckets {
-		if last := len(parts) - 1; last >= 0 && parts[last].rows+b.rows <= limit {
+		if last := len(parts) - 1; last >= 0 && parts[last].rows+b.rows <= int64(limit) {
 			parts[last].last, parts[last].rows = b.last, parts[last].rows+b.rows
 		} else {
-			parts = append(parts, b.window)
+			parts = append(parts, b)
 		}
 	}
 	if newest {
@@ -124,15 +134,9 @@ func (c *Client) divide(ctx context.Context, s selection, w window, limit int64,
 	return nil
 }
 
-// A slice is a short part of a window.
-type slice struct {
-	window
-	distinct int64
-}
-
 // slicesOf cuts w into at most 257 slices of one width, and returns those with rows of s, earliest first.
 // The stats must give rows, and may give uniqs.
-func (c *Client) slicesOf(ctx context.Context, s selection, w window, stats string) (found []slice, err error) {
+func (c *Client) slicesOf(ctx context.Context, s selection, w window, stats string) (found []window, err error) {
 	// The engine reads the width as a float, which holds a power of two exactly. It is slow to find each
 	// group's first and last time, so the width gives those.
 	width := instant(1) << bits.Len64(uint64(w.last-w.first)/256)
@@ -141,10 +145,10 @@ func (c *Client) slicesOf(ctx context.Context, s selection, w window, stats stri
 			return fmt.Errorf("%s did not divide a range of time as VictoriaLogs does", c)
 		}
 		times := span{max(r.Time, w.first), r.Time + min(width-1, w.last-r.Time)}
-		found = append(found, slice{window{span: times, rows: r.Rows}, r.Distinct})
+		found = append(found, window{span: times, rows: r.Rows, distinct: r.Distinct})
 		return nil
 	})
-	slices.SortFunc(found, func(a, b slice) int { return cmp.Compare(a.first, b.first) })
+	slices.SortFunc(found, func(a, b window) int { return cmp.Compare(a.first, b.first) })
 	return found, err
 }
 
