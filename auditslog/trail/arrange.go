@@ -87,11 +87,11 @@ func (s *snapshot) compareOnce(ctx context.Context, plain, other *file) (compari
 func (s *snapshot) compare(ctx context.Context, plain, other *file) (comparison, error) {
 	var texts [2]io.Reader
 	for i, f := range [...]*file{plain, other} {
-		content, release, err := s.open(ctx, f, &reading{quiet: true})
+		content, release, err := s.open(ctx, f, &reading{quiet: true}, nil)
 		defer release()
 		if archive := content.Archive; archive != nil && len(archive.Members) == 1 && archive.Err == nil {
 			content, err = archive.Unpack(archive.Members[0], nil)
-			defer content.Close()
+			content.Close() // an archive within it is no copy
 		}
 		isUnfinished := errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, fs.ErrNotExist)
 		wasUnpacked := errors.Is(err, unpack.ErrFormat) && !f.isGzip() // by the user, as the error for such a file asks
@@ -100,7 +100,7 @@ func (s *snapshot) compare(ctx context.Context, plain, other *file) (comparison,
 			return different, err
 		case f == other && (isUnfinished || wasUnpacked):
 			return plainHasAll, nil
-		case content.Text == nil:
+		case err != nil || content.Text == nil:
 			return different, nil
 		}
 		texts[i] = content.Text

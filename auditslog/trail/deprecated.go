@@ -8,7 +8,7 @@ import (
 	"auditslog.example/auditslog/internal/summary"
 )
 
-// Fold maps s to lower case, as the filters that ignore case do.
+// Fold folds s to lower case, as the filters that ignore case do.
 //
 // Deprecated: Use [Filter.Match], which folds for you.
 func Fold(s string) string { return logline.Fold(s) }

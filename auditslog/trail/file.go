@@ -113,12 +113,12 @@ func (f *file) sumAt(offset int64) (uint32, bool) {
 }
 
 // open returns the handle that the snapshot holds, or else a new one.
-func (f *file) open() (handle *os.File, release func() error, err error) {
+func (f *file) open() (handle *os.File, release func(), err error) {
 	if f.handle != nil {
-		return f.handle, func() error { return nil }, nil
+		return f.handle, func() {}, nil
 	}
 	handle, err = f.reopen()
-	return handle, handle.Close, err
+	return handle, func() { handle.Close() }, err
 }
 
 // reopen finds the file even if rotation has given its name to another.

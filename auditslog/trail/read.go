@@ -56,7 +56,12 @@ func (s *snapshot) readEvents(ctx context.Context, f *file, m *matcher, each fun
 // read returns what must stop the question. Damage to the file's content does not: it sets r.broken.
 func (s *snapshot) read(ctx context.Context, f *file, r *reading) error {
 	r.mark = r.from
-	content, release, err := s.open(ctx, f, r)
+	var taps *unpack.Taps
+	if r.tapped {
+		taps = unpack.TapsFor(ctx, f.label())
+	}
+	content, release, err := s.open(ctx, f, r, taps)
+	defer release()
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		err = &logline.ReadError{Line: -1, Err: errors.New("the file was removed before it could be read")}
@@ -69,12 +74,12 @@ func (s *snapshot) read(ctx context.Context, f *file, r *reading) error {
 		f.plain = content.Plain && f.info != nil
 		err = s.scan(ctx, f, r, content.Text)
 	}
-	releaseErr := release()
+	tapErr := taps.Close()
 	readErr, inputFailed := errors.AsType[*logline.ReadError](err)
 	switch {
 	case !inputFailed:
 		f.Examined = f.Examined || err == nil && r.broken == nil
-		return cmp.Or(err, releaseErr)
+		return cmp.Or(err, tapErr)
 	case ctx.Err() != nil:
 		return ctx.Err()
 	case errors.As(err, new(*fs.PathError)):
@@ -83,7 +88,7 @@ func (s *snapshot) read(ctx context.Context, f *file, r *reading) error {
 		readErr.Err = errors.New("the compressed data is cut short")
 	}
 	r.broken = cmp.Or(r.broken, &Warning{File: f.label(), Line: readErr.Line + 1, Err: readErr.Err, Incomplete: true})
-	return releaseErr
+	return tapErr
 }
 
 // scan splits a file's text into records, and filters them.
@@ -152,62 +157,50 @@ func (s *snapshot) splitLinesOf(ctx context.Context, f *file) (split logline.Spl
 	return split, err
 }
 
-// open unpacks a file. Release must be called even after an error.
-func (s *snapshot) open(ctx context.Context, f *file, r *reading) (content unpack.Content, release func() error, err error) {
-	var taps *unpack.Taps
-	if r.tapped {
-		taps = unpack.TapsFor(ctx, f.label())
-	}
-	closeInput := func() error { return nil }
-	release = func() error {
-		content.Close()
-		_ = closeInput() // it was only read
-		return taps.Close()
-	}
+// open unpacks a file from an offset on, which is 0 unless the file is plain. Release must be called even after an error.
+func (s *snapshot) open(ctx context.Context, f *file, r *reading, taps *unpack.Taps) (content unpack.Content, release func(), err error) {
 	if f.unpack != nil {
 		content, err = f.unpack(taps)
-		return content, release, err
+		return content, content.Close, err
 	}
-	in, closer, err := s.openBytes(ctx, f, r.from.Offset)
-	if err != nil {
-		return content, release, err
-	}
-	closeInput = closer
+	in, closeInput, err := s.openBytes(ctx, f, r.from.Offset)
 	if !r.quiet {
 		in = &countingReader{in, &s.bytesRead}
 	}
-	if r.from.Offset > 0 {
-		return unpack.Content{Text: in, Plain: true}, release, nil
+	content = unpack.Content{Text: in, Plain: true}
+	if err == nil && r.from.Offset == 0 {
+		content, err = unpack.Open(in, taps)
 	}
-	content, err = unpack.Open(in, taps)
-	return content, release, err
+	return content, func() {
+		content.Close()
+		closeInput()
+	}, err
 }
 
 // openBytes returns a file's own bytes from an offset on.
-func (s *snapshot) openBytes(ctx context.Context, f *file, offset int64) (in io.Reader, release func() error, err error) {
+func (s *snapshot) openBytes(ctx context.Context, f *file, offset int64) (in io.Reader, release func(), err error) {
 	if f.Stream {
-		pipe, err := s.openStream(ctx, f.Path)
-		return pipe, pipe.Close, err
+		return s.openStream(ctx, f.Path)
 	}
 	handle, release, err := f.open()
 	switch {
 	case err == nil:
 		return io.NewSectionReader(listedReader{f, handle}, offset, f.info.Size()-offset), release, nil
 	case !errors.Is(err, fs.ErrNotExist) || f.isGzip():
-		return nil, nil, err
+		return nil, release, err
 	case offset > 0:
-		return nil, nil, errMoved
+		return nil, release, errMoved
 	}
 	handle, err = openShared(f.Path + ".gz") // it has been compressed since the snapshot
-	return handle, handle.Close, err
+	return handle, func() { handle.Close() }, err
 }
 
 var errStdinUsed = errors.New("standard input can be read only once: give a file")
 
 // openStream reads a pipe until ctx is done, even if it is then waiting for a writer.
-func (s *snapshot) openStream(ctx context.Context, path string) (*io.PipeReader, error) {
+func (s *snapshot) openStream(ctx context.Context, path string) (in io.Reader, release func(), err error) {
 	if path == "-" && s.stdinUsed.Swap(true) {
-		return nil, errStdinUsed
+		return nil, func() {}, errStdinUsed
 	}
 	r, w := io.Pipe()
 	stop := context.AfterFunc(ctx, func() { w.CloseWithError(ctx.Err()) })
@@ -226,7 +219,7 @@ func (s *snapshot) openStream(ctx context.Context, path string) (*io.PipeReader,
 		_, err := io.CopyBuffer(w, struct{ io.Reader }{in}, make([]byte, 128<<10))
 		w.CloseWithError(err)
 	}()
-	return r, nil
+	return r, func() { r.Close() }, nil
 }
 
 type countingReader struct {

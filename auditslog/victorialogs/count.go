@@ -242,6 +242,7 @@ func (c *counter) readLines(s selection, withRepeats bool, add func(*part, *trai
 func recordOf(e *trail.Event) *logline.Record {
 	r := new(logline.Record)
 	r.Parse(e.Raw)
+	r.Time = logline.Nanos(e.Time)
 	return r
 }
 

@@ -193,7 +193,7 @@ func (r *row) event() (*trail.Event, error) {
 	if cmp.Or(err, parseErr, cursorErr) != nil || at == "" {
 		return nil, r.notShipped("holds no audit event")
 	}
-	e.Cursor = at
+	e.Cursor, e.Time = at, logline.TimeOf(int64(cursorTime(at))) // the time may have been its wrapper's
 	return e, nil
 }
 

@@ -58,6 +58,19 @@ func TestSearchChecksWhatTheEngineAnswers(t *testing.T) {
 			require.ErrorContains(t, err, "holds no audit event")
 		}
 	})
+	t.Run("an event keeps the time of its wrapper", func(t *testing.T) {
+		files, err := trail.Open(nil, &trail.Options{Stdin: strings.NewReader("2025-12-20T09:20:30Z\tapp\t" + `{"audit":true}`)})
+		require.NoError(t, err)
+		shipped, b := []*trail.Event(nil), newBatch("host")
+		for e, err := range files.Search(t.Context(), trail.Query{}) {
+			require.NoError(t, err)
+			shipped = append(shipped, e)
+			b.add(e, "audit.log")
+		}
+		got, err := search(t, trail.Query{Filter: trail.Filter{Since: shipped[0].Time}}, "{"+b.rows.String())
+		require.NoError(t, err)
+		require.Equal(t, shipped, got)
+	})
 	t.Run("a bad cursor is refused", func(t *testing.T) {
 		_, err := search(t, trail.Query{After: `") or (*`})
 		require.ErrorContains(t, err, "not a cursor")

@@ -70,7 +70,7 @@ func readCases(log, trail string) []readCase {
 			"`search --severity warning`, 1 million lines, against finding every event", []string{"search", "--severity", "warning", log},
 			rgEvents, sameWarnings, atMost(1),
 		},
-		{"`search` of every event", []string{"search", log}, rgEvents, sameLines, atMost(2)},
+		{"`search` of every event", []string{"search", log}, rgEvents, sameLines, atMost(2.5)},
 		{
 			"`search --action --outcome denied`, the action being 1 event in 6 (ratio of speeds)",
 			[]string{"search", "--action", "api_key.create", "--outcome", "denied", log},

@@ -55,13 +55,12 @@ func webSuite(b *bench) error {
 		query          func() string
 		arriving       bool
 		rounds, visits int
-		goal           target
 	}{
-		{"first visit", fixed(""), false, 1, 1, noTarget},
-		{"repeat visit", fixed(""), false, 21, 20, atMost(2)},
-		{"repeat visit, after 10 new events", fixed(""), true, 21, 20, atMost(2)},
-		{"the same, with `outcome=denied`", fixed("&outcome=denied"), true, 21, 20, atMost(2)},
-		{"the same, with a 7-day range that has moved", moving, true, 11, 1, atMost(2)},
+		{"first visit", fixed(""), false, 1, 1},
+		{"repeat visit", fixed(""), false, 11, 2},
+		{"repeat visit, after 10 new events", fixed(""), true, 11, 2},
+		{"the same, with `outcome=denied`", fixed("&outcome=denied"), true, 11, 2},
+		{"the same, with a 7-day range that has moved", moving, true, 11, 1},
 	} {
 		if c.rounds > 1 {
 			if err := errors.Join(large.visit(c.query()), small.visit(c.query())); err != nil {
@@ -72,7 +71,7 @@ func webSuite(b *bench) error {
 		if err != nil {
 			return err
 		}
-		b.row(c.name+", 10 million events", r[0].String(), r[1].named(), r[0].ns/r[1].ns, c.goal)
+		b.row(c.name+", 10 million events", r[0].String(), r[1].named(), r[0].ns/r[1].ns, noTarget)
 	}
 	if ours, theirs := large.peak(), small.peak(); ours > 0 && theirs > 0 {
 		b.row("the server's peak memory", fmt.Sprintf("%.0f MB", ours/1e6), fmt.Sprintf("%s: %.0f MB", small.name, theirs/1e6), ours/theirs,

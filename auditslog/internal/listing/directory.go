@@ -18,8 +18,8 @@ type directory struct {
 	asked    map[string]bool        // the names that were given as paths, whether or not they exist
 }
 
-func newDirectory(path, real string, kinds map[string]fs.FileMode) *directory {
-	d := &directory{path, real, kinds, map[string]File{}, map[string][]File{}, map[string]bool{}}
+func newDirectory(path, realPath string, kinds map[string]fs.FileMode) *directory {
+	d := &directory{path, realPath, kinds, map[string]File{}, map[string][]File{}, map[string]bool{}}
 	for name := range kinds {
 		f := parse(name)
 		// audit-STAMP.zst is not compressed if the active file is audit.zst.
