@@ -16,7 +16,7 @@ func (s *snapshot) readArchive(ctx context.Context, f *file, r *reading, archive
 	for _, m := range archive.Members {
 		names, unread[m.Name] = append(names, m.Name), append(unread[m.Name], m)
 	}
-	l := listing.OfArchive(names, archive.Links)
+	l := listing.OfArchive(names, archive.Dirs, archive.Links)
 	l.Join()
 	s.warnOfOmitted(f.label()+"/", l)
 	for i, t := range l.Trails {

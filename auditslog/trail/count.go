@@ -44,7 +44,7 @@ type fileTally struct {
 }
 
 // maxCachedIDs bounds fileTally.ids. A file with more is counted anew each time.
-const maxCachedIDs = 1 << 20
+const maxCachedIDs = 1 << 19
 
 // A counter answers one call of Count, Summary or Facets.
 type counter struct {
@@ -100,7 +100,10 @@ func (c *counter) count(ctx context.Context, f *file, t *summary.Tally, ids *[]s
 		if !c.period.holds(r.Time) {
 			return nil
 		}
-		e := sighting{r.Time, r.Fingerprint()}
+		e := sighting{time: r.Time}
+		if c.by != summary.ForFacets { // to which copies add nothing
+			e.fingerprint = r.Fingerprint()
+		}
 		if c.seen.isCopy(e) {
 			t.Copies++
 			return nil

@@ -128,21 +128,23 @@ func (f *file) reopen() (*os.File, error) {
 	if !nameIsReused || err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return handle, err
 	}
-	isOurs := func(handle *os.File) bool {
+	// A file that was rotated before it was listed may grow while it keeps its name. But under another name, a
+	// file with other content is more likely a new one that has been given the inode of the deleted one.
+	isOurs := func(handle *os.File, mayGrow bool) bool {
 		info, err := handle.Stat()
-		if err == nil && os.SameFile(info, f.info) && info.Size() >= f.info.Size() {
+		if err == nil && os.SameFile(info, f.info) && (isUnchanged(info, f.info) || mayGrow && info.Size() >= f.info.Size()) {
 			return true
 		}
 		handle.Close()
 		return false
 	}
-	if err == nil && isOurs(handle) {
+	if err == nil && isOurs(handle, true) {
 		return handle, nil
 	}
-	now, err := listing.OfPaths([]string{filepath.Join(filepath.Dir(f.Path), filepath.Base(f.trail))}, true)
+	now, err := listing.OfPaths([]string{filepath.Join(f.Dir, filepath.Base(f.trail))}, true)
 	for i := 0; err == nil && i < len(now.Trails); i++ {
 		for _, other := range now.Trails[i].Files {
-			if handle, err := openShared(other.Path); err == nil && isOurs(handle) {
+			if handle, err := openShared(other.Path); err == nil && isOurs(handle, f.Scheme == listing.Active) {
 				return handle, nil
 			}
 		}
@@ -150,17 +152,23 @@ func (f *file) reopen() (*os.File, error) {
 	return nil, fmt.Errorf("%s: %w", f.Path, errMoved)
 }
 
+// isUnchanged reports whether two descriptions are of the same file, perhaps renamed, with nothing added.
+func isUnchanged(a, b fs.FileInfo) bool {
+	return os.SameFile(a, b) && a.Size() == b.Size() && a.ModTime().Equal(b.ModTime())
+}
+
 // A listedReader reads a file as it was listed. It fails once the file has been truncated, rather than
 // pass off the rest as the whole, or what replaced the content as the content.
 type listedReader struct {
 	*file
-	in *os.File
+	in   *os.File
+	held bool // in is the snapshot's own handle
 }
 
 func (r listedReader) ReadAt(p []byte, offset int64) (int, error) {
 	n, err := r.in.ReadAt(p, offset)
 	isShorter := errors.Is(err, io.EOF) && offset+int64(n) < r.info.Size()
-	isRewritten := r.in == r.handle && edgeSum(r.in, r.info.Size()) != r.edgeSum
+	isRewritten := r.held && edgeSum(r.in, r.info.Size()) != r.edgeSum
 	if isShorter || isRewritten {
 		return 0, &fs.PathError{Op: "read", Path: r.Path, Err: errMoved}
 	}

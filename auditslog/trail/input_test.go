@@ -70,6 +70,7 @@ func TestAnEventWithoutATimeHasItsWrappers(t *testing.T) {
 	for _, wrapped := range []string{
 		"2025-12-20T10:20:00+01:00\tapp\t" + event,
 		"2025-12-20 09:20:00.000000000 +0000 app.api: " + event,
+		"app-1234567890-abc | 2025-12-20T18:20:00,0+09:00 " + event,
 		"app.log: [1766222400.000000000, " + event + "]",
 		"2025-12-20T09:20:00.000000000Z stdout F " + event,
 		"<14>1 2025-12-20T09:20:00Z host app 1 - - " + event,
@@ -95,4 +96,20 @@ func TestALineThatIsEditedDuringASearchIsNotYielded(t *testing.T) {
 	lines[19_000] = strings.Replace(lines[19_000], success, failure, 1)
 	edit := sync.OnceFunc(func() { require.NoError(t, os.WriteFile(path, text(lines), 0o600)) })
 	require.ErrorIs(t, searchError(t, path, edit), errMoved)
+}
+
+func TestAFileThatHasTakenADeletedOnesInodeIsNotReadInItsPlace(t *testing.T) {
+	dir := t.TempDir()
+	write(t, dir, "audit.log.2", line(0, "a"))
+	deleted, active := write(t, dir, "audit.log.1", line(1, "b")), write(t, dir, "audit.log")
+	var last error
+	for l, err := range open(t, active).Lines(t.Context()) {
+		last = err
+		if err == nil {
+			require.Equal(t, "a", l.Event().RequestID)
+			require.NoError(t, os.Rename(deleted, active))
+			write(t, dir, "audit.log", line(2, "later"))
+		}
+	}
+	require.ErrorIs(t, last, errMoved)
 }

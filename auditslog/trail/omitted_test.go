@@ -1,6 +1,7 @@
 package trail
 
 import (
+	"bytes"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -26,6 +27,7 @@ func TestAFileThatMayBelongIsReadOrNamed(t *testing.T) {
 		"audit.log.1766222400.gz": "read", "audit.log-1766222400": "read",
 		"audit-2.log": "named", "audit1.log": "named", "audit.log.old": "named", "audit.log_20261220": "named", "audit_old.log.gz": "named",
 		"audit.log.123456": "named", "audit.log.2026-W51": "named", "audit (1).log": "named", "audit.log.1.Z": "named",
+		"audit.1": "named", "audit-20261220.gz": "named", "20261220-audit.log": "named",
 		"auditor.log": "", "audit.md": "", "audit.key": "", "audit.log.lock": "", "other.log.1": "",
 	} {
 		dir := t.TempDir()
@@ -119,4 +121,66 @@ func TestAnArchiveMayBeginAboveAHiddenDirectory(t *testing.T) {
 	archive := packed.Tar("home/u/.pm2/logs/app.log", log(line(0, "a")), "home/u/.pm2/logs/.old/app.log", log(line(0, "hidden")))
 	got, _ := searchAll(t, Options{}, put(t, t.TempDir(), "logs.tar", archive))
 	require.Equal(t, "a", got)
+}
+
+func TestDirectoriesThatWerePackedOnPurposeAreRead(t *testing.T) {
+	a, hidden := log(line(0, "a")), log(line(0, "hidden"))
+	for _, files := range [][]string{
+		{"export.tmp/", "", "export.tmp/audit.log", a},
+		{"home/.pm2/logs/", "", "home/.pm2/logs/audit.log", a, "home/app/", "", "home/app/empty.log", ""},
+		{"logs/", "", "logs/audit.log", a, "logs/old/", "", "logs/old/.snapshot/", "", "logs/old/.snapshot/audit.log", hidden},
+		{"./", "", "./.snapshot/", "", "./.snapshot/audit.log", hidden, "./a/", "", "./a/audit.log", a},
+	} {
+		for _, archive := range []string{packed.Tar(files...), packed.Zip(files...)} {
+			got, _ := searchAll(t, Options{}, put(t, t.TempDir(), "logs", archive))
+			require.Equal(t, "a", got, files[0])
+		}
+	}
+}
+
+func TestLinksLeadToTheWholeTrail(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("links need a privilege")
+	}
+	a, b := log(line(0, "a")), log(line(1, "b"))
+	dir := store(t,
+		"1/audit.log.20261220", a, "1/audit.log.20261221", b, "2/audit.log.1", a, "2/data/current", b,
+		"3/rel/v1/x", "", "3/rel/log/audit.log", a+b, "3/log/audit.log", "", "4/audit.log", b, "cold/audit.log.1", a)
+	for link, target := range map[string]string{"1/audit.log": "audit.log.20261221", "2/audit.log": "data/current", "3/current": "rel/v1", "4/old": "../cold"} {
+		require.NoError(t, os.Symlink(target, filepath.Join(dir, link)))
+	}
+	for _, path := range []string{"1/audit.log", "1", "2/audit.log", "3/current/../log/audit.log", "3/current/../log"} {
+		got, warnings := searchAll(t, Options{}, dir+"/"+path)
+		require.Equal(t, "a b", got, path)
+		require.Empty(t, warnings, path)
+	}
+	_, warnings := searchAll(t, Options{}, dir+"/4/audit.log")
+	require.Equal(t, []string{"old"}, warnedOf(warnings))
+}
+
+func TestRotatedFilesAreInOrderWhereverTheyAre(t *testing.T) {
+	for _, names := range [][]string{
+		{"audit.3.log", "audit.2.log", "audit.1.log"},
+		{"old/audit.log.3", "old/audit.log.2", "audit.log.1"},
+		{"old/a/audit.log.2", "old/a/audit.log.1", "a/audit.log"},
+	} {
+		dir := store(t, names[0], log(line(0, "a")), names[1], log(line(1, "b")), names[2], log(line(2, "c")))
+		if strings.HasPrefix(names[2], "a/") {
+			write(t, dir, "b/audit.log")
+		}
+		require.Equal(t, "a b c", inFileOrder(t, dir), names)
+		require.Equal(t, "a b c", inFileOrder(t, dir, filepath.Join(dir, filepath.Dir(names[2]), "audit.log")), names)
+	}
+}
+
+func TestAPositionWithinAFileThatWasATrailOfItsOwnGoesOnThere(t *testing.T) {
+	dir := t.TempDir()
+	rotated, active := write(t, dir, "audit.log.1766222400", series("a", 0, 1, 2)...), write(t, dir, "audit.log", line(5, "b"))
+	var saved []byte
+	require.Equal(t, "a0", ship(t, open(t, rotated), &saved, 1))
+	saved = bytes.Replace(saved, []byte(`audit.log"`), []byte(`audit.log.1766222400"`), 1)
+	require.NoError(t, os.Rename(rotated, rotated+".tmp"))
+	require.Equal(t, "b", ship(t, open(t, active), &saved, 0))
+	require.NoError(t, os.Rename(rotated+".tmp", rotated))
+	require.Equal(t, "a1", ship(t, open(t, dir), &saved, 0))
 }

@@ -4,21 +4,22 @@ package trail
 
 import (
 	"context"
-	"os"
 	"path/filepath"
 	"syscall"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"go.uber.org/goleak"
 )
 
 func TestAQuestionAboutAPipeWithoutAWriterEndsWithItsContext(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "pipe")
 	require.NoError(t, syscall.Mkfifo(path, 0o600))
+	before := goleak.IgnoreCurrent()
 	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 	defer cancel()
 	_, err := open(t, path).Count(ctx, Filter{})
 	require.ErrorIs(t, err, context.DeadlineExceeded)
-	require.NoError(t, os.WriteFile(path, nil, 0o600)) // which ends the goroutine that waits
+	goleak.VerifyNone(t, before) // one that went on waiting would take the next writer's lines
 }

@@ -35,15 +35,10 @@ type progress struct {
 	edgeSum uint32       // at the mark
 }
 
-// isUnchanged reports whether f is the same file, perhaps renamed, with nothing added.
-func (p *progress) isUnchanged(f *file) bool {
-	return os.SameFile(p.info, f.info) && p.info.Size() == f.info.Size() && p.info.ModTime().Equal(f.info.ModTime())
-}
-
 // isOf reports whether f is the same file, perhaps renamed and perhaps with more at its end.
 func (p *progress) isOf(f *file) bool {
 	if p.mark.Offset == 0 || !os.SameFile(p.info, f.info) || f.info.Size() <= p.info.Size() {
-		return p.isUnchanged(f)
+		return isUnchanged(p.info, f.info)
 	}
 	sum, ok := f.sumAt(p.mark.Offset)
 	return ok && sum == p.edgeSum
@@ -88,7 +83,7 @@ func (t *follower) advance(ctx context.Context, s *snapshot, files []*file) erro
 		return err
 	}
 	from := state.place
-	current, unread := state.plan(ctx, s, files)
+	current, unread := state.plan(ctx, s, files, t.inherited)
 	if from != nil && current == nil {
 		if held, err := t.readHeld(ctx, s, state); err != nil {
 			return err
@@ -140,7 +135,7 @@ func appendHashes(passed []byte, files ...*file) []byte {
 
 // plan returns the place's file, if it is still there, and the files to read, among them that one. It sets
 // passed to the others.
-func (t *followedTrail) plan(ctx context.Context, s *snapshot, files []*file) (current *file, unread []*file) {
+func (t *followedTrail) plan(ctx context.Context, s *snapshot, files []*file, inherited func(*file) int64) (current *file, unread []*file) {
 	t.passed = []byte{}
 	if t.place == nil {
 		return nil, files
@@ -158,7 +153,7 @@ func (t *followedTrail) plan(ctx context.Context, s *snapshot, files []*file) (c
 			continue
 		case !f.HasEvent || f.Hash == t.place.Hash:
 		case t.place.Passed == nil:
-			done = done && f.First <= t.place.Start
+			done = done && f.First <= t.place.Start && inherited(f) == 0
 		default:
 			times[f.Hash]--
 			done = times[f.Hash] >= 0 && (i < len(files)-1 || f.Scheme != listing.Active)
@@ -220,7 +215,7 @@ func (t *follower) readHeld(ctx context.Context, s *snapshot, state *followedTra
 func (t *follower) read(ctx context.Context, s *snapshot, f *file, p *progress, yield func(*Line) error) (err error) {
 	state := t.trails[f.trail]
 	at := place{Next: p.next, Passed: state.passed}
-	if !p.isUnchanged(f) || p.growing != f.growing {
+	if !isUnchanged(p.info, f.info) || p.growing != f.growing {
 		r := &reading{matcher: t.matcher, from: p.mark, quiet: true}
 		err = s.lines(ctx, f, r, &at, yield)
 		if err == nil {

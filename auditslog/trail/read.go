@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"sync/atomic"
+	"syscall"
 
 	"auditslog.example/auditslog/internal/logline"
 	"auditslog.example/auditslog/internal/unpack"
@@ -185,7 +186,7 @@ func (s *snapshot) openBytes(ctx context.Context, f *file, offset int64) (in io.
 	handle, release, err := f.open()
 	switch {
 	case err == nil:
-		return io.NewSectionReader(listedReader{f, handle}, offset, f.info.Size()-offset), release, nil
+		return io.NewSectionReader(listedReader{f, handle, handle == f.handle}, offset, f.info.Size()-offset), release, nil
 	case !errors.Is(err, fs.ErrNotExist) || f.isGzip():
 		return nil, release, err
 	case offset > 0:
@@ -208,18 +209,28 @@ func (s *snapshot) openStream(ctx context.Context, path string) (in io.Reader, r
 		defer stop()
 		in := s.opts.Stdin
 		if path != "-" {
-			handle, err := os.Open(path) // a named pipe opens only when it has a writer
+			handle, err := openPipe(ctx, path)
 			if err != nil {
 				w.CloseWithError(err)
 				return
 			}
 			defer handle.Close()
+			defer context.AfterFunc(ctx, func() { handle.Close() })() // or it would take lines from the next question
 			in = handle
 		}
 		_, err := io.CopyBuffer(w, struct{ io.Reader }{in}, make([]byte, 128<<10))
 		w.CloseWithError(err)
 	}()
 	return r, func() { r.Close() }, nil
+}
+
+// openPipe waits until a named pipe has a writer. If ctx is done first, it ends the wait by being one for a moment.
+func openPipe(ctx context.Context, path string) (*os.File, error) {
+	defer context.AfterFunc(ctx, func() {
+		writer, _ := os.OpenFile(path, os.O_WRONLY|syscall.O_NONBLOCK, 0) // it fails if nobody waits
+		writer.Close()
+	})()
+	return os.Open(path)
 }
 
 type countingReader struct {

@@ -14,7 +14,7 @@ var mostSortedBytes = 4 << 20
 
 const (
 	windowSize = 64 << 10
-	maxWindows = 64
+	maxWindows = 64 // and files that are opened for this; the events of others are sorted whole
 )
 
 // A rereader reads events again. They come nearly in the order of their files, so it keeps a window on each.

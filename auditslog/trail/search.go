@@ -85,8 +85,8 @@ type searcher struct {
 
 	sorter      sorter.Sorter
 	sortedBytes int
-	head        []byte     // of the record being made
-	sealed      seenEvents // the sealed ones among the sorter's events
+	head        []byte // of the record being made
+	reopened    int    // files
 }
 
 var errEnough = errors.New("the limit is reached")
@@ -95,12 +95,17 @@ func (s *snapshot) search(ctx context.Context, q Query, yield func(*match) error
 	ctx, stopAhead := context.WithCancel(ctx)
 	defer stopAhead()
 	x := &searcher{snapshot: s, Query: q, period: q.period(), needed: math.MaxInt, files: s.files()}
-	x.sorter = sorter.Sorter{KeySize: cursor.Size, Enough: x.enough}
+	x.sorter.KeySize = cursor.Size
+	if q.Limit > 0 {
+		x.sorter.Enough = x.enough
+	}
 	defer x.sorter.Close()
 	err := x.plan(ctx)
-	matcher, emit := q.matcher(), x.emitter(ctx, yield)
+	matcher, emit := q.matcher(), &emitter{searcher: x, ctx: ctx, yield: yield, again: rereader{backward: q.Newest}}
 	for i := 0; i < len(x.files) && err == nil; i++ {
-		err = x.sorter.Drain(x.bound(x.files[i]), emit)
+		if x.files[i].Span != unknownSpan {
+			err = emit.upTo(x.bound(x.files[i]))
+		}
 		if err == nil && q.Limit == 0 {
 			s.searchAhead(ctx, x.files[i:], matcher)
 		}
@@ -109,7 +114,7 @@ func (s *snapshot) search(ctx context.Context, q Query, yield func(*match) error
 		}
 	}
 	if err == nil {
-		err = x.sorter.Drain(nil, emit)
+		err = emit.upTo(nil)
 	}
 	if errors.Is(err, errEnough) {
 		return nil
@@ -157,20 +162,17 @@ func (x *searcher) add(ctx context.Context, index int, f *file, r *logline.Recor
 		return nil
 	}
 	x.sortedBytes += len(r.Raw)
-	if x.sortedBytes > mostSortedBytes && r.Verbatim && x.canReread(f) {
+	if x.Limit == 0 && x.sortedBytes > mostSortedBytes && r.Verbatim && x.canReread(f) {
 		m.raw = nil
-	}
-	if m.sealed {
-		x.sealed.isCopy(m.sighting())
 	}
 	x.head = x.appendHead(x.head[:0], &m)
 	return x.sorter.Add(x.head, m.raw)
 }
 
 // canReread reports whether f is plain, and keeps it open in case it is compressed or deleted meanwhile.
-func (s *snapshot) canReread(f *file) bool {
-	if f.plain && f.handle == nil && s.held < maxHeld {
-		s.held++
+func (x *searcher) canReread(f *file) bool {
+	if f.plain && f.handle == nil && x.reopened < maxWindows {
+		x.reopened++
 		f.handle, _ = f.reopen() // if it is gone, its events' bytes are sorted
 		f.edgeSum = edgeSum(f.handle, f.info.Size())
 	}
@@ -225,7 +227,7 @@ func (x *searcher) mayHaveCopyAcrossCursor(m *match) bool {
 // enough returns how many of these sorted records are sure to give the search the events that it needs. It
 // never parts records of one time, since any of them may be the copy that is chosen.
 func (x *searcher) enough(records [][]byte) int {
-	var seen seenEvents
+	var seen instant
 	found := 0
 	for i := 0; i < len(records) && len(records) > x.needed; i++ {
 		if found >= x.needed && !bytes.HasPrefix(records[i], records[i-1][:cursor.TimeSize]) {
@@ -236,30 +238,4 @@ func (x *searcher) enough(records [][]byte) int {
 		}
 	}
 	return len(records)
-}
-
-// emitter returns a function that takes the sorted records, and yields those that the query asks for.
-func (x *searcher) emitter(ctx context.Context, yield func(*match) error) func(record []byte) error {
-	var seen seenEvents
-	var m match
-	again, count := rereader{backward: x.Newest}, 0
-	return func(record []byte) error {
-		m = x.decode(record)
-		hasSealedOriginal := !m.sealed && x.sealed.has(m.sighting())
-		if hasSealedOriginal || seen.isCopy(m.sighting()) || !x.isPastCursor(&m) {
-			return nil
-		}
-		count++
-		err := ctx.Err()
-		if err == nil && len(m.raw) == 0 {
-			m.raw, err = again.read(x.files[m.file], &m.key, int64(m.size))
-		}
-		if err == nil && count > x.Offset {
-			err = yield(&m)
-		}
-		if err == nil && count == x.needed {
-			return errEnough
-		}
-		return err
-	}
 }

@@ -20,7 +20,6 @@ type snapshot struct {
 	facts  *cache // nil if nothing that was found earlier is relied on
 	listed time.Time
 	trails [][]*file
-	held   int // open files
 
 	bytesRead atomic.Int64
 	total     int64 // 0 if it is unknown
@@ -42,7 +41,7 @@ const (
 
 const (
 	maxListings = 1000 // for one snapshot, if the files keep moving
-	maxHeld     = 2000 // files that a snapshot keeps open; it opens the others when it reads them
+	maxHeld     = 2000 // active files that a snapshot keeps open; it opens the others when it reads them
 )
 
 // snapshot returns the files that are there now. It starts over if they are rotated meanwhile.
@@ -126,8 +125,7 @@ func (s *snapshot) hold(trails []*listing.Trail) (err error) {
 		for _, f := range slices.Backward(files) {
 			switch {
 			case f.Stream:
-			case f.Scheme == listing.Active && s.held < maxHeld:
-				s.held++
+			case f.Scheme == listing.Active && len(s.trails) <= maxHeld:
 				err = f.hold()
 			default:
 				f.info, err = os.Stat(f.Path)

@@ -46,7 +46,7 @@ func (f *Files) warnOfEncoding(in *file, r *logline.Record) {
 
 // warnIfEmpty warns if every file is known to hold no event.
 func (s *snapshot) warnIfEmpty() {
-	if !slices.ContainsFunc(s.files(), func(f *file) bool { return f.HasEvent || !f.Examined }) {
+	if !slices.ContainsFunc(s.files(), func(f *file) bool { return f.HasEvent || f.EndsOpen || !f.Examined }) {
 		s.warn(Warning{Err: ErrNoEvents})
 	}
 }

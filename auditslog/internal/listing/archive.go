@@ -9,20 +9,22 @@ import (
 )
 
 // OfArchive lists an archive's files as [OfPaths] would list the directory that was packed. Paths have
-// slashes. Links has the target of each link that has no content in the archive.
+// slashes. Dirs has the directories with entries of their own, and links the target of each link without content.
 //
-// An archive's paths may begin above that directory, as in home/dana/.pm2/logs/app.log. So a hidden
-// directory is left out only if there is something visible beside it.
-func OfArchive(paths []string, links map[string]string) *Listing {
+// A hidden directory is left out if it was packed along with its parent, and read if it was named on purpose, as in
+// "tar c home/.pm2/logs". Then the archive has no entry for it, or nothing visible beside it.
+func OfArchive(paths []string, dirs map[string]bool, links map[string]string) *Listing {
 	hasVisible := map[string]bool{}
 	for _, p := range paths {
-		for ; p != "." && !Hidden(path.Base(p)); p = path.Dir(p) {
+		for ; p != "." && !NeverLog(path.Base(p)); p = path.Dir(p) {
 			hasVisible[path.Dir(p)] = true
 		}
 	}
 	isLeftOut := func(file string) bool {
 		for dir := path.Dir(file); dir != "."; dir = path.Dir(dir) {
-			if NeverLog(path.Base(dir)) && hasVisible[path.Dir(dir)] {
+			parent, lacksEntry := path.Dir(dir), len(dirs) > 0 && !dirs[dir]
+			cameAlong := dirs[parent] || hasVisible[parent] && !lacksEntry
+			if NeverLog(path.Base(dir)) && cameAlong {
 				return true
 			}
 		}
@@ -40,7 +42,7 @@ func OfArchive(paths []string, links map[string]string) *Listing {
 	for _, p := range slices.SortedFunc(slices.Values(paths), byElement) {
 		dir := path.Dir(p)
 		if l.dirs[dir] == nil {
-			l.dirs[dir] = newDirectory(dir, dir, kinds[dir])
+			l.dirs[dir] = newDirectory(dir+"/", dir, kinds[dir])
 		}
 		if !isLeftOut(p) {
 			f := l.dirs[dir].file(path.Base(p))
@@ -50,7 +52,7 @@ func OfArchive(paths []string, links map[string]string) *Listing {
 	}
 	for _, link := range slices.Sorted(maps.Keys(links)) {
 		if !isLeftOut(link) && !listed[links[link]] {
-			l.links = append(l.links, Omission{link, errBrokenLink})
+			l.links = append(l.links, Omission{link, errPackedLink})
 		}
 	}
 	l.sort()

@@ -10,7 +10,7 @@ import (
 
 // A directory has the names in one directory, on disk or in an archive.
 type directory struct {
-	path     string
+	path     string                 // as it was given: empty, or with a separator at its end
 	real     string                 // absolute, with links resolved
 	kinds    map[string]fs.FileMode // by name
 	parsed   map[string]File        // by name
@@ -50,9 +50,9 @@ func (d *directory) file(name string) File {
 	}
 	if f.Scheme == Active || d.isActive(strings.TrimSuffix(name, f.Compression), f) {
 		active := strings.TrimSuffix(name, ".gz")
-		f = File{Scheme: Active, Compression: name[len(active):], active: active}
+		f = File{Scheme: Active, Compression: name[len(active):], active: active, hasSink: d.hasSink(active)}
 	}
-	f.Path, f.Dir = filepath.Join(d.path, name), d.real
+	f.Path, f.Dir = d.path+name, d.real
 	return f
 }
 

@@ -14,6 +14,11 @@ import (
 func OfPaths(paths []string, mustExist bool) (*Listing, error) {
 	l := newListing()
 	for _, path := range paths {
+		if _, err := os.Lstat(path); err != nil && path != "-" { // its rotated files are its own, whichever path leads to them first
+			l.ask(path)
+		}
+	}
+	for _, path := range paths {
 		if err := l.addPath(path); err != nil && (mustExist || !errors.Is(err, fs.ErrNotExist)) {
 			return nil, err
 		}
@@ -27,52 +32,60 @@ func (l *Listing) addPath(path string) error {
 	switch {
 	case path == "-":
 	case errors.Is(err, fs.ErrNotExist):
-		return l.addTrail(path, fmt.Errorf("%s: %w", path, errors.Unwrap(err)))
+		if l.addRotated(l.ask(path)) {
+			return nil
+		}
+		return fmt.Errorf("%s: %w", path, errors.Unwrap(err))
 	case err != nil:
 		return err
 	case info.IsDir():
 		return l.addDir(path)
 	case info.Mode().IsRegular():
-		// A link, such as the kubelet's in /var/log/containers, has its rotated files beside its target.
 		if link, err := os.Lstat(path); err == nil && link.Mode()&fs.ModeSymlink != 0 {
+			// The kubelet keeps the rotated files beside a link's target, and rotatelogs beside the link.
+			l.addRotated(l.ask(path))
 			path = RealPath(path)
 		}
-		return l.addTrail(path, nil)
+		d, name := l.ask(path)
+		l.add(d.file(name))
+		l.addRotated(d, name)
+		return nil
 	}
 	l.add(File{Path: path, Scheme: Active, Stream: true, active: path})
 	return nil
 }
 
-// addTrail adds a file, its .gz and the files that were rotated from it. Missing is the error for a
-// file that is not there, which counts only if none of the others is.
-func (l *Listing) addTrail(path string, missing error) error {
-	d, err := l.readDir(filepath.Dir(path))
-	if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, fs.ErrPermission) {
-		return err
+// ask notes that a file was asked for, and returns its directory and name.
+func (l *Listing) ask(path string) (*directory, string) {
+	dir, name := filepath.Split(path)
+	d, err := l.readDir(dir)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		l.links = append(l.links, Omission{path, fmt.Errorf("its rotated files are not read: %w", err)})
 	}
-	name := filepath.Base(path)
-	active := strings.TrimSuffix(name, ".gz")
-	d.asked[active] = true
-	if missing == nil {
-		l.add(d.file(name))
-	}
-	others := []File{d.file(name + ".gz")}
-	for _, f := range d.byActive[active] {
-		if f = d.file(f.Path); f.Scheme != Active {
-			others = append(others, f)
+	d.asked[strings.TrimSuffix(name, ".gz")] = true
+	return d, name
+}
+
+// addRotated adds a file's .gz and the files that were rotated from it, and reports whether there are any.
+func (l *Listing) addRotated(d *directory, name string) (found bool) {
+	for _, f := range append([]File{{Path: name + ".gz"}}, d.byActive[strings.TrimSuffix(name, ".gz")]...) {
+		file := d.file(f.Path)
+		if (file.Scheme != Active || f.Path == name+".gz") && l.isFile(d, f.Path) {
+			l.add(file)
+			found = true
 		}
 	}
-	for _, f := range others {
-		if l.isFile(d, filepath.Base(f.Path)) {
-			l.add(f)
-			missing = nil
-		}
-	}
-	return missing
+	return found
 }
 
 func (l *Listing) addDir(path string) error {
-	d, err := l.readDir(filepath.Clean(path))
+	if !strings.Contains(path, "..") { // after a link, that is not the directory before it
+		path = filepath.Clean(path)
+	}
+	if !os.IsPathSeparator(path[len(path)-1]) {
+		path += string(filepath.Separator)
+	}
+	d, err := l.readDir(strings.TrimPrefix(path, "."+string(filepath.Separator)))
 	if err != nil {
 		return err
 	}
@@ -82,7 +95,7 @@ func (l *Listing) addDir(path string) error {
 		case kind.IsRegular():
 			l.add(d.file(name))
 		case kind.IsDir() || l.isFile(d, name):
-			if err := l.addPath(filepath.Join(path, name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			if err := l.addPath(d.path + name); err != nil && !errors.Is(err, fs.ErrNotExist) {
 				return err
 			}
 		}
@@ -96,7 +109,7 @@ func (l *Listing) isFile(d *directory, name string) bool {
 	if kind&fs.ModeSymlink == 0 {
 		return listed && kind.IsRegular()
 	}
-	path := filepath.Join(d.path, name)
+	path := d.path + name
 	info, err := os.Stat(path)
 	if err != nil {
 		l.links = append(l.links, Omission{path, errBrokenLink})
@@ -106,30 +119,31 @@ func (l *Listing) isFile(d *directory, name string) bool {
 	return err == nil && info.Mode().IsRegular()
 }
 
-// readDir returns an empty directory with any error.
+// readDir returns an empty directory with any error. The path is empty or ends in a separator.
 func (l *Listing) readDir(path string) (*directory, error) {
-	if d := l.dirs[path]; d != nil {
+	realPath := RealPath(path + ".")
+	if d := l.dirs[realPath]; d != nil {
 		return d, nil
 	}
-	entries, err := os.ReadDir(path)
+	entries, err := os.ReadDir(realPath)
 	kinds := map[string]fs.FileMode{}
 	for _, e := range entries {
 		kinds[e.Name()] = e.Type()
 	}
-	d := newDirectory(path, RealPath(path), kinds)
+	d := newDirectory(path, realPath, kinds)
 	if err == nil {
-		l.dirs[path] = d
+		l.dirs[realPath] = d
 	}
 	return d, err
 }
 
 // RealPath makes a path absolute and resolves its links, as far as that is possible.
 func RealPath(path string) string {
-	if abs, err := filepath.Abs(path); err == nil {
-		path = abs
-	}
-	if resolved, err := filepath.EvalSymlinks(path); err == nil {
-		return resolved
+	// Abs takes ".." for the directory before it, so links are resolved first. It may add more of them.
+	for _, step := range [...]func(string) (string, error){filepath.EvalSymlinks, filepath.Abs, filepath.EvalSymlinks} {
+		if next, err := step(path); err == nil {
+			path = next
+		}
 	}
 	return path
 }

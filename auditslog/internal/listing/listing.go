@@ -21,9 +21,9 @@ type Trail struct {
 type Listing struct {
 	Trails []*Trail // in the order in which the paths name them
 
-	links  []Omission // that lead to no file
+	links  []Omission // that lead to no file, and directories that cannot be listed
 	byName map[string]*Trail
-	dirs   map[string]*directory
+	dirs   map[string]*directory // by their real paths
 }
 
 func newListing() *Listing {
@@ -53,26 +53,28 @@ func (l *Listing) sort() {
 }
 
 // Join gives rotated files back to their trail, if they have been moved out of its directory, as by
-// logrotate's olddir. They join the nearest active file of the right name, unless two are equally near.
+// logrotate's olddir. They join the nearest active file of the right name, unless two are equally near. If
+// there is none at all, they join one another.
 func (l *Listing) Join() {
-	homes := map[string][]*Trail{} // by base name
+	homes, firsts := map[string][]*Trail{}, map[string]*Trail{} // by base name
 	for _, t := range l.Trails {
-		if t.hasActive() {
+		if _, files := t.asRotated(); files == nil {
 			homes[filepath.Base(t.Name)] = append(homes[filepath.Base(t.Name)], t)
 		}
 	}
 	l.Trails = slices.DeleteFunc(l.Trails, func(t *Trail) bool {
-		name, files := filepath.Base(t.Name), t.Files
-		if t.hasActive() {
-			// Away from audit.log, a lone audit.1.log was taken for an active file.
-			rotated := parse(filepath.Base(files[0].Path))
-			if len(files) > 1 || !rotated.infix {
-				return false
-			}
-			rotated.Path, rotated.Dir = files[0].Path, files[0].Dir
-			name, files = rotated.active, []File{rotated}
-		}
+		name, files := t.asRotated()
 		home := nearest(homes[name], t.Name)
+		switch first := firsts[name]; {
+		case files == nil:
+			return false
+		case homes[name] != nil:
+		case first == nil:
+			firsts[name] = t
+		default:
+			home = first
+			_, home.Files = home.asRotated()
+		}
 		if home != nil {
 			home.Files = append(home.Files, files...)
 		}
@@ -83,20 +85,41 @@ func (l *Listing) Join() {
 	}
 }
 
+// asRotated returns the files of a trail that may lack its active file, and the name of that.
+// For any other trail it returns none.
+func (t *Trail) asRotated() (active string, files []File) {
+	if !t.hasActive() {
+		return t.Files[0].active, t.Files
+	}
+	// Away from audit.log, a lone audit.1.log was taken for an active file.
+	lone := t.Files[0]
+	f := parse(filepath.Base(lone.Path))
+	if len(t.Files) > 1 || !f.infix || lone.Stream || lone.hasSink {
+		return "", nil
+	}
+	f.Path, f.Dir = lone.Path, lone.Dir
+	return f.active, []File{f}
+}
+
 func (t *Trail) hasActive() bool {
 	return slices.ContainsFunc(t.Files, func(f File) bool { return f.Scheme == Active })
 }
 
-// nearest returns the one trail that is the fewest directories away from path, or nil.
+// nearest returns the one trail that is the fewest directories away from path, or nil. Of two that are
+// equally far, one is nearer if its directory has the same name, as app-a has for old/app-a.
 func nearest(trails []*Trail, path string) (found *Trail) {
 	least := -1
 	for _, t := range trails {
 		way, _ := filepath.Rel(path, t.Name) // on another volume there is none, and any trail will do
-		switch steps := strings.Count(way, string(filepath.Separator)); {
-		case steps == least:
+		distance := 2 * strings.Count(way, string(filepath.Separator))
+		if filepath.Base(filepath.Dir(path)) != filepath.Base(filepath.Dir(t.Name)) {
+			distance++
+		}
+		switch {
+		case distance == least:
 			found = nil
-		case least < 0 || steps < least:
-			found, least = t, steps
+		case least < 0 || distance < least:
+			found, least = t, distance
 		}
 	}
 	return found

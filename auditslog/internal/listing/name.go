@@ -45,8 +45,9 @@ type File struct {
 	Compression string // the compressor's ending, if any
 	Stream      bool   // it is a pipe or a device
 
-	active string // the base name of the trail's active file
-	infix  bool   // its mark stands before the extension, as in the names of many files that are not rotated
+	active  string // the base name of the trail's active file
+	hasSink bool   // a lock shows that a sink writes to it
+	infix   bool   // its mark stands before the extension, as in the names of many files that are not rotated
 }
 
 // parse reads a name without regard to the files beside it. [directory.file] has the last word.

@@ -12,6 +12,7 @@ import (
 
 var (
 	errBrokenLink = errors.New("not read: it is a link whose target is not there")
+	errPackedLink = errors.New("not read: it is a link, and its target may be missing from the archive or hidden in it")
 	errLinkedDir  = errors.New("not read: it is a link to a directory; give it as a path to read it")
 )
 
@@ -24,11 +25,7 @@ type Omission struct {
 // Omitted returns what is not listed though it may hold a trail's events. Rotators have more schemes than
 // are known here, so that includes any file whose name resembles that of a file that was asked for.
 func (l *Listing) Omitted() []Omission {
-	realDirs := map[string]bool{}
-	for _, d := range l.dirs {
-		realDirs[d.real] = true
-	}
-	omitted := slices.DeleteFunc(slices.Clone(l.links), func(o Omission) bool { return realDirs[RealPath(o.Path)] })
+	omitted := slices.DeleteFunc(slices.Clone(l.links), func(o Omission) bool { return l.dirs[RealPath(o.Path)] != nil })
 	named := map[string]bool{} // one file stands for its whole trail
 	for _, dir := range slices.Sorted(maps.Keys(l.dirs)) {
 		d := l.dirs[dir]
@@ -39,11 +36,11 @@ func (l *Listing) Omitted() []Omission {
 		for _, name := range d.names() {
 			f := d.file(name)
 			trail := filepath.Join(d.real, f.active)
-			isDealtWith := l.byName[trail] != nil || named[trail] || realDirs[trail]
+			isDealtWith := l.byName[trail] != nil || named[trail] || d.asked[name]
 			if isDealtWith || NeverLog(name) || d.hasSink(f.active) { // a sink's file is a trail of its own
 				continue
 			}
-			if err := whyItMayBelong(f, d.kinds[name].IsDir(), asked); err != nil {
+			if err := whyItMayBelong(f, !d.kinds[name].IsRegular(), asked); err != nil && l.dirs[RealPath(f.Path)] == nil {
 				omitted, named[trail] = append(omitted, Omission{f.Path, err}), true
 			}
 		}
@@ -52,9 +49,9 @@ func (l *Listing) Omitted() []Omission {
 }
 
 // whyItMayBelong returns nil if f seems to have nothing to do with any of the active files.
-func whyItMayBelong(f File, isDir bool, actives []string) error {
+func whyItMayBelong(f File, mayBeDir bool, actives []string) error {
 	var below []string
-	if isDir {
+	if mayBeDir {
 		entries, _ := os.ReadDir(f.Path) // what cannot be listed cannot be judged
 		for _, e := range entries {
 			below = append(below, e.Name())
@@ -73,9 +70,12 @@ func whyItMayBelong(f File, isDir bool, actives []string) error {
 }
 
 // resembles reports whether a name looks as if it were made from that of an active file: audit.log.old,
-// audit-2.log and audit1.log.gz all resemble audit.log.
+// audit-2.log, audit.1.gz and 20260102-audit.log all resemble audit.log.
 func resembles(name, active string) bool {
+	const digits = "0123456789"
 	ext := filepath.Ext(active)
-	rest, hasStem := strings.CutPrefix(name, strings.TrimSuffix(active, ext))
-	return hasStem && strings.IndexAny(rest, ".-_ 0123456789") == 0 && strings.Contains(rest, ext)
+	before, after, found := strings.Cut(name, strings.TrimSuffix(active, ext))
+	hasNumber := strings.IndexAny(strings.TrimLeft(after, ".-_ "), digits) == 0
+	hasExtension := strings.IndexAny(after, ".-_ ") == 0 && strings.Contains(after, ext)
+	return found && strings.Trim(before, digits+"-_.T") == "" && (hasNumber || hasExtension)
 }

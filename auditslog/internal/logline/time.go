@@ -21,14 +21,14 @@ func (r *Record) readTime() int64 {
 var (
 	// wrapperTimes are the paths at which container runtimes, the journal and log stores keep a line's time.
 	wrapperTimes = words("time timestamp @timestamp date __REALTIME_TIMESTAMP TimeGenerated timeUnixNano _time result._time _source.@timestamp")
-	// prefixTime is a date and time, or Unix time in seconds or milliseconds.
-	prefixTime = lazyPattern(`\d{4}-\d\d-\d\d[T ][\d:.]{8,}(?:Z| ?[+-]\d\d:?\d\d)?|\b1\d{9}(?:\d{3}|\.\d+)?\b`)
+	// prefixTime finds a date and time or, failing that, Unix time in seconds or milliseconds as a word of its own.
+	prefixTime = lazyPattern(`^.*?(\d{4}-\d\d-\d\d[T ][\d:.,]{8,}(?:Z| ?[+-]\d\d:?\d\d)?)|^(?:.*?[\s\[])?(1\d{9}(?:\d{3}|\.\d+)?)[\s,]`)
 )
 
 // wrapperTime returns the time in a prefix or in a record that holds a line, or 0.
 func wrapperTime(wrapper []byte) int64 {
 	if !startsJSON(wrapper) {
-		t, _ := ParseTime(prefixTime().Find(wrapper))
+		t, _ := ParseTime(prefixTime().Expand(nil, []byte("$1$2"), wrapper, prefixTime().FindSubmatchIndex(wrapper)))
 		return max(t, 0)
 	}
 	for _, path := range wrapperTimes {

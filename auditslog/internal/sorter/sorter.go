@@ -21,6 +21,7 @@ var Memory = 16 << 20
 const (
 	lengthSize = 4        // before each record in a run
 	sliceSize  = 24       // what a record in memory takes besides its bytes
+	fewRecords = 4096     // are sorted in no time
 	readSize   = 32 << 10 // from a run at a time
 )
 
@@ -33,6 +34,7 @@ type Sorter struct {
 
 	buffer  []byte
 	records [][]byte // within buffer
+	sorted  int      // how many of those were in order after the last sort
 	runs    []*run   // the one with the first key is last
 	spool   spool.Spool
 }
@@ -46,10 +48,12 @@ type run struct {
 
 // Add takes the record that is head and tail joined.
 func (s *Sorter) Add(head, tail []byte) error {
-	if len(s.buffer) > Memory/64 { // it grows no further step by step, since its records keep each old one alive
+	if len(s.buffer) > Memory/8 { // it grows no further step by step, since its records keep each old one alive
 		s.buffer = slices.Grow(s.buffer, max(Memory-len(s.buffer), 0))
 	}
-	if len(s.buffer)+sliceSize*len(s.records)+len(head)+len(tail) > Memory {
+	isFull := len(s.buffer)+sliceSize*len(s.records)+len(head)+len(tail) > Memory
+	mayDropMany := s.Enough != nil && len(s.records) > 2*s.sorted+fewRecords
+	if isFull || mayDropMany {
 		if err := s.makeRoom(); err != nil {
 			return err
 		}
@@ -61,7 +65,10 @@ func (s *Sorter) Add(head, tail []byte) error {
 }
 
 func (s *Sorter) sort() {
-	slices.SortFunc(s.records, func(a, b []byte) int { return bytes.Compare(a[:s.KeySize], b[:s.KeySize]) })
+	if s.sorted < len(s.records) {
+		slices.SortFunc(s.records, func(a, b []byte) int { return bytes.Compare(a[:s.KeySize], b[:s.KeySize]) })
+	}
+	s.sorted = len(s.records)
 }
 
 // makeRoom drops the records that will not be asked for. If the rest are many, it makes a run of them.
@@ -74,7 +81,7 @@ func (s *Sorter) makeRoom() error {
 	for _, record := range kept {
 		size += sliceSize + len(record)
 	}
-	s.buffer, s.records = s.buffer[:0], s.records[:0]
+	s.buffer, s.records, s.sorted = s.buffer[:0], s.records[:0], 0
 	if size > Memory/2 {
 		return s.addRun(kept)
 	}
@@ -83,6 +90,7 @@ func (s *Sorter) makeRoom() error {
 	for _, record := range kept {
 		s.records, rest = append(s.records, rest[:len(record)]), rest[len(record):]
 	}
+	s.sorted = len(kept)
 	return nil
 }
 
@@ -116,7 +124,12 @@ func (s *Sorter) insert(r *run) error {
 
 // Drain takes out the records in order, up to the first whose key is not less than before. If before is
 // nil, it takes them all. A record is valid until each returns.
+//
+// Unless before is nil, it may leave all for a later call, rather than sort many records again for the sake of a few new ones.
 func (s *Sorter) Drain(before []byte, each func(record []byte) error) error {
+	if added := len(s.records) - s.sorted; before != nil && added > 0 && s.sorted > fewRecords+2*added {
+		return nil
+	}
 	s.sort()
 	isDue := func(key []byte) bool { return before == nil || bytes.Compare(key, before) < 0 }
 	var scratch []byte
@@ -134,7 +147,7 @@ func (s *Sorter) Drain(before []byte, each func(record []byte) error) error {
 			}
 			record = scratch[lengthSize:]
 		case !runIsNext && len(s.records) > 0 && isDue(s.records[0]):
-			record, s.records = s.records[0], s.records[1:]
+			record, s.records, s.sorted = s.records[0], s.records[1:], s.sorted-1
 		default:
 			return nil
 		}

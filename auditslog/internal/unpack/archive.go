@@ -37,6 +37,8 @@ type Archive struct {
 	Members []Member
 	// Links has the target of each link that is no member: a symbolic one, or a hard one to a file that is not there.
 	Links map[string]string
+	// Dirs has the directories that have entries of their own.
+	Dirs map[string]bool
 	// Err says why there may be more members than these.
 	Err error
 
@@ -82,7 +84,7 @@ func isTar(head []byte) bool {
 
 // openArchive gives the tap all that the members do not have, since a program that reads the archive as text sees that too.
 func (t *Taps) openArchive(r *bufio.Reader, isZip bool, layers int, total *expansion) (*Archive, error) {
-	a := &Archive{Links: map[string]string{}, byName: map[string]Member{}, layers: layers, total: total}
+	a := &Archive{Links: map[string]string{}, Dirs: map[string]bool{}, byName: map[string]Member{}, layers: layers, total: total}
 	rest := t.writer(false)
 	if isZip {
 		a.Err = a.readZip(r)
@@ -102,7 +104,7 @@ func (t *Taps) openArchive(r *bufio.Reader, isZip bool, layers int, total *expan
 
 // cleanName makes an entry's name a plain relative path.
 func cleanName(name string) string {
-	return path.Clean("/" + strings.ReplaceAll(name[max(0, len(name)-maxMemberName):], `\`, "/"))[1:]
+	return path.Join(".", path.Clean("/"+strings.ReplaceAll(name[max(0, len(name)-maxMemberName):], `\`, "/")))
 }
 
 // keep sets r's bytes aside. If reading fails, the member has what there was.
@@ -168,6 +170,7 @@ func (a *Archive) readTarEntries(in *switchedTee) error {
 			a.addHardLink(name, cleanName(h.Linkname))
 			continue
 		case !h.FileInfo().Mode().IsRegular():
+			a.Dirs[name] = h.Typeflag == tar.TypeDir
 			continue
 		}
 		var content io.Reader = entries
@@ -237,8 +240,13 @@ func (a *Archive) readZip(r io.Reader) error {
 			r, err := f.Open()
 			return &limiter{r, a.total}, err
 		}
-		if !f.Mode().IsDir() {
-			a.add(Member{cleanName(f.Name), open})
+		switch name := cleanName(f.Name); f.Mode().Type() {
+		case fs.ModeDir:
+			a.Dirs[name] = true
+		case fs.ModeSymlink:
+			a.Links[name] = "" // its target is not looked up
+		default:
+			a.add(Member{name, open})
 		}
 	}
 	if first != 0 { // zcat reads that file
