@@ -1,6 +1,9 @@
 package summary
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
 const (
 	maxBuckets = 120
@@ -15,57 +18,39 @@ var widths = [...]time.Duration{
 
 // A histogram has the narrowest width at which its span fits in maxBuckets.
 type histogram struct {
-	first, last int64 // 0 until there is a time
-	step        int
-	buckets     map[int64]*Outcomes // by start
-
-	recent      *Outcomes
-	recentStart int64
+	first, last int64              // 0 until there is a time
+	step        int                // the index of its width
+	buckets     map[int64]Outcomes // by start
 }
 
-// cover extends the span to a time.
+func (h *histogram) width() int64 { return int64(widths[h.step]) }
+
+// cover extends the span to a time, unless that is 0.
 func (h *histogram) cover(t int64) {
-	if t == 0 || t >= h.first && t <= h.last {
+	if t == 0 {
 		return
 	}
-	if h.first == 0 || t < h.first {
-		h.first = t
-	}
-	h.last = max(h.last, t)
-	step := h.step
-	for h.last-h.first >= (maxBuckets-1)*int64(widths[step]) &&
-		h.last/int64(widths[step])-h.first/int64(widths[step]) >= maxBuckets {
-		step++
-	}
-	if step != h.step {
+	h.first, h.last = min(cmp.Or(h.first, t), t), max(h.last, t)
+	for h.last/h.width()-h.first/h.width() >= maxBuckets {
 		narrow := h.buckets
-		h.step, h.buckets, h.recent = step, nil, nil
+		h.step, h.buckets = h.step+1, nil
 		h.addBuckets(narrow)
 	}
 }
 
-func (h *histogram) addBuckets(buckets map[int64]*Outcomes) {
+func (h *histogram) addBuckets(buckets map[int64]Outcomes) {
 	for start, o := range buckets {
-		h.add(start+1, *o) // +1, as 0 would mean no time
+		h.add(start, o)
 	}
 }
 
 func (h *histogram) add(t int64, o Outcomes) {
-	if t == 0 {
-		return
+	if h.buckets == nil {
+		h.buckets = map[int64]Outcomes{}
 	}
-	if width := int64(widths[h.step]); h.recent == nil || t < h.recentStart || t-h.recentStart >= width {
-		h.recentStart = t - t%width
-		h.recent = h.buckets[h.recentStart]
-		if h.recent == nil {
-			if h.buckets == nil {
-				h.buckets = map[int64]*Outcomes{}
-			}
-			h.recent = new(Outcomes)
-			h.buckets[h.recentStart] = h.recent
-		}
-	}
-	h.recent.add(o)
+	start := t - t%h.width()
+	o.add(h.buckets[start])
+	h.buckets[start] = o
 }
 
 func (h *histogram) merge(other *histogram) {
@@ -75,14 +60,10 @@ func (h *histogram) merge(other *histogram) {
 }
 
 func (h *histogram) result() Histogram {
-	width := int64(widths[h.step])
+	width := h.width()
 	result := Histogram{WidthMs: widths[h.step].Milliseconds(), Buckets: []Bucket{}}
 	for i := h.first / width; h.first != 0 && i <= h.last/width; i++ {
-		b := Bucket{Time: time.Unix(0, i*width).UTC()}
-		if o := h.buckets[i*width]; o != nil {
-			b.Outcomes = *o
-		}
-		result.Buckets = append(result.Buckets, b)
+		result.Buckets = append(result.Buckets, Bucket{time.Unix(0, i*width).UTC(), h.buckets[i*width]})
 	}
 	return result
 }

@@ -15,9 +15,33 @@ const maxIncidents = 100
 
 // incidents gathers what sinks have reported about themselves.
 type incidents struct {
-	gaps, stops         []Incident
-	gapCount, stopCount int64
-	lost, unknownGaps   int64
+	gaps, stops       incidentList
+	lost, unknownGaps int64
+}
+
+// An incidentList counts incidents, and keeps the latest.
+type incidentList struct {
+	latest []Incident // newest first
+	count  int64
+}
+
+// add takes count incidents, of which the latest are given.
+func (l *incidentList) add(count int64, latest ...Incident) {
+	l.count += count
+	for _, incident := range latest {
+		l.latest = insertTop(l.latest, incident, maxIncidents, newestFirst)
+	}
+}
+
+func (l *incidentList) report() (oldestFirst []Incident, count int64) {
+	oldestFirst = append([]Incident{}, l.latest...)
+	slices.Reverse(oldestFirst)
+	return oldestFirst, l.count
+}
+
+func newestFirst(a, b Incident) int {
+	return -cmp.Or(a.Time.Compare(b.Time), strings.Compare(a.Service, b.Service), strings.Compare(a.ReplicaID, b.ReplicaID),
+		cmp.Compare(a.Lost, b.Lost), a.From.Compare(b.From), a.To.Compare(b.To))
 }
 
 func (in *incidents) add(r *logline.Record) {
@@ -32,36 +56,18 @@ func (in *incidents) add(r *logline.Record) {
 		if incident.Lost == 0 {
 			in.unknownGaps++
 		}
-		in.merge(&incidents{gaps: []Incident{incident}, gapCount: 1, lost: incident.Lost})
+		in.lost += incident.Lost
+		in.gaps.add(1, incident)
 	case "audit.start":
 		if string(detail("previous")) == "unclean" {
-			in.merge(&incidents{stops: []Incident{incident}, stopCount: 1})
+			in.stops.add(1, incident)
 		}
 	}
 }
 
 func (in *incidents) merge(other *incidents) {
-	in.gapCount += other.gapCount
-	in.stopCount += other.stopCount
+	in.gaps.add(other.gaps.count, other.gaps.latest...)
+	in.stops.add(other.stops.count, other.stops.latest...)
 	in.lost += other.lost
 	in.unknownGaps += other.unknownGaps
-	in.gaps, in.stops = append(in.gaps, other.gaps...), append(in.stops, other.stops...)
-	if len(in.gaps)+len(in.stops) > 4*maxIncidents {
-		in.gaps, in.stops = latest(in.gaps), latest(in.stops)
-	}
-}
-
-// latest returns a sorted copy of the latest incidents.
-func latest(list []Incident) []Incident {
-	list = append([]Incident{}, list...)
-	slices.SortFunc(list, func(a, b Incident) int {
-		return cmp.Or(a.Time.Compare(b.Time), strings.Compare(a.Service, b.Service), strings.Compare(a.ReplicaID, b.ReplicaID),
-			cmp.Compare(a.Lost, b.Lost), a.From.Compare(b.From), a.To.Compare(b.To))
-	})
-	return list[max(0, len(list)-maxIncidents):]
-}
-
-func (in *incidents) report(s *Summary) {
-	s.Gaps, s.GapCount, s.Lost, s.UnknownGaps = latest(in.gaps), in.gapCount, in.lost, in.unknownGaps
-	s.UncleanStops, s.UncleanStopCount = latest(in.stops), in.stopCount
 }

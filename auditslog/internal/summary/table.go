@@ -2,15 +2,10 @@ package summary
 
 import (
 	"cmp"
-	"hash/maphash"
-	"iter"
 	"maps"
-	"math"
-	"math/bits"
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 )
 
 const (
@@ -20,133 +15,80 @@ const (
 	maxDurations = 200_000
 )
 
-// A table counts events by name, in bounded memory. A summary's time goes mostly into the cache misses of
-// looking names up, and an index of its own has half as many as a map.
+// A table counts events by name, in bounded memory. Past one of the limits above it gives up detail: it forgets
+// the rarest names or the quietest minutes, or it rounds durations.
 type table struct {
-	rows    []row
-	index   []slot // open addressing: a power of two long, and at most half full
+	rows    []*row // unlike a map they have an order, so that the same input always loses the same detail
+	byName  map[string]*row
 	weight  int
 	entries int // minutes and durations in all rows
 	digits  int // if not 0, durations are rounded to this many
 	lossy   bool
 }
 
-type slot struct {
-	hash uint32
-	row  uint32 // from 1; 0 if the slot is free
-}
-
-var tableSeed = maphash.MakeSeed()
-
-// A pointer to a row is good until the next row is added.
 type row struct {
 	Outcomes
-	name, kind, label string // at first parts of one string
+	name, kind, label string
 	failures          []minute
 	durations         map[float64]int64
-	hash              uint32
 }
 
 func (r *row) weight() int { return 1 + (len(r.name)+len(r.kind)+len(r.label))/rowBytes }
 
-func (t *table) all() iter.Seq[*row] {
-	return func(yield func(*row) bool) {
-		for i := range t.rows {
-			if !yield(&t.rows[i]) {
-				return
-			}
-		}
-	}
-}
-
 func (t *table) add(name []byte, o Outcomes) *row { return t.addDescribed(name, nil, nil, o) }
+
+// addPerson counts under the id, or else under the label. It returns nil if there is neither.
+func (t *table) addPerson(kind, id, label []byte, o Outcomes) *row {
+	if len(id) == 0 {
+		id = label
+	}
+	if len(id) == 0 {
+		return nil
+	}
+	return t.addDescribed(id, kind, label, o)
+}
 
 // addDescribed keeps the greatest type and label, a choice that does not depend on the order of events.
 func (t *table) addDescribed(name, kind, label []byte, o Outcomes) *row {
 	const most = 1024
 	kind, label = kind[:min(len(kind), most)], label[:min(len(label), most)]
-	hash := uint32(maphash.Bytes(tableSeed, name))
-	r := t.find(name, hash)
+	r := t.byName[string(name)]
 	if r == nil {
-		text, labelAt := string(name)+string(kind)+string(label), len(name)+len(kind)
-		r = t.insert(row{name: text[:len(name)], kind: text[len(name):labelAt], label: text[labelAt:], hash: hash})
+		if t.weight >= maxRows {
+			t.forgetRarest()
+		}
+		r = &row{name: string(name), kind: string(kind), label: string(label)}
+		t.insert(r)
 	}
-	if string(kind) != r.kind && string(kind) > r.kind {
+	if string(kind) > r.kind {
 		r.kind = string(kind)
 	}
-	if string(label) != r.label && string(label) > r.label {
+	if string(label) > r.label {
 		r.label = string(label)
 	}
 	r.add(o)
 	return r
 }
 
-func (t *table) find(name []byte, hash uint32) *row {
-	mask := uint32(len(t.index) - 1)
-	for i := hash & mask; t.index != nil && t.index[i].row != 0; i = (i + 1) & mask {
-		if s := t.index[i]; s.hash == hash && t.rows[s.row-1].name == string(name) {
-			return &t.rows[s.row-1]
-		}
+func (t *table) insert(r *row) {
+	if t.byName == nil {
+		t.byName = map[string]*row{}
 	}
-	return nil
-}
-
-func (t *table) insert(r row) *row {
-	if t.weight >= maxRows {
-		t.forgetRarest()
-	}
-	if len(t.rows) == cap(t.rows) {
-		t.rows = append(make([]row, 0, min(max(2*len(t.rows), 4), maxRows)), t.rows...)
-		t.index = make([]slot, 2<<bits.Len(uint(cap(t.rows)-1)))
-		t.indexFrom(0)
-	}
-	t.rows = append(t.rows, r)
+	t.rows, t.byName[r.name] = append(t.rows, r), r
 	t.weight += r.weight()
-	t.indexFrom(len(t.rows) - 1)
-	return &t.rows[len(t.rows)-1]
-}
-
-func (t *table) indexFrom(first int) {
-	mask := uint32(len(t.index) - 1)
-	for n := first; n < len(t.rows); n++ {
-		i := t.rows[n].hash & mask
-		for t.index[i].row != 0 {
-			i = (i + 1) & mask
-		}
-		t.index[i] = slot{t.rows[n].hash, uint32(n + 1)}
-	}
+	t.entries += len(r.failures) + len(r.durations)
 }
 
 // forgetRarest drops the rows with no more events than the median, which is at least half of them.
 func (t *table) forgetRarest() {
-	totals := make([]int64, 0, len(t.rows))
-	for r := range t.all() {
-		totals = append(totals, r.Total)
-	}
-	slices.Sort(totals)
-	t.rows = slices.DeleteFunc(t.rows, func(r row) bool { return r.Total <= totals[len(totals)/2] })
-	clear(t.index)
-	t.indexFrom(0)
-	t.weight, t.entries, t.lossy = 0, 0, true
-	for r := range t.all() {
-		t.weight += r.weight()
-		t.entries += len(r.failures) + len(r.durations)
-	}
-}
-
-func (t *table) addFailures(r *row, at, n int64) {
-	if n == 0 || at == 0 {
-		return
-	}
-	m := minute{uint32(at / int64(time.Minute)), uint32(min(n, math.MaxUint32))}
-	if last := len(r.failures) - 1; last >= 0 && r.failures[last].index == m.index {
-		r.failures[last].add(m)
-		return
-	}
-	r.failures = append(r.failures, m)
-	t.entries++
-	if t.entries > maxMinutes {
-		t.forgetQuietMinutes(m.index)
+	rows := t.rows
+	slices.SortFunc(rows, commonestFirst)
+	median := rows[len(rows)/2].Total
+	*t = table{digits: t.digits, lossy: true}
+	for _, r := range rows {
+		if r.Total > median {
+			t.insert(r)
+		}
 	}
 }
 
@@ -171,7 +113,7 @@ func (t *table) addDuration(r *row, ms float64, n int64) {
 
 func (t *table) roundDurations() {
 	t.digits, t.entries, t.lossy = cmp.Or(t.digits, 4)-1, 0, true
-	for r := range t.all() {
+	for _, r := range t.rows {
 		exact := r.durations
 		r.durations = nil
 		for ms, n := range exact {
@@ -182,10 +124,10 @@ func (t *table) roundDurations() {
 
 func (t *table) merge(other *table) {
 	t.lossy = t.lossy || other.lossy
-	for theirs := range other.all() {
+	for _, theirs := range other.rows {
 		r := t.addDescribed([]byte(theirs.name), []byte(theirs.kind), []byte(theirs.label), theirs.Outcomes)
 		for _, m := range theirs.failures {
-			t.addFailures(r, int64(m.index)*int64(time.Minute)+1, int64(m.count))
+			t.addMinute(r, m)
 		}
 		for ms, n := range theirs.durations {
 			t.addDuration(r, ms, n)
@@ -193,28 +135,25 @@ func (t *table) merge(other *table) {
 	}
 }
 
+// insertTop adds an item to a list that is sorted by order, and keeps the first n.
+func insertTop[T any](top []T, item T, n int, order func(a, b T) int) []T {
+	if len(top) == n && order(item, top[n-1]) > 0 {
+		return top
+	}
+	i, _ := slices.BinarySearchFunc(top, item, order)
+	return slices.Insert(top[:min(len(top), n-1)], i, item)
+}
+
+func commonestFirst(a, b *row) int {
+	return cmp.Or(cmp.Compare(b.Total, a.Total), strings.Compare(a.name, b.name))
+}
+
 // top returns the n rows with the most events.
-func (t *table) top(n int) []*row {
-	order := func(a, b *row) int {
-		if a.Total != b.Total {
-			return cmp.Compare(b.Total, a.Total)
-		}
-		return strings.Compare(a.name, b.name)
+func (t *table) top(n int) (top []*row) {
+	for _, r := range t.rows {
+		top = insertTop(top, r, n, commonestFirst)
 	}
-	var best []*row
-	var cutoff *row // rows after this one are out
-	for r := range t.all() {
-		if cutoff != nil && order(r, cutoff) > 0 {
-			continue
-		}
-		best = append(best, r)
-		if len(best) > 2*n {
-			slices.SortFunc(best, order)
-			best, cutoff = best[:n], best[n-1]
-		}
-	}
-	slices.SortFunc(best, order)
-	return best[:min(n, len(best))]
+	return top
 }
 
 // beyond returns how many rows are not among the top n.

@@ -93,16 +93,16 @@ func (t *Tally) Add(by Grouping, g Group) {
 		t.histogram.cover(logline.Nanos(g.Last))
 	case ByTime:
 		if !g.Time.IsZero() {
-			t.histogram.add(max(logline.Nanos(g.Time), 1), o) // a bucket may start at 0, which would mean no time
+			t.histogram.add(logline.Nanos(g.Time), o)
 		}
 	case ByWorkspace:
 		t.workspaces.add(name, o)
 	case ByTool:
 		t.tools.addDuration(t.tools.add(name, o), g.DurationMs, g.Events)
 	case BySubject:
-		t.subjects.addDescribed(name, []byte(g.Type), []byte(g.Label), o)
+		t.subjects.addPerson([]byte(g.Type), name, []byte(g.Label), o)
 	case ByImpersonator:
-		t.impersonators.addDescribed(name, []byte(g.Type), []byte(g.Label), o)
+		t.impersonators.addPerson([]byte(g.Type), name, []byte(g.Label), o)
 	case ByAddress:
 		t.addresses.add(name, o)
 	case ByPolicy:
@@ -144,35 +144,21 @@ func (t *Tally) addAction(action []byte, o Outcomes, severity string, lines int6
 func (t *Tally) AddRecord(r *logline.Record, by Grouping) {
 	action, o := r.Text(logline.Action), outcomesOf(r.Outcome(), r.Count())
 	t.addAction(action, o, r.Severity(), 1)
-	t.histogram.cover(r.Time)
-	t.histogram.add(r.Time, o)
-	if by&ByWorkspace != 0 {
-		if w := r.Text(logline.Workspace); len(w) > 0 {
-			t.workspaces.add(w, o)
-		}
+	if r.Time != 0 {
+		t.histogram.cover(r.Time)
+		t.histogram.add(r.Time, o)
 	}
-	if by&ByTool == 0 {
-		return
+	if workspace := r.Text(logline.Workspace); by&ByWorkspace != 0 && len(workspace) > 0 {
+		t.workspaces.add(workspace, o)
 	}
-	if r.HasOthers() {
+	if by&ByTool != 0 {
 		t.AddCalls(r, by)
-	} else {
-		var policies [4][]byte
-		c := r.Call(policies[:0])
-		t.addCall(&c, o, by)
 	}
 	if by != ForSummary {
 		return
 	}
-	if r.HasImpersonator() {
-		t.AddImpersonator(r)
-	}
-	name, label := r.Text(logline.SubjectID), r.Text(logline.SubjectLabel)
-	if len(name) == 0 {
-		name = label
-	}
-	if len(name) > 0 {
-		subject := t.subjects.addDescribed(name, r.Text(logline.SubjectType), label, o)
+	t.AddImpersonator(r)
+	if subject := t.subjects.addPerson(r.Text(logline.SubjectType), r.Text(logline.SubjectID), r.Text(logline.SubjectLabel), o); subject != nil {
 		t.subjects.addFailures(subject, r.Time, o.Failure+o.Denied)
 	}
 	if ip := r.Text(logline.IP); len(ip) > 0 {
@@ -185,12 +171,9 @@ func (t *Tally) AddRecord(r *logline.Record, by Grouping) {
 
 // AddImpersonator counts a line under ByImpersonator.
 func (t *Tally) AddImpersonator(r *logline.Record) {
-	kind, name, label := r.Impersonator()
-	if len(name) == 0 {
-		name = label
-	}
-	if len(name) > 0 {
-		t.impersonators.addDescribed(name, kind, label, outcomesOf(r.Outcome(), r.Count()))
+	if r.HasImpersonator() {
+		kind, id, label := r.Impersonator()
+		t.impersonators.addPerson(kind, id, label, outcomesOf(r.Outcome(), r.Count()))
 	}
 }
 
@@ -198,23 +181,19 @@ func (t *Tally) AddImpersonator(r *logline.Record) {
 // tell apart the calls that one coalesced line stands for.
 func (t *Tally) AddCalls(r *logline.Record, by Grouping) {
 	for c, events := range r.Calls() {
-		t.addCall(&c, outcomesOf(r.Outcome(), events), by)
-	}
-}
-
-func (t *Tally) addCall(c *logline.Call, o Outcomes, by Grouping) {
-	if by&ByPolicy == 0 { // facets need only the tools' names
-		c.DurationMs, c.Policies = -1, nil
-	}
-	if len(c.Tool) > 0 {
-		t.tools.addDuration(t.tools.add(c.Tool, o), c.DurationMs, o.Total)
-	}
-	for _, p := range c.Policies {
-		triggered := Outcomes{Total: o.Total}
-		if c.Blocked {
-			triggered.Denied = o.Total
+		if by&ByPolicy == 0 { // facets need only the tools' names
+			c.DurationMs, c.Policies = -1, nil
 		}
-		t.policies.add(p, triggered)
+		if len(c.Tool) > 0 {
+			t.tools.addDuration(t.tools.add(c.Tool, outcomesOf(r.Outcome(), events)), c.DurationMs, events)
+		}
+		triggered := Outcomes{Total: events}
+		if c.Blocked {
+			triggered.Denied = events
+		}
+		for _, policy := range c.Policies {
+			t.policies.add(policy, triggered)
+		}
 	}
 }
 
@@ -241,9 +220,9 @@ func (t *Tally) Merge(other *Tally) {
 
 // Size estimates the tally's memory in bytes.
 func (t *Tally) Size() int {
-	n := 1024 + 64*len(t.histogram.buckets) + 160*(len(t.incidents.gaps)+len(t.incidents.stops))
+	n := 1024 + 64*len(t.histogram.buckets) + 160*(len(t.incidents.gaps.latest)+len(t.incidents.stops.latest))
 	for _, table := range t.tables() {
-		n += max(table.weight, cap(table.rows))*rowBytes + table.entries*16
+		n += table.weight*rowBytes + table.entries*16
 	}
 	return n
 }
@@ -267,7 +246,8 @@ func (t *Tally) Summary() *Summary {
 	s := &Summary{
 		Totals: *t.Totals(), Score: 100,
 		Actions: t.actions.ranks(maxListed), Subjects: t.subjects.ranks(maxTop), Addresses: t.addresses.ranks(maxTop),
-		Tools: []ToolUse{}, Policies: []PolicyUse{},
+		Tools: []ToolUse{}, Policies: []PolicyUse{}, Bursts: []Burst{},
+		Lost: t.incidents.lost, UnknownGaps: t.incidents.unknownGaps,
 	}
 	if len(t.impersonators.rows) > 0 {
 		s.Impersonators = t.impersonators.ranks(maxTop)
@@ -292,8 +272,10 @@ func (t *Tally) Summary() *Summary {
 	for _, r := range t.policies.top(maxTop) {
 		s.Policies = append(s.Policies, PolicyUse{Name: r.name, Triggered: r.Total, Blocked: r.Denied})
 	}
-	s.Bursts, s.BurstCount = t.bursts()
-	t.incidents.report(s)
+	t.subjects.reportBursts(s, "subject")
+	t.addresses.reportBursts(s, "ip")
+	s.Gaps, s.GapCount = t.incidents.gaps.report()
+	s.UncleanStops, s.UncleanStopCount = t.incidents.stops.report()
 	for _, table := range t.tables() {
 		s.Approximate = s.Approximate || table.lossy
 	}
