@@ -10,6 +10,7 @@ import (
 	"encoding/binary"
 	"math"
 	"math/bits"
+	"strings"
 )
 
 // MaxDepth is how many objects and arrays may enclose a value.
@@ -38,9 +39,9 @@ func Value(b []byte, i, depth int) int {
 	case '"':
 		return String(b, i)
 	case '{':
-		return object(b, i, depth+1)
+		return container(b, i, depth+1, '}')
 	case '[':
-		return array(b, i, depth+1)
+		return container(b, i, depth+1, ']')
 	case 't':
 		return literal(b, i, "true")
 	case 'f':
@@ -82,32 +83,30 @@ func String(b []byte, i int) int {
 	}
 }
 
+const (
+	shortEscapes = `"\/bfnrt`        // what may follow a backslash, besides u
+	shortEscaped = "\"\\/\b\f\n\r\t" // what each stands for
+	escapeLen    = len(`\u0000`)
+)
+
+// escape scans what follows a backslash.
 func escape(b []byte, i int) int {
-	if i >= len(b) {
+	switch {
+	case isOneOf(b, i, shortEscapes):
+		return i + 1
+	case !isOneOf(b, i, "u"):
 		return ^i
 	}
-	switch b[i] {
-	case '"', '\\', '/', 'b', 'f', 'n', 'r', 't':
-		return i + 1
-	case 'u':
-		for j := i + 1; j <= i+4; j++ {
-			if j >= len(b) || hexDigit(b[j]) < 0 {
-				return ^j
-			}
+	for j := i + 1; j <= i+4; j++ {
+		if !isOneOf(b, j, "0123456789abcdefABCDEF") {
+			return ^j
 		}
-		return i + 5
 	}
-	return ^i
+	return i + 5
 }
 
-func hexDigit(c byte) rune {
-	switch {
-	case c-'0' <= 9:
-		return rune(c - '0')
-	case (c|0x20)-'a' <= 5:
-		return rune(c|0x20) - 'a' + 10
-	}
-	return -1
+func isOneOf(b []byte, i int, set string) bool {
+	return i < len(b) && strings.IndexByte(set, b[i]) >= 0
 }
 
 // Key scans a member's name and colon from b[i]. It returns the end of the name and the start of the
@@ -148,33 +147,22 @@ func Next(b []byte, i int, closer byte) (int, bool) {
 	return ^i, false
 }
 
-func object(b []byte, i, depth int) int {
+// container scans an object or an array.
+func container(b []byte, i, depth int, closer byte) int {
 	if depth > MaxDepth {
 		return TooDeep
 	}
-	i, more := First(b, i, '}')
+	i, more := First(b, i, closer)
 	for more {
-		if _, i = Key(b, i); i < 0 {
-			return i
+		if closer == '}' {
+			if _, i = Key(b, i); i < 0 {
+				return i
+			}
 		}
 		if i = Value(b, i, depth); i < 0 {
 			return i
 		}
-		i, more = Next(b, i, '}')
-	}
-	return i
-}
-
-func array(b []byte, i, depth int) int {
-	if depth > MaxDepth {
-		return TooDeep
-	}
-	i, more := First(b, i, ']')
-	for more {
-		if i = Value(b, i, depth); i < 0 {
-			return i
-		}
-		i, more = Next(b, i, ']')
+		i, more = Next(b, i, closer)
 	}
 	return i
 }
@@ -204,7 +192,7 @@ func number(b []byte, i int) int {
 	}
 	if i < len(b) && b[i]|0x20 == 'e' {
 		i++
-		if i < len(b) && (b[i] == '+' || b[i] == '-') {
+		if isOneOf(b, i, "+-") {
 			i++
 		}
 		return digits(b, i)

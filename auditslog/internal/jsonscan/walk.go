@@ -2,8 +2,9 @@ package jsonscan
 
 import (
 	"bytes"
-	"encoding/binary"
 	"iter"
+	"strconv"
+	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
 )
@@ -66,84 +67,48 @@ func Text(v []byte) []byte {
 	case 'n', '{', '[':
 		return nil
 	case '"':
-		if !IsPlain(v) {
-			return decode(v)
+		s := v[1 : len(v)-1]
+		if bytes.IndexByte(s, '\\') >= 0 {
+			s = Unquote(v)
 		}
-		return v[1 : len(v)-1]
+		if !utf8.Valid(s) {
+			s = []byte(string(bytes.Runes(s)))
+		}
+		return s
 	}
 	return v
 }
 
-// IsPlain reports whether b is ASCII without a backslash.
-func IsPlain(b []byte) bool {
-	if len(b) < 8 {
-		for _, c := range b {
-			if c == '\\' || c >= utf8.RuneSelf {
-				return false
-			}
-		}
-		return true
-	}
-	w := binary.LittleEndian.Uint64(b[len(b)-8:])
-	seen := w | ((w ^ ones*'\\') - ones)
-	for ; len(b) > 8; b = b[8:] {
-		w = binary.LittleEndian.Uint64(b)
-		seen |= w | ((w ^ ones*'\\') - ones)
-	}
-	return seen&highs == 0
-}
-
-func decode(v []byte) []byte {
-	s := v[1 : len(v)-1]
-	if bytes.IndexByte(s, '\\') >= 0 {
-		s = AppendUnquoted(make([]byte, 0, len(s)), v)
-	}
-	if !utf8.Valid(s) {
-		return []byte(string([]rune(string(s))))
-	}
-	return s
-}
-
-// AppendUnquoted appends the content of the string v, leaving invalid UTF-8 as it is.
-func AppendUnquoted(dst, v []byte) []byte {
-	s := v[1 : len(v)-1]
+// Unquote returns a copy of the content of the string v, leaving invalid UTF-8 as it is.
+func Unquote(v []byte) []byte {
+	text, s := make([]byte, 0, len(v)), v[1:len(v)-1]
 	for {
 		i := bytes.IndexByte(s, '\\')
 		if i < 0 {
-			return append(dst, s...)
+			return append(text, s...)
 		}
-		dst = append(dst, s[:i]...)
-		c := s[i+1]
-		s = s[i+2:]
-		switch c {
-		case 'b':
-			c = '\b'
-		case 'f':
-			c = '\f'
-		case 'n':
-			c = '\n'
-		case 'r':
-			c = '\r'
-		case 't':
-			c = '\t'
-		case 'u':
-			r := hex4(s)
-			s = s[4:]
-			if utf16.IsSurrogate(r) && bytes.HasPrefix(s, []byte(`\u`)) {
-				r = utf16.DecodeRune(r, hex4(s[2:]))
-				if r != utf8.RuneError {
-					s = s[6:]
-				}
-			}
-			dst = utf8.AppendRune(dst, r)
+		text = append(text, s[:i]...)
+		if short := strings.IndexByte(shortEscapes, s[i+1]); short >= 0 {
+			text, s = append(text, shortEscaped[short]), s[i+2:]
 			continue
 		}
-		dst = append(dst, c)
+		r := CodeUnit(s[i:])
+		s = s[i+escapeLen:]
+		if pair := utf16.DecodeRune(r, CodeUnit(s)); pair != utf8.RuneError {
+			r, s = pair, s[escapeLen:]
+		}
+		text = utf8.AppendRune(text, r)
 	}
 }
 
-func hex4(s []byte) rune {
-	return hexDigit(s[0])<<12 | hexDigit(s[1])<<8 | hexDigit(s[2])<<4 | hexDigit(s[3])
+// CodeUnit returns the number in the escape \uXXXX with which b begins, or -1 if it begins otherwise.
+func CodeUnit(b []byte) rune {
+	if len(b) >= escapeLen && string(b[:2]) == `\u` {
+		if n, err := strconv.ParseUint(string(b[2:escapeLen]), 16, 16); err == nil {
+			return rune(n)
+		}
+	}
+	return -1
 }
 
 // Scalars yields every string, number and boolean within v, at any depth, as [Text] gives it.

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"unicode/utf8"
 
 	"auditslog.example/auditslog/internal/charset"
 	"auditslog.example/auditslog/internal/jsonscan"
@@ -175,7 +174,7 @@ func (d *decoder) object(b []byte, line int) int {
 		return d.broken(b, ^end, r.isAudit(), line)
 	case r.isAudit():
 		d.place(r, line)
-		r.Time, r.NotUTF8, r.ParsedBy = r.readTime(), !r.literal && !utf8.Valid(r.Raw), d.parsedBy
+		r.Time, r.ParsedBy = r.readTime(), d.parsedBy
 		for i := len(d.wrappers) - 1; i >= 0 && r.Time == 0; i-- {
 			r.Time = wrapperTime(d.wrappers[i])
 		}

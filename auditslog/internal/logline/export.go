@@ -249,7 +249,7 @@ func (d *decoder) storedLine(value []byte, storeName string, line int) {
 	outerIsolated, outerParser := d.isolated, d.parsedBy
 	d.isolated, d.followed, d.parsedBy = true, true, storeName
 	if value[0] == '"' {
-		value, d.parsedBy = bytes.TrimRight(jsonscan.AppendUnquoted(make([]byte, 0, len(value)), value), "\r\n"), ""
+		value, d.parsedBy = bytes.TrimRight(jsonscan.Unquote(value), "\r\n"), ""
 	}
 	if d.parsedBy != "" || bytes.IndexByte(value, '\n') >= 0 {
 		compact := bytes.NewBuffer(make([]byte, 0, len(value))) // a copy, since a document reuses its buffer

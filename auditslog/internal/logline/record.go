@@ -6,6 +6,7 @@ package logline
 
 import (
 	"bytes"
+	"unicode/utf8"
 
 	"auditslog.example/auditslog/internal/jsonscan"
 )
@@ -73,12 +74,12 @@ type Record struct {
 	Verbatim bool
 	// Continued says that the record began in the file before. Its Line is 1.
 	Continued bool
-	// NotUTF8 says that a scan found bytes in Raw that are not UTF-8.
+	// NotUTF8 says that Raw has bytes that are not UTF-8.
 	NotUTF8 bool
 	// ParsedBy names the store that held the event as an object, and so may have changed its bytes.
 	ParsedBy string
 
-	literal bool          // Raw is ASCII without escapes, so that a string is its own text
+	literal bool          // Raw is UTF-8 without escapes, so that a string is its own text
 	unknown *UnknownShape // if set, the record only carries this to the scan
 	spans   [fieldCount]span
 }
@@ -150,7 +151,9 @@ func (r *Record) parse(b []byte) int {
 	*r = Record{Raw: b}
 	end := r.members(b, 0, envelopeNames, 1)
 	if end > 0 {
-		r.Raw, r.literal = b[:end:end], jsonscan.IsPlain(b[:end])
+		r.Raw = b[:end:end]
+		r.NotUTF8 = !utf8.Valid(r.Raw)
+		r.literal = !r.NotUTF8 && bytes.IndexByte(r.Raw, '\\') < 0
 	}
 	return end
 }

@@ -115,7 +115,7 @@ func (d *decoder) unwrap(object []byte) bool {
 	}
 	switch {
 	case len(log) > 0 && log[0] == '"' && (string(stream) == "stdout" || string(stream) == "stderr"):
-		text, ended := bytes.CutSuffix(jsonscan.AppendUnquoted(make([]byte, 0, len(log)), log), []byte("\n"))
+		text, ended := bytes.CutSuffix(jsonscan.Unquote(log), []byte("\n"))
 		// Docker marks a split by leaving out the newline. Shippers strip it from every line.
 		if !ended && !shipped && !isObject(text) {
 			partial = true
@@ -142,7 +142,7 @@ func isObject(b []byte) bool {
 // journalText decodes MESSAGE, which the journal writes as an array of bytes unless it is printable UTF-8.
 func journalText(value []byte) (text []byte) {
 	if value[0] == '"' {
-		return jsonscan.AppendUnquoted(make([]byte, 0, len(value)), value)
+		return jsonscan.Unquote(value)
 	}
 	for element := range jsonscan.Elements(value) {
 		n, ok := whole(element)
