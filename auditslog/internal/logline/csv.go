@@ -3,7 +3,7 @@ package logline
 import (
 	"bytes"
 	"encoding/csv"
-	"encoding/json"
+	"fmt"
 	"slices"
 	"strings"
 )
@@ -24,11 +24,15 @@ type table struct {
 
 // rowObject makes an object of a row's values.
 func rowObject(columns []string, values [][]byte) []byte {
-	b := []byte{'{'}
+	var members [][]byte
 	for i, value := range values[:min(len(values), len(columns))] {
-		b = append(append(append(append(b, jsonString(columns[i])...), ':'), value...), ',')
+		members = append(members, fmt.Appendf(jsonString(columns[i]), ":%s", value))
 	}
-	return append(bytes.TrimSuffix(b, []byte(",")), '}')
+	return commaSeparated("{%s}", members)
+}
+
+func commaSeparated(format string, items [][]byte) []byte {
+	return fmt.Appendf(nil, format, bytes.Join(items, []byte(",")))
 }
 
 // jsonString quotes s. Bytes that are not UTF-8 are kept, so that they are reported as in any other input.
@@ -39,8 +43,7 @@ func jsonString(s string) []byte {
 		case c == '"' || c == '\\':
 			b = append(b, '\\', c)
 		case c < ' ':
-			quoted, _ := json.Marshal(string(rune(c))) // a string always encodes
-			b = append(b, quoted[1:len(quoted)-1]...)
+			b = fmt.Appendf(b, `\u%04x`, c)
 		default:
 			b = append(b, c)
 		}
@@ -181,7 +184,7 @@ func (d *decoder) continueRow(b []byte) bool {
 		row := t.row
 		t.row = nil
 		if !d.row(row, t.line) && quotesEvent(row) {
-			d.unknown(&UnknownShape{row: row}, t.line)
+			d.noteUnknown(&UnknownShape{row: row}, t.line)
 		}
 	}
 	return true

@@ -35,7 +35,7 @@ const maxBatch = 4096
 
 // A decoder turns the lines of one input into records, which it appends to out.
 type decoder struct {
-	prefilter   *prefilter
+	prefilter   prefilter
 	unwrapPaths []string
 	first       func(*Record) // called for the next event, and then cleared
 	keep        func(*Record) bool
@@ -44,11 +44,11 @@ type decoder struct {
 
 	// State that lasts from line to line.
 	pieces   SplitLines
-	pretty   pretty
+	pretty   *pretty
 	prefixes prefixes
 	table    *table
 	long     *longLine
-	noted    bool // the chunk has had an unknown shape
+	unknown  *UnknownShape // the first
 
 	// State of the current line.
 	line     int
@@ -65,7 +65,7 @@ type decoder struct {
 
 // idle reports whether the lines so far leave nothing open, so that a new decoder could take over.
 func (d *decoder) idle() bool {
-	return len(d.pieces) == 0 && !d.pretty.open && d.table == nil && d.long == nil
+	return len(d.pieces) == 0 && d.pretty == nil && d.table == nil && d.long == nil
 }
 
 func (d *decoder) enter(wrapper []byte) { d.wrappers = append(d.wrappers, wrapper) }
@@ -111,7 +111,7 @@ func (d *decoder) text(b []byte, line int) {
 	if d.inner == 0 && d.inRow() && d.continueRow(b) {
 		return
 	}
-	if d.pretty.open && d.inner == 0 {
+	if d.pretty != nil && d.inner == 0 {
 		var taken bool
 		b, taken = d.continuePretty(b)
 		if taken {
@@ -215,13 +215,11 @@ func (d *decoder) broken(b []byte, fault int, isAudit bool, line int) int {
 	// A writer that restarts after half a line fuses a whole record to it. That record's brace is at the
 	// fault, or two before it when the tear was inside a string, which the record's first quote ends.
 	for _, start := range [...]int{fault, fault - 2} {
-		if start > 0 && bytes.HasPrefix(b[start:], []byte(`{"`)) {
-			if end := jsonscan.Value(b, start, 0); end > 0 && jsonscan.Space(b, end) == len(b) {
-				if isAudit || wrapsAudit(b[:start]) {
-					d.damage(line, b[:start], errCutShort)
-				}
-				return start
+		if start > 0 && bytes.HasPrefix(b[start:], []byte(`{"`)) && isObject(b[start:]) {
+			if isAudit || wrapsAudit(b[:start]) {
+				d.damage(line, b[:start], errCutShort)
 			}
+			return start
 		}
 	}
 	if !isAudit && d.brokenExport(b[:fault], line) {
@@ -239,38 +237,39 @@ func (d *decoder) broken(b []byte, fault int, isAudit bool, line int) int {
 // was fused to a line torn just before a value, or it is such a value; there is no telling which.
 func endsInEvent(b []byte) bool {
 	for _, opening := range [...]string{`{"level":`, `{"time":`} {
-		if i := bytes.LastIndex(b, []byte(opening)); i > 0 {
-			var r Record
-			if end := r.parse(b[i:]); end > 0 && r.isAudit() && jsonscan.Space(b, i+end) == len(b) {
-				return true
-			}
+		if i := bytes.LastIndex(b, []byte(opening)); i > 0 && new(Record).Parse(b[i:]) {
+			return true
 		}
 	}
 	return false
 }
 
-// otherText reports text that is not JSON as damage, if it looks like the remains of an audit line.
+// otherText reports text that is not JSON as damage if it looks like the remains of an audit line, and as an
+// unknown shape if it only resembles one.
 func (d *decoder) otherText(b []byte, line int) {
 	trimmed := bytes.TrimRight(b, " \t\r,")
 	closes := bytes.HasSuffix(bytes.TrimRight(trimmed, "]"), []byte("}"))
-	if closes && hasMarker(b) || string(trimmed) == prettyMarker || endsInSeal(b) {
-		why := errInvalid
-		if i := bytes.IndexByte(b, '{'); i >= 0 && jsonscan.Value(b, i, 0) > 0 && hasMarker(b[i:]) {
-			var r Record
-			r.parse(b[i:])
-			if !r.isAudit() && !endsInSeal(b) {
-				if unknownIn(r.Raw, "") != nil {
-					d.unknown(new(UnknownShape), line)
-				}
-				return
-			}
-			why = errPrefix
-		}
-		d.damage(line, b, why)
-	} else if bytes.Contains(b, wideMarker) {
+	switch {
+	case closes && hasMarker(b), string(trimmed) == prettyMarker, endsInSeal(b):
+		d.remains(b, line)
+	case bytes.Contains(b, wideMarker):
 		d.damage(line, b, errWide)
-	} else if !d.noted && resemblesEvent(b) {
-		d.unknown(&UnknownShape{row: b}, line)
+	case d.unknown == nil && resemblesEvent(b):
+		d.noteUnknown(&UnknownShape{row: b}, line)
+	}
+}
+
+// remains reports text that has a part of an audit line, going by the first object in it.
+func (d *decoder) remains(b []byte, line int) {
+	var r Record
+	brace := bytes.IndexByte(b, '{')
+	switch {
+	case brace < 0 || r.parse(b[brace:]) < 0 || !hasMarker(b[brace:]):
+		d.damage(line, b, errInvalid)
+	case r.isAudit() || endsInSeal(b):
+		d.damage(line, b, errPrefix)
+	case unknownIn(r.Raw, "") != nil:
+		d.noteUnknown(new(UnknownShape), line)
 	}
 }
 

@@ -31,44 +31,39 @@ func (r *Record) DetailMembers() iter.Seq2[[]byte, []byte] {
 
 // EachOwnDetail yields the details as keys and texts. Objects give dotted keys, and arrays repeat their key.
 func (r *Record) EachOwnDetail(yield func(key, value []byte) bool) {
-	for name, value := range r.DetailMembers() {
-		if !flatten(name[:len(name):len(name)], value, yield) {
-			return
-		}
-	}
+	flattenMembers(nil, r.DetailMembers(), yield)
 }
 
 // EachDetail yields the record's own details, and then those of its others.
 func (r *Record) EachDetail(yield func(key, value []byte) bool) {
-	for key, value := range r.EachOwnDetail {
-		if !yield(key, value) {
-			return
-		}
+	if flattenMembers(nil, r.DetailMembers(), yield) {
+		r.EachOtherDetail(yield)
 	}
-	r.EachOtherDetail(yield)
 }
 
 // EachOtherDetail is [Record.EachOwnDetail] for each of [Record.Others].
 func (r *Record) EachOtherDetail(yield func(key, value []byte) bool) {
 	for other := range r.Others() {
-		for name, value := range jsonscan.Members(other.Value(Details)) {
-			if !flatten(name[:len(name):len(name)], value, yield) {
-				return
-			}
+		if !flattenMembers(nil, jsonscan.Members(other.Value(Details)), yield) {
+			return
 		}
 	}
+}
+
+func flattenMembers(prefix []byte, members iter.Seq2[[]byte, []byte], yield func(key, value []byte) bool) bool {
+	for name, value := range members {
+		if !flatten(append(prefix, name...), value, yield) {
+			return false
+		}
+	}
+	return true
 }
 
 func flatten(key, value []byte, yield func(key, value []byte) bool) bool {
 	switch value[0] {
 	case 'n':
 	case '{':
-		key = append(key, '.')
-		for name, member := range jsonscan.Members(value) {
-			if !flatten(append(key, name...), member, yield) {
-				return false
-			}
-		}
+		return flattenMembers(append(key, '.'), jsonscan.Members(value), yield)
 	case '[':
 		for element := range jsonscan.Elements(value) {
 			if !flatten(key, element, yield) {

@@ -3,7 +3,6 @@ package logline
 import (
 	"bytes"
 	"errors"
-	"math"
 	"slices"
 	"strings"
 
@@ -26,10 +25,9 @@ type document struct {
 
 	// A name, or a record, is held until it is whole.
 	holding bool
-	held    []byte
+	held    boundedText
 	depth   int // within it
 	line    int // where it began
-	tooLong bool
 
 	columns  []string
 	known    bool // it has a store's record
@@ -62,7 +60,7 @@ func (d *decoder) walk(doc *document, b []byte, line int) int {
 			doc.escaped, doc.inString = c == '\\', c != '"'
 		case c == '"' || c == '{' || c == '[':
 			if !doc.holding && len(doc.open) > 0 && (doc.expectName && c == '"' || d.beginsRecord(doc, c)) {
-				doc.holding, doc.held, doc.line, start = true, doc.held[:0], line, i
+				doc.holding, doc.held, doc.line, start = true, boundedText{bytes: doc.held.bytes[:0]}, line, i
 			}
 			switch {
 			case c == '"':
@@ -85,12 +83,12 @@ func (d *decoder) walk(doc *document, b []byte, line int) int {
 			doc.expectName = !doc.open[len(doc.open)-1].isArray
 		}
 		if doc.holding && doc.depth == 0 && !doc.inString {
-			doc.hold(b[start : i+1])
+			doc.held.add(b[start : i+1])
 			d.release(doc)
 		}
 	}
 	if doc.holding {
-		doc.hold(b[start:])
+		doc.held.add(b[start:])
 	}
 	return -1
 }
@@ -110,18 +108,11 @@ func (d *decoder) beginsRecord(doc *document, c byte) bool {
 	return !slices.ContainsFunc(d.unwrapPaths, func(path string) bool { return strings.HasPrefix(path, doc.path+".") })
 }
 
-func (doc *document) hold(b []byte) {
-	doc.tooLong = doc.tooLong || len(doc.held)+len(b) > MaxLine
-	if !doc.tooLong {
-		doc.held = append(doc.held, b...)
-	}
-}
-
 // release deals with the name or record that has just ended.
 func (d *decoder) release(doc *document) {
 	const maxName = 256
-	value, isName, tooLong := doc.held, doc.expectName, doc.tooLong
-	doc.holding, doc.expectName, doc.tooLong = false, false, false
+	value, isName, tooLong := doc.held.bytes, doc.expectName, doc.held.tooLong
+	doc.holding, doc.expectName = false, false
 	switch {
 	case tooLong && doc.known:
 		d.damage(doc.line, nil, errTooLong)
@@ -185,7 +176,7 @@ func (d *decoder) listed(doc *document, value []byte) {
 		foundAny, doc.known = foundAny || found, doc.known || known
 	}
 	doc.found = doc.found || foundAny
-	if !foundAny && doc.unknown == nil && !d.noted {
+	if !foundAny && doc.unknown == nil && d.unknown == nil {
 		doc.unknown = unknownIn(value, doc.path)
 	}
 }
@@ -194,81 +185,14 @@ func (d *decoder) listed(doc *document, value []byte) {
 // walk has dealt with the document. If not, that is an object like any other.
 func (d *decoder) endDocument(doc *document, line int, tooLong bool) bool {
 	cut := len(doc.open) > 0
-	done := doc.found && !doc.isEvent || doc.known && !doc.isEvent && (cut || tooLong)
-	if doc.unknown != nil && (done || tooLong && !doc.isEvent) {
-		d.unknown(doc.unknown, line)
+	done := !doc.isEvent && (doc.found || doc.known && (cut || tooLong))
+	if done || tooLong && !doc.isEvent {
+		d.noteUnknown(doc.unknown, line)
 	}
 	if done && cut {
 		d.damage(line, nil, errExportCut)
 	}
 	return done
-}
-
-// A longLine is a line of more than MaxLine bytes. It is read if it is a series of objects, each of which is
-// short enough or is an export.
-type longLine struct {
-	doc     *document // the open object
-	text    []byte    // that object so far, unless tooLong
-	tooLong bool
-	dropped bool // the rest of the line is not read
-}
-
-// fragment decodes the next piece of a long line.
-func (d *decoder) fragment(c *chunk) {
-	b, line := c.text, d.line+1
-	if d.long == nil {
-		d.long, d.pos = &longLine{dropped: d.pretty.open}, c.offset
-		b = bytes.TrimPrefix(b, []byte("\ufeff"))
-	}
-	l := d.long
-	d.end, d.isolated, d.followed = math.MaxInt64, true, true
-	for len(b) > 0 && !l.dropped {
-		if l.doc == nil {
-			b = bytes.TrimLeft(b, " \t\r\n,[]\x00")
-			if len(b) == 0 {
-				break
-			}
-			l.doc, l.text, l.tooLong, l.dropped = new(document), nil, false, b[0] != '{'
-			continue
-		}
-		end := d.walk(l.doc, b, line)
-		piece := b
-		if end >= 0 {
-			piece = b[:end]
-		}
-		b = b[len(piece):]
-		l.tooLong = l.tooLong || len(l.text)+len(piece) > MaxLine
-		if l.tooLong {
-			l.text = nil
-		} else {
-			l.text = append(l.text, piece...)
-		}
-		if end >= 0 {
-			d.endLongObject(line)
-		}
-	}
-	if c.ends {
-		if l.dropped {
-			d.damage(line, nil, errTooLong)
-		} else if l.doc != nil {
-			d.endLongObject(line)
-		}
-		d.long, d.line = nil, line
-	}
-}
-
-func (d *decoder) endLongObject(line int) {
-	l := d.long
-	switch {
-	case d.endDocument(l.doc, line, l.tooLong):
-	case l.tooLong:
-		d.damage(line, nil, errTooLong)
-	default:
-		d.inner++
-		d.object(l.text, line)
-		d.inner--
-	}
-	l.doc, l.text = nil, nil
 }
 
 // brokenExport reads the whole records at the beginning of an export that is cut short, and reports whether b is one.

@@ -124,7 +124,7 @@ func mayBeLine(value []byte) bool {
 func (d *decoder) export(object []byte, line int) {
 	list := d.list
 	d.list = ""
-	if !mentionsAudit(object) || d.isolated && d.noted && d.unwrapPaths == nil && bytes.HasPrefix(object, []byte(`{"level"`)) {
+	if !mentionsAudit(object) {
 		return
 	}
 	if found, _ := d.storeRecord(object, list, line); found {
@@ -137,7 +137,7 @@ func (d *decoder) export(object []byte, line int) {
 			return
 		}
 	}
-	d.noteUnknown(object, "", line)
+	d.noteUnknown(unknownIn(object, ""), line)
 }
 
 // storeRecord decodes the line in one record. Found says that the record may have had an event, and known that it is a store's.
@@ -243,7 +243,7 @@ func (s *store) restore(event, record []byte) []byte {
 // cannot see a wrapper's names within a store's record.
 func (d *decoder) storedLine(value []byte, storeName string, line int) {
 	if d.inner >= maxWrappers {
-		d.unknown(new(UnknownShape), line)
+		d.noteUnknown(new(UnknownShape), line)
 		return
 	}
 	outerIsolated, outerParser := d.isolated, d.parsedBy
@@ -281,7 +281,7 @@ func (d *decoder) quotedLines(b []byte, line int) bool {
 	}
 	for _, value := range values {
 		if !slices.Contains(d.unwrapPaths, "") {
-			d.noteUnknown(value, "", line)
+			d.noteUnknown(unknownIn(value, ""), line)
 		} else if mayBeLine(value) {
 			d.storedLine(value, "a store or shipper", line)
 		}

@@ -34,21 +34,15 @@ func (r *Record) Level() int {
 		offset, _ = strconv.Atoi(string(text[i:]))
 		offset = min(max(offset, -1000), 1000)
 	}
-	for _, l := range levelNames {
-		if len(name) == len(l.name) && strings.EqualFold(string(name), l.name) {
-			return l.level + offset*10/4
-		}
+	if level, ok := levels[string(AppendFolded(make([]byte, 0, 16), name))]; ok {
+		return level + offset*10/4
 	}
 	return 30
 }
 
-var levelNames = [...]struct {
-	name  string
-	level int
-}{
-	{"info", 30}, {"warn", 40}, {"error", 50}, {"debug", 20}, {"trace", 10},
-	{"warning", 40}, {"fatal", 60}, {"critical", 60}, {"panic", 60},
-	{"err", 50}, {"dpanic", 60}, {"crit", 60}, {"alert", 60}, {"emerg", 60},
+var levels = map[string]int{
+	"trace": 10, "debug": 20, "info": 30, "warn": 40, "warning": 40, "error": 50, "err": 50,
+	"fatal": 60, "critical": 60, "crit": 60, "panic": 60, "dpanic": 60, "alert": 60, "emerg": 60,
 }
 
 // Outcome returns the outcome's text, in lower case if it is one of the format's three.

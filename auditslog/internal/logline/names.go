@@ -1,51 +1,36 @@
 package logline
 
 import (
+	"bytes"
 	"encoding/binary"
 
 	"auditslog.example/auditslog/internal/jsonscan"
 )
 
 // names recognises the members of one kind of object.
+//
+// Scanning a name and looking it up in a map would be much of the work of parsing a line. So the first four
+// bytes of a name choose a slot, and one comparison shows whether the text has that slot's name, with its quotes
+// and colon. Only other names are scanned: those that are unknown, have escapes, or have lost their slot.
 type names struct {
 	fields map[string]Field
-	// quick finds a name that is spelled plainly, with its quotes and colon, in two comparisons. A name
-	// that has lost its slot to another, or is too long, is looked up in the map.
-	quick [128]quickName
+	slots  [256]struct {
+		text  string // such as "level":
+		field Field
+	}
 }
 
-type quickName struct {
-	text, mask [2]uint64
-	length     int
-	field      Field
-}
+// slotOf hashes the beginning of a member, which has at least slotBytes.
+func slotOf(member []byte) uint32 { return binary.LittleEndian.Uint32(member[1:]) * 0x9e3779b1 >> 24 }
 
-// matches takes the sixteen bytes with which a member begins.
-func (q *quickName) matches(first, second uint64) bool {
-	return first&q.mask[0] == q.text[0] && second&q.mask[1] == q.text[1]
-}
-
-const slotFactor = 0x9e3779b1
-
-func quickSlot(first8 uint64) uint32 { return uint32(first8>>8) * slotFactor >> 25 }
+const slotBytes = len(`"id":`)
 
 func newNames(fields map[string]Field) *names {
 	n := &names{fields: fields}
-	for i := range n.quick {
-		n.quick[i].text[0] = 1 // without a mask it matches nothing
-	}
 	for name, f := range fields {
-		var text, mask [16]byte
-		q := quickName{length: copy(text[:], `"`+name+`":`), field: f}
-		for i := range q.length {
-			mask[i] = 0xff
-		}
-		for i := range 2 {
-			q.text[i], q.mask[i] = binary.LittleEndian.Uint64(text[8*i:]), binary.LittleEndian.Uint64(mask[8*i:])
-		}
-		slot, fits := &n.quick[quickSlot(q.text[0])], q.length == len(name)+3
-		if fits && (slot.length == 0 || f < slot.field) {
-			*slot = q
+		text := `"` + name + `":`
+		if slot := &n.slots[slotOf([]byte(text))]; slot.field == other || f < slot.field {
+			slot.text, slot.field = text, f
 		}
 	}
 	return n
@@ -54,11 +39,10 @@ func newNames(fields map[string]Field) *names {
 // scan reads a member's name and colon from b[i]. It returns the field and the start of the value, which
 // is negative on failure.
 func (n *names) scan(b []byte, i int) (Field, int) {
-	if i+16 <= len(b) {
-		next := (*[16]byte)(b[i : i+16])
-		first, second := binary.LittleEndian.Uint64(next[:8]), binary.LittleEndian.Uint64(next[8:])
-		if q := &n.quick[quickSlot(first)]; q.matches(first, second) {
-			return q.field, jsonscan.Space(b, i+q.length)
+	if member := b[i:]; len(member) >= slotBytes {
+		slot := &n.slots[slotOf(member)]
+		if slot.field != other && bytes.HasPrefix(member, []byte(slot.text)) {
+			return slot.field, jsonscan.Space(b, i+len(slot.text))
 		}
 	}
 	end, start := jsonscan.Key(b, i)

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"math"
 	"slices"
+	"strings"
 )
 
 // A needle is text to look for with bit 5 of each byte set, which makes case irrelevant. The search
@@ -11,8 +12,7 @@ import (
 type needle struct {
 	text   []byte
 	i1, i2 int
-	// unless, if set, rules an occurrence out by the text that follows it.
-	unless func(after []byte) bool
+	unless []string // an occurrence that one of these follows does not count
 }
 
 func newNeedle(s string, frequency *[256]int) needle {
@@ -55,115 +55,66 @@ func (n *needle) at(b []byte) bool {
 			return false
 		}
 	}
-	return n.unless == nil || !n.unless(b[len(n.text):])
+	after := b[len(n.text):]
+	return !slices.ContainsFunc(n.unless, func(s string) bool { return bytes.HasPrefix(after, []byte(s)) })
 }
 
-// A group is needles of which a wanted event holds at least one.
-type group []needle
+const maxNeedles = 16 // in a prefilter
 
-const maxNeedles = 16 // in a group
-
-// newGroup returns nil if a line could hold one of the values without a needle showing it, or if there are too many.
-func newGroup(values []string, frequency *[256]int) (g group) {
+// anyValue has a needle for each value. It is nil if a line could hold one of the values without a needle showing it,
+// or if there are too many.
+func anyValue(values []string, frequency *[256]int) (p prefilter) {
 	for _, v := range values {
 		run := longestPlainRun(v)
 		if run == "" {
 			return nil
 		}
 		n := newNeedle(run, frequency)
-		if !slices.ContainsFunc(g, func(other needle) bool { return bytes.Equal(other.text, n.text) }) {
-			g = append(g, n)
+		if !slices.ContainsFunc(p, func(other needle) bool { return bytes.Equal(other.text, n.text) }) {
+			p = append(p, n)
 		}
-		if len(g) > maxNeedles {
+		if len(p) > maxNeedles {
 			return nil
 		}
 	}
-	return g
+	return p
 }
 
-// severityGroup has a needle for each way in which [Record.Severity] can come to one of the severities.
-func severityGroup(severities []string, frequency *[256]int) (g group) {
+// anySeverity has a needle for each way in which [Record.Severity] can come to one of the severities.
+func anySeverity(severities []string, frequency *[256]int) (p prefilter) {
 	if slices.Contains(severities, Info) {
 		return nil
 	}
 	if slices.Contains(severities, Warning) {
-		g = newGroup([]string{Warning, Failure, Denied}, frequency)
+		p = anyValue([]string{Warning, Failure, Denied}, frequency)
 	}
 	if slices.Contains(severities, Critical) {
 		level := newNeedle("level", frequency)
-		level.unless = isLowLevel
-		g = append(g, newNeedle(Critical, frequency), level)
+		level.unless = lowLevels
+		p = append(p, newNeedle(Critical, frequency), level)
 	}
-	return g
+	return p
 }
 
-// isLowLevel reports whether the text after the word "level" is sure to give a level below that of an error.
-// Quotes may be escaped, as in a wrapped line.
-func isLowLevel(after []byte) bool {
-	quote := `"`
-	if len(after) > 0 && after[0] == '\\' {
-		quote = `\"`
-	}
-	colon := len(quote)
-	if len(after) < colon+4 || after[colon-1] != '"' || after[colon] != ':' {
-		return false
-	}
-	value := after[colon+1:]
-	if value[0]-'1' < 4 {
-		return value[1]-'0' <= 9 && value[2] == ','
-	}
-	if name, ok := bytes.CutPrefix(value, []byte(quote)); ok {
-		for _, low := range [...]string{"INFO", "info", "WARN", "warn", "DEBUG", "debug"} {
-			if rest, ok := bytes.CutPrefix(name, []byte(low)); ok {
-				return bytes.HasPrefix(rest, []byte(quote))
-			}
-		}
-	}
-	return false
-}
+// lowLevels are the usual ways to go on after the word "level" with one below that of an error, in a plain
+// line and in a wrapped one. A line that goes on in any other way is parsed.
+var lowLevels = words(`
+	":30,  ":"INFO"  ":"info"    \":30,  \":\"INFO\"  \":\"info\"
+	":20,  ":"DEBUG" ":"debug"   \":20,  \":\"DEBUG\" \":\"debug\"
+	":40,  ":"WARN"  ":"warn"    \":40,  \":\"WARN\"  \":\"warn\"
+	":10,                        \":10,`)
 
-func (g group) in(line []byte) bool {
-	for i := range g {
-		if g[i].index(line, 0) < len(line) {
-			return true
-		}
-	}
-	return false
-}
-
-func (g group) countLines(text []byte) (n int) {
-	for line := range bytes.Lines(text) {
-		if g.in(line) {
-			n++
-		}
-	}
-	return n
-}
-
-// lacksAny reports whether line is sure to hold no needle of one of the groups.
-func lacksAny(groups []group, line []byte) bool {
-	for _, g := range groups {
-		if !g.in(line) {
-			return indexEscapedPlain(line, 0) == len(line)
-		}
-	}
-	return false
-}
-
-// longestPlainRun returns the longest part of s that has no short escape in JSON and that encoders leave alone.
+// longestPlainRun returns the longest part of s that is nothing but plain characters.
 func longestPlainRun(s string) (longest string) {
-	start := 0
-	for i := 0; i <= len(s); i++ {
-		if i == len(s) || !isPlain(s[i]) {
-			if i-start > len(longest) {
-				longest = s[start:i]
-			}
-			start = i + 1
+	for run := range strings.FieldsFuncSeq(s, func(c rune) bool { return !isPlain(c) }) {
+		if len(run) > len(longest) {
+			longest = run
 		}
 	}
 	return longest
 }
 
-func isPlain(c byte) bool {
-	return c-'0' <= 9 || (c|0x20)-'a' < 26 || c == '.' || c == '_' || c == '-' || c == ':' || c == '@' || c == ' '
+// isPlain reports whether c has no short escape in JSON, and encoders leave it alone.
+func isPlain(c rune) bool {
+	return strings.ContainsRune("abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-:@ ", c)
 }

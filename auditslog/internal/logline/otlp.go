@@ -2,49 +2,48 @@ package logline
 
 import (
 	"bytes"
+	"fmt"
 
 	"auditslog.example/auditslog/internal/jsonscan"
 )
 
 // plainOTLP rewrites a log record's body and attributes, in which OTLP tags each value with its type, as plain JSON.
 func plainOTLP(record []byte) []byte {
-	b := appendAnyValue([]byte(`{"body":`), jsonscan.Member(record, "body"))
-	b = appendKeyValues(append(b, `,"attributes":`...), jsonscan.Member(record, "attributes"))
+	b := fmt.Appendf(nil, `{"body":%s,"attributes":%s`, plainValue(jsonscan.Member(record, "body")), plainObject(jsonscan.Member(record, "attributes")))
 	if time := jsonscan.Member(record, "timeUnixNano"); time != nil {
-		b = append(append(b, `,"timeUnixNano":`...), time...)
+		b = fmt.Appendf(b, `,"timeUnixNano":%s`, time)
 	}
 	return append(b, '}')
 }
 
-func appendAnyValue(b, tagged []byte) []byte {
+func plainValue(tagged []byte) []byte {
 	for kind, value := range jsonscan.Members(tagged) {
 		switch string(kind) {
 		case "stringValue", "boolValue", "doubleValue", "bytesValue":
-			return append(b, value...)
+			return value
 		case "intValue": // in quotes, as a rule
 			if digits := bytes.Trim(value, `"`); jsonscan.Value(digits, 0, 0) == len(digits) {
-				return append(b, digits...)
+				return digits
 			}
 		case "kvlistValue":
-			return appendKeyValues(b, jsonscan.Member(value, "values"))
+			return plainObject(jsonscan.Member(value, "values"))
 		case "arrayValue":
-			b = append(b, '[')
+			var elements [][]byte
 			for element := range jsonscan.Elements(jsonscan.Member(value, "values")) {
-				b = append(appendAnyValue(b, element), ',')
+				elements = append(elements, plainValue(element))
 			}
-			return append(bytes.TrimSuffix(b, []byte(",")), ']')
+			return commaSeparated("[%s]", elements)
 		}
 	}
-	return append(b, "null"...)
+	return []byte("null")
 }
 
-func appendKeyValues(b, list []byte) []byte {
-	b = append(b, '{')
-	for pair := range jsonscan.Elements(list) {
+func plainObject(pairs []byte) []byte {
+	var members [][]byte
+	for pair := range jsonscan.Elements(pairs) {
 		if key := jsonscan.Member(pair, "key"); len(key) > 0 && key[0] == '"' {
-			b = append(append(b, key...), ':')
-			b = append(appendAnyValue(b, jsonscan.Member(pair, "value")), ',')
+			members = append(members, fmt.Appendf(nil, "%s:%s", key, plainValue(jsonscan.Member(pair, "value"))))
 		}
 	}
-	return append(bytes.TrimSuffix(b, []byte(",")), '}')
+	return commaSeparated("{%s}", members)
 }

@@ -19,6 +19,7 @@ type job struct {
 	*chunk
 	decoded     chan struct{} // closed when the worker is done
 	standsAlone bool          // the chunk has all its records, and leaves none open
+	unknown     *UnknownShape
 }
 
 // inParallel decodes the rest of the input.
@@ -57,6 +58,9 @@ func (r *run) inParallel(ctx context.Context, k *chunker) error {
 			for i := range j.records {
 				j.records[i].Line += r.lines
 			}
+			if u := j.unknown; u != nil {
+				r.decoder.noteUnknown(u, u.Line+r.lines)
+			}
 		} else {
 			r.decode(j.chunk)
 		}
@@ -71,14 +75,14 @@ func (r *run) inParallel(ctx context.Context, k *chunker) error {
 	return ctx.Err()
 }
 
-func (s *Scan) work(jobs <-chan *job, filter *prefilter) {
+func (s *Scan) work(jobs <-chan *job, filter prefilter) {
 	var known prefixes
 	for j := range jobs {
 		if !j.isLarge() {
 			overflowed := false
 			d := decoder{prefilter: filter, keep: s.Keep, unwrapPaths: s.Unwrap, prefixes: known, overflow: func([]Record) { overflowed = true }}
 			d.decode(j.chunk, 0)
-			j.standsAlone, known = d.idle() && !overflowed, d.prefixes
+			j.standsAlone, j.unknown, known = d.idle() && !overflowed, d.unknown, d.prefixes
 		}
 		close(j.decoded)
 	}

@@ -4,87 +4,79 @@ import (
 	"bytes"
 	"cmp"
 	"slices"
+
+	"auditslog.example/auditslog/internal/jsonscan"
 )
 
-// A prefilter rules lines out before they are parsed, and never changes what is found. It may skip a line
-// only if decoding it would yield no wanted event and leave no record open. Both follow from rules that the
-// decoder keeps whether or not there is a prefilter:
+// A prefilter is needles of which every wanted event holds at least one. It rules lines out before they are
+// parsed, and never changes what is found.
+//
+// It may skip a line only if decoding it would yield no wanted event and leave no record open. Both follow
+// from rules that the decoder keeps whether or not there is a prefilter:
 //
 //   - A line that ends in a brace never begins a pretty-printed object.
 //   - Nothing in an isolated line is joined to other text, or decoded from an array of bytes.
 //
 // So every event of a self-contained line is part of its text, at most under JSON's escapes, and the line
-// holds a needle of each group in some ASCII case, or an escape that could hide one. A nil prefilter skips nothing.
-type prefilter struct {
-	// groups has the rarest first. The input is searched for that one, and the lines that have it for the others.
-	groups []group
-}
+// holds a needle in some ASCII case, or an escape that could hide one. A nil prefilter skips nothing.
+type prefilter []needle
 
-// newPrefilter returns a prefilter for the events that s wants. Sample is a piece of the input.
-func newPrefilter(s *Scan, sample []byte) *prefilter {
-	sample = sample[:min(len(sample), 32<<10)]
+// newPrefilter returns, of the prefilters for the events that s wants, the one that passes the fewest lines of
+// a sample of the input.
+func newPrefilter(s *Scan, sample []byte) prefilter {
+	sample = sample[:min(len(sample), firstChunkSize)]
 	var frequency [256]int
 	for _, c := range sample {
 		frequency[c|0x20]++
 	}
-	type candidate struct {
-		group
-		lines int // of the sample that have it
-	}
-	var candidates []candidate
-	add := func(g group) {
-		if len(g) > 0 {
-			candidates = append(candidates, candidate{g, g.countLines(sample)})
-		}
-	}
+	var choices []prefilter
 	for _, values := range s.Needles {
-		add(newGroup(values, &frequency))
+		choices = append(choices, anyValue(values, &frequency))
 	}
-	add(severityGroup(s.Severities, &frequency))
-	add(newGroup([]string{"audit"}, &frequency))
-	events := candidates[len(candidates)-1].lines
-	slices.SortStableFunc(candidates, func(a, b candidate) int { return cmp.Or(a.lines-b.lines, len(a.group)-len(b.group)) })
-	p := new(prefilter)
-	for i, c := range candidates {
-		// Looking for a group that most events have costs more than it saves.
-		if i == 0 || c.lines < events/2 && len(p.groups) < 3 {
-			p.groups = append(p.groups, c.group)
-		}
-	}
-	return p
+	choices = append(choices, anySeverity(s.Severities, &frequency), anyValue([]string{"audit"}, &frequency))
+	choices = slices.DeleteFunc(choices, func(p prefilter) bool { return p == nil })
+	return slices.MinFunc(choices, func(a, b prefilter) int {
+		return cmp.Or(a.countLines(sample)-b.countLines(sample), len(a)-len(b))
+	})
 }
 
-// hits are the places in a text that have a needle of the rarest group, or an escape that could hide one.
+func (p prefilter) countLines(text []byte) (n int) {
+	for line := range bytes.Lines(text) {
+		if p.passes(line) {
+			n++
+		}
+	}
+	return n
+}
+
+func (p prefilter) passes(line []byte) bool {
+	h := hits{text: line, needles: p}
+	return h.from(0) < len(line)
+}
+
+// rejects reports whether one line can be left unparsed.
+func (p prefilter) rejects(line []byte) bool {
+	return p != nil && selfContained(line) && !p.passes(line)
+}
+
+// hits are the places in a text that have a needle, or an escape that could hide one. A search goes on past
+// the end of a line, and its result serves for every line up to the place that it found.
 type hits struct {
 	text    []byte
-	needles group
-	next    int                 // the latest result of from
-	found   [maxNeedles + 1]int // each needle's next place, and then the escapes'
-}
-
-func (s *prefilter) in(text []byte) hits {
-	h := hits{text: text, next: -1}
-	if s != nil {
-		h.needles = s.groups[0]
-	}
-	for i := range h.found {
-		h.found[i] = -1
-	}
-	return h
+	needles prefilter
+	found   [maxNeedles]int // each needle's next place
+	escape  int             // the next escape's
+	next    int             // the least of these
 }
 
 // from returns the first hit at or after start, or the text's length. Start must not fall from call to call.
 func (h *hits) from(start int) int {
-	if h.next >= start {
-		return h.next
+	if h.escape <= start {
+		h.escape = indexEscapedPlain(h.text, start)
 	}
-	escape := &h.found[maxNeedles]
-	if *escape < start {
-		*escape = indexEscapedPlain(h.text, start)
-	}
-	h.next = *escape
+	h.next = h.escape
 	for i := range h.needles {
-		if h.found[i] < start {
+		if h.found[i] <= start {
 			h.found[i] = h.needles[i].index(h.text, start)
 		}
 		h.next = min(h.next, h.found[i])
@@ -92,18 +84,12 @@ func (h *hits) from(start int) int {
 	return h.next
 }
 
-// rejects reports whether one line can be left unparsed.
-func (s *prefilter) rejects(line []byte) bool {
-	return s != nil && selfContained(line) && lacksAny(s.groups, line)
-}
-
 // selfContained reports whether decoding line depends on no other line and affects none, provided that it
 // has no escape that could hide a wrapper's name.
 func selfContained(line []byte) bool {
-	return isolated(line) || inBraces(line) && !bytes.Contains(line, []byte(`"log"`)) && !bytes.Contains(line, []byte(`"MESSAGE"`))
+	inBraces := endsInBrace(line) && line[0] == '{'
+	return isolated(line) || inBraces && !bytes.Contains(line, []byte(`"log"`)) && !bytes.Contains(line, []byte(`"MESSAGE"`))
 }
-
-func inBraces(line []byte) bool { return len(line) > 0 && line[0] == '{' && endsInBrace(line) }
 
 func endsInBrace(line []byte) bool {
 	n := len(line)
@@ -128,19 +114,14 @@ func wholeDockerLine(line []byte) bool {
 // backslash spelled so, which could begin such an escape in a wrapped line.
 func indexEscapedPlain(b []byte, from int) int {
 	for {
-		i := bytes.IndexByte(b[from:], '\\')
+		i := bytes.Index(b[from:], []byte(`\u00`))
 		if i < 0 {
 			return len(b)
 		}
-		from += i + 1
-		if e := b[from:]; len(e) >= 5 && string(e[:3]) == "u00" && e[3]-'2' <= 5 {
-			low := e[4] - '0'
-			if low > 9 {
-				low = (e[4] | 0x20) - 'a' + 10
-			}
-			if c := (e[3]-'0')<<4 | low; isPlain(c) || c == '\\' {
-				return from - 1
-			}
+		from += i
+		if c := jsonscan.CodeUnit(b[from:]); isPlain(c) || c == '\\' {
+			return from
 		}
+		from++
 	}
 }

@@ -9,16 +9,12 @@ import (
 
 // pretty gathers an object that is spread over several lines.
 type pretty struct {
-	open    bool
-	text    []byte
-	line    int  // where it began
-	depth   int  // open braces and brackets
-	last    byte // the last byte outside strings that was not white space
-	tooLong bool // text is dropped, and only the end is looked for
+	gathering
+	depth int  // open braces and brackets
+	last  byte // the last byte outside strings that was not white space
 	// quoted is the brace or bracket with which a plain-text message opened the value, or 0. Such a value
 	// is gathered only so that the objects within it are not taken for records.
 	quoted byte
-	doc    *document // the same object, read as an export
 }
 
 // feed tracks the nesting through one line. It returns the index just past the object's end, or -1 if the
@@ -49,17 +45,17 @@ func (p *pretty) feed(b []byte) (end int, ok bool) {
 // beginPretty starts on an object whose first line is b, if a pretty printer could have written that
 // line. A compact line that stops short is torn instead.
 func (d *decoder) beginPretty(b []byte, line int) bool {
-	if endsInBrace(b) || len(b) > 1 && b[1] == '"' && !bytes.HasSuffix(bytes.TrimRight(b, " \r"), []byte(",")) {
+	compact := len(b) > 1 && b[1] == '"' && !bytes.HasSuffix(bytes.TrimRight(b, " \r"), []byte(","))
+	if compact || endsInBrace(b) {
 		return false
 	}
-	p := pretty{open: true, line: line}
+	p := &pretty{gathering: gathering{line: line}}
 	if _, ok := p.feed(b); !ok {
 		return false
 	}
-	p.text = append(append(make([]byte, 0, 512), b...), '\n')
-	p.doc = new(document)
 	d.pretty = p
-	d.walk(p.doc, b, line)
+	p.text.add(b)
+	d.walk(&p.doc, b, line)
 	return true
 }
 
@@ -69,7 +65,8 @@ func (d *decoder) beginQuoted(message []byte, line int) {
 	if n := len(message); d.inner == 0 && n > 1 && (message[n-1] == '{' || message[n-1] == '[') {
 		c := message[n-1]
 		if !d.prefixes.kind(message[:min(n-1, maxPrefix)]).known {
-			d.pretty = pretty{open: true, text: []byte{c, '\n'}, line: line, depth: 1, last: c, quoted: c}
+			d.pretty = &pretty{gathering: gathering{line: line}, depth: 1, last: c, quoted: c}
+			d.pretty.text.add(message[n-1:])
 		}
 	}
 }
@@ -77,7 +74,7 @@ func (d *decoder) beginQuoted(message []byte, line int) {
 // continuePretty adds a line to the open object and returns what follows the object's end. If the line
 // cannot belong to the object, it gives the object up and returns the line, not taken.
 func (d *decoder) continuePretty(b []byte) (rest []byte, taken bool) {
-	p := &d.pretty
+	p := d.pretty
 	if !p.accepts(b) {
 		d.endPretty()
 		return b, false
@@ -86,31 +83,30 @@ func (d *decoder) continuePretty(b []byte) (rest []byte, taken bool) {
 	if end >= 0 {
 		b, rest = b[:end], b[end:]
 	}
-	if p.doc != nil && !p.doc.isEvent {
-		d.walk(p.doc, b, d.line)
+	if p.quoted == 0 && !p.doc.isEvent {
+		d.walk(&p.doc, b, d.line)
 	}
-	if !p.tooLong && len(p.text)+len(b) > MaxLine {
-		p.text, p.tooLong = nil, true
-	}
-	if !p.tooLong {
-		p.text = append(append(p.text, b...), '\n')
-	}
+	p.text.add([]byte("\n"))
+	p.text.add(b)
 	if end >= 0 {
 		d.endPretty()
 	}
 	return rest, true
 }
 
+// accepts reports whether a line can be the object's next. If the object was cut short, the line may be a record
+// of its own. So a value at the left margin belongs to the object only if a printer without indentation wrote it.
 func (p *pretty) accepts(b []byte) bool {
 	i := jsonscan.Space(b, 0)
 	if i == len(b) {
 		return true
 	}
+	valueMayFollow := p.last == '[' || p.last == ':' || p.last == ',' && (p.depth != 1 || p.quoted == '[')
 	switch c := b[i]; {
 	case c == '"' || c == '}' || c == ']' || c == ',':
 		return true
-	case p.last != '[' && p.last != ':' && (p.last != ',' || p.depth == 1 && p.quoted != '['):
-		return false // no value can come next
+	case !valueMayFollow:
+		return false
 	case i > 0:
 		return true
 	case c == '{':
@@ -122,15 +118,11 @@ func (p *pretty) accepts(b []byte) bool {
 // endPretty decodes whatever has been gathered, whole or not, as one compact line.
 func (d *decoder) endPretty() {
 	p := d.pretty
-	d.pretty = pretty{}
-	if !p.open || p.doc != nil && d.endDocument(p.doc, p.line, p.tooLong) {
+	if p == nil {
 		return
 	}
-	if p.tooLong {
-		d.damage(p.line, nil, errTooLong)
-		return
-	}
-	text := bytes.TrimRight(p.text, "\r\n")
+	d.pretty = nil
+	text := bytes.TrimRight(d.endGathering(&p.gathering), "\r\n")
 	if p.quoted != 0 {
 		if hasMarker(text) {
 			d.damage(p.line, text, errPrefix)
@@ -141,8 +133,5 @@ func (d *decoder) endPretty() {
 	if json.Compact(&compact, text) == nil {
 		text = compact.Bytes()
 	}
-	d.followed = true
-	d.inner++
-	d.object(text, p.line)
-	d.inner--
+	d.gathered(text, p.line)
 }

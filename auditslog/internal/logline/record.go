@@ -1,7 +1,8 @@
 // Package logline finds the audit lines in a log, whatever wraps them, and parses their envelopes.
 //
-// [Scan] cuts a text into chunks and decodes them on all cores. A decoder turns lines into [Record]s: it strips text prefixes, unwraps container and journal records,
-// rejoins split lines, gathers pretty-printed JSON, and takes the lines out of log stores' exports.
+// [Scan] cuts a text into chunks and decodes them on all cores. A decoder turns lines into [Record]s: it
+// strips text prefixes, unwraps container and journal records, rejoins split lines, gathers pretty-printed JSON,
+// and takes the lines out of log stores' exports.
 package logline
 
 import (
@@ -79,8 +80,7 @@ type Record struct {
 	// ParsedBy names the store that held the event as an object, and so may have changed its bytes.
 	ParsedBy string
 
-	literal bool          // Raw is UTF-8 without escapes, so that a string is its own text
-	unknown *UnknownShape // if set, the record only carries this to the scan
+	literal bool // Raw is UTF-8 without escapes, so that a string is its own text
 	spans   [fieldCount]span
 }
 
@@ -162,41 +162,31 @@ func (r *Record) parse(b []byte) int {
 func (r *Record) members(b []byte, i int, known *names, depth int) int {
 	i, more := jsonscan.First(b, i, '}')
 	for more {
-		i = r.member(b, i, known, depth)
+		f, start := known.scan(b, i)
+		switch {
+		case start < 0:
+			return start
+		case f == Subject:
+			i = r.nested(b, start, subjectNames, SubjectType, SubjectLabel, SubjectID)
+		case f == Target:
+			i = r.nested(b, start, targetNames, TargetType, targetIDs, TargetID)
+		case f == Details:
+			i = r.nested(b, start, detailNames, ToolName, Policies, other)
+		default:
+			i = jsonscan.Value(b, start, depth)
+		}
 		if i < 0 {
 			return i
 		}
+		r.spans[f] = span{uint32(start), uint32(i)}
 		i, more = jsonscan.Next(b, i, '}')
 	}
 	return i
 }
 
-// member scans the member that begins at b[i].
-func (r *Record) member(b []byte, i int, known *names, depth int) (end int) {
-	f, start := known.scan(b, i)
-	switch {
-	case start < 0:
-		return start
-	case f == Subject:
-		end = r.nested(b, start, subjectNames, SubjectType, SubjectLabel, SubjectID)
-	case f == Target:
-		end = r.nested(b, start, targetNames, TargetType, targetIDs, TargetID)
-	case f == Details:
-		end = r.nested(b, start, detailNames, ToolName, Policies, other)
-	default:
-		end = jsonscan.Value(b, start, depth)
-	}
-	if end > 0 {
-		r.spans[f] = span{uint32(start), uint32(end)}
-	}
-	return end
-}
-
 // nested scans a value that holds the fields from first to last. If it is no object, it stands for bare.
 func (r *Record) nested(b []byte, i int, known *names, first, last, bare Field) int {
-	for f := first; f <= last; f++ {
-		r.spans[f] = span{}
-	}
+	clear(r.spans[first : last+1])
 	if i < len(b) && b[i] == '{' {
 		return r.members(b, i, known, 2)
 	}

@@ -3,6 +3,7 @@ package logline
 import (
 	"bytes"
 	"context"
+	"errors"
 	"io"
 	"math"
 	"slices"
@@ -71,7 +72,7 @@ type run struct {
 // returns early, one Read of in may still be under way. It cannot interrupt a Read that waits.
 func (s *Scan) Run(ctx context.Context, in io.Reader) error {
 	r := &run{Scan: s, lines: s.From.Lines, mark: s.From, end: s.From.Offset}
-	k := &chunker{in: in, offset: s.From.Offset, size: firstChunkSize}
+	k := &chunker{in: in, offset: s.From.Offset, readSize: firstChunkSize}
 	r.decoder = decoder{first: s.First, keep: s.Keep, overflow: r.batch, unwrapPaths: s.Unwrap, pieces: s.Split}
 	// The opening is parsed in full and on this goroutine: it holds the first event and shows which
 	// needle is rarest, and a small input has nothing else.
@@ -92,6 +93,7 @@ func (s *Scan) Run(ctx context.Context, in io.Reader) error {
 			return err
 		}
 	}
+	k.readSize = chunkSize
 	if err := r.inParallel(ctx, k); err != nil {
 		return err
 	}
@@ -108,7 +110,13 @@ func (r *run) batch(records []Record) {
 	if r.err != nil || r.halted {
 		return
 	}
-	records = r.takeUnknown(records)
+	if u := r.decoder.unknown; u != nil && r.Unknown != nil && !r.reportedUnknown {
+		r.reportedUnknown = true
+		if u.row != nil {
+			u.Path = columnWithEvent(r.opening, u.row)
+		}
+		r.Unknown(u)
+	}
 	if r.unended && r.Growing {
 		if i := slices.IndexFunc(records, func(r Record) bool { return r.Damage != nil }); i >= 0 {
 			records, r.halted = records[:i], true
@@ -142,8 +150,8 @@ func (r *run) finish(k *chunker) error {
 		r.decoder.flush(r.end)
 		r.batch(r.decoder.out)
 	}
-	if err := k.failure(); r.err == nil && err != nil {
-		return &ReadError{Line: r.lines, Err: err}
+	if r.err == nil && !errors.Is(k.err, io.EOF) {
+		return &ReadError{Line: r.lines, Err: k.err}
 	}
 	return r.err
 }
@@ -162,5 +170,5 @@ func ParseLine(line []byte) []Record {
 	d := decoder{line: 1, end: math.MaxInt64, isolated: isolated(line) || wholeDockerLine(line)}
 	d.text(line, 1)
 	d.flush(d.pos)
-	return withoutUnknown(d.out)
+	return d.out
 }

@@ -33,16 +33,11 @@ func indexPairPortable(a, b []byte, x, y byte) int {
 	xs, ys := ones*uint64(x), ones*uint64(y)
 	b = b[:len(a)]
 	i := 0
-	for ; i+16 <= len(a); i += 16 {
-		p, q := (*[16]byte)(a[i:i+16]), (*[16]byte)(b[i:i+16])
-		v := ((binary.LittleEndian.Uint64(p[:8]) | fold) ^ xs) | ((binary.LittleEndian.Uint64(q[:8]) | fold) ^ ys)
-		w := ((binary.LittleEndian.Uint64(p[8:]) | fold) ^ xs) | ((binary.LittleEndian.Uint64(q[8:]) | fold) ^ ys)
-		v, w = (v-ones)&^v, (w-ones)&^w
-		if (v|w)&highs != 0 {
-			if v&highs != 0 {
-				return i + bits.TrailingZeros64(v&highs)>>3
-			}
-			return i + 8 + bits.TrailingZeros64(w&highs)>>3
+	for ; i+8 <= len(a); i += 8 {
+		// A byte of this word is zero where both match. The lowest such byte is the first to borrow from its top bit.
+		w := ((binary.LittleEndian.Uint64(a[i:i+8]) | fold) ^ xs) | ((binary.LittleEndian.Uint64(b[i:i+8]) | fold) ^ ys)
+		if zeros := (w - ones) &^ w & highs; zeros != 0 {
+			return i + bits.TrailingZeros64(zeros)>>3
 		}
 	}
 	for i < len(a) && (a[i]|0x20 != x || b[i]|0x20 != y) {

@@ -24,30 +24,20 @@ func (u *UnknownShape) Error() string {
 		return fmt.Sprintf(format, u.Line, "in a shape that is not known", "export it as plain JSON, where --unwrap PATH can name the field")
 	}
 	path := u.Path
-	if strings.ContainsFunc(path, func(c rune) bool { return c > '~' || c == ' ' || !isPlain(byte(c)) }) {
+	if strings.ContainsFunc(path, func(c rune) bool { return c == ' ' || !isPlain(c) }) {
 		path = "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
 	}
 	return fmt.Sprintf(format, u.Line, "inside another value", "give --unwrap "+path)
 }
 
-// unknown passes u on among the records. It takes no position, so that no event's depends on it.
-func (d *decoder) unknown(u *UnknownShape, line int) {
-	if !d.noted {
-		d.noted = true
-		*d.spare() = Record{unknown: u, Line: line}
-		d.out = d.out[:len(d.out)+1]
+// noteUnknown keeps u, which may be nil, if it is the decoder's first unknown shape.
+func (d *decoder) noteUnknown(u *UnknownShape, line int) {
+	if d.unknown == nil && u != nil {
+		d.unknown, u.Line = u, line
 	}
 }
 
-// noteUnknown reports the first thing like an event within value, which stands at path.
-func (d *decoder) noteUnknown(value []byte, path string, line int) {
-	if !d.noted {
-		if u := unknownIn(value, path); u != nil {
-			d.unknown(u, line)
-		}
-	}
-}
-
+// unknownIn returns the first thing like an event within value, which stands at path, or nil.
 func unknownIn(value []byte, path string) *UnknownShape {
 	rest, ok := pathToEvent(value, 0)
 	if !ok {
@@ -99,27 +89,6 @@ var otherMarker = lazyPattern(`^audit: true\r?$|"audit" ?=> ?true|'audit': True|
 func resemblesEvent(text []byte) bool {
 	return bytes.Contains(text, []byte("audit")) &&
 		(quotesEvent(text) || hasMarker(text) && bytes.Contains(text, []byte(`"time"`)) || otherMarker().Match(text))
-}
-
-// takeUnknown removes the unknown shapes from records, and reports the input's first.
-func (r *run) takeUnknown(records []Record) []Record {
-	for i := range records {
-		if u := records[i].unknown; u != nil {
-			if r.Unknown != nil && !r.reportedUnknown {
-				r.reportedUnknown, u.Line = true, records[i].Line
-				if u.row != nil {
-					u.Path = columnWithEvent(r.opening, u.row)
-				}
-				r.Unknown(u)
-			}
-			return withoutUnknown(records)
-		}
-	}
-	return records
-}
-
-func withoutUnknown(records []Record) []Record {
-	return slices.DeleteFunc(records, func(r Record) bool { return r.unknown != nil })
 }
 
 func (m member) isMarker() bool { return string(m.name) == "audit" && string(m.value) == "true" }
