@@ -87,7 +87,8 @@ var lineColumns = func() map[string]bool {
 	return names
 }()
 
-// mayBeHeader is a quick test, since every line of plain text comes here.
+// mayBeHeader reports whether a line names a column that could hold lines. Every line of plain text comes here, so it
+// is much quicker than parsing a header, and gives up as soon as the line looks like a log's.
 func (d *decoder) mayBeHeader(b []byte) bool {
 	var buf [64]byte
 	name, isFirst := buf[:0], true
@@ -105,7 +106,9 @@ func (d *decoder) mayBeHeader(b []byte) bool {
 			name, isFirst = buf[:0], false
 		case '"', '\r':
 		default:
-			if isFirst && (c == ':' || c == '=' || i == 0 && c-'0' <= 9) || c == '{' && len(name) <= 1 {
+			beginsWithTimeOrKey := isFirst && (c == ':' || c == '=' || i == 0 && c-'0' <= 9)
+			opensJSON := c == '{' && len(name) <= 1
+			if beginsWithTimeOrKey || opensJSON {
 				return false
 			}
 			if c-'A' < 26 {
@@ -162,10 +165,14 @@ func (s *store) respell(columns []string) []string {
 // inRow reports whether a quoted field is open.
 func (d *decoder) inRow() bool { return d.table != nil && d.table.row != nil }
 
+// hasOddQuotes reports whether a line opens a quoted field that it does not close, or the other way round.
+func hasOddQuotes(b []byte) bool { return bytes.Count(b, []byte(`"`))%2 == 1 }
+
 // beginRow takes a line of the table, and reports whether it has dealt with it.
 func (d *decoder) beginRow(b []byte, line int) bool {
 	t := d.table
-	if bytes.Count(b, []byte(`"`))%2 == 1 && (b[0] == '"' || bytes.Contains(b, []byte{t.comma, '"'})) && !hasMarker(b) {
+	hasQuotedField := b[0] == '"' || bytes.Contains(b, []byte{t.comma, '"'})
+	if hasOddQuotes(b) && hasQuotedField && !hasMarker(b) {
 		t.row, t.line = bytes.Clone(b), line
 		return true
 	}
@@ -180,7 +187,7 @@ func (d *decoder) continueRow(b []byte) bool {
 		return false
 	}
 	t.row = append(append(t.row, '\n'), b...)
-	if bytes.Count(b, []byte(`"`))%2 == 1 {
+	if hasOddQuotes(b) {
 		row := t.row
 		t.row = nil
 		if !d.row(row, t.line) && quotesEvent(row) {

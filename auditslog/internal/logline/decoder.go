@@ -206,7 +206,7 @@ func (d *decoder) broken(b []byte, fault int, isAudit bool, line int) int {
 	if fault == len(b) {
 		switch {
 		case d.inner == 0 && d.beginPretty(b, line):
-		case !isAudit && d.brokenExport(b, line):
+		case !isAudit && d.readExport(b, line):
 		case isAudit || wrapsAudit(b) || endsInSeal(b) || endsInEvent(b):
 			d.damage(line, b, errCutShort)
 		}
@@ -222,7 +222,7 @@ func (d *decoder) broken(b []byte, fault int, isAudit bool, line int) int {
 			return start
 		}
 	}
-	if !isAudit && d.brokenExport(b[:fault], line) {
+	if !isAudit && d.readExport(b[:fault], line) {
 		return len(b)
 	}
 	if isAudit || hasMarker(b[max(0, fault-len(prettyMarker)):]) || wrapsAudit(b) || endsInSeal(b) {
@@ -268,7 +268,7 @@ func (d *decoder) remains(b []byte, line int) {
 		d.damage(line, b, errInvalid)
 	case r.isAudit() || endsInSeal(b):
 		d.damage(line, b, errPrefix)
-	case unknownIn(r.Raw, "") != nil:
+	case unknownIn(r.Raw, "", 0) != nil:
 		d.noteUnknown(new(UnknownShape), line)
 	}
 }

@@ -44,6 +44,10 @@ type container struct {
 
 // walk reads the document's next piece, which is on the given line. It returns the index just past the
 // document's end, or -1 if that is yet to come.
+//
+// It follows only strings and brackets, and keeps the path to where it stands. In {"hits":{"hits":[A,B]}}, it goes
+// into both objects and the array, whose path hits.hits is that of a store's list. There it holds A until A's
+// brackets close, checks and decodes it, and goes on to B. A member's name is held in the same way.
 func (d *decoder) walk(doc *document, b []byte, line int) int {
 	start := 0 // of what is being held
 	for i := 0; i < len(b); i++ {
@@ -165,8 +169,8 @@ func (d *decoder) listed(doc *document, value []byte) {
 	case value[0] != '[':
 	case tables[list] != "":
 		list, records[0] = inTable, rowObject(doc.columns, slices.Collect(jsonscan.Elements(value)))
-	case columnsOf(list) != nil:
-		records[0] = rowObject(columnsOf(list), slices.Collect(jsonscan.Elements(value)))
+	case slices.Contains(lokiLists, list):
+		records[0] = rowObject(lokiColumns, slices.Collect(jsonscan.Elements(value)))
 	default:
 		records = slices.Collect(jsonscan.Elements(value))
 	}
@@ -177,7 +181,7 @@ func (d *decoder) listed(doc *document, value []byte) {
 	}
 	doc.found = doc.found || foundAny
 	if !foundAny && doc.unknown == nil && d.unknown == nil {
-		doc.unknown = unknownIn(value, doc.path)
+		doc.unknown = unknownIn(value, doc.path, 0)
 	}
 }
 
@@ -195,8 +199,8 @@ func (d *decoder) endDocument(doc *document, line int, tooLong bool) bool {
 	return done
 }
 
-// brokenExport reads the whole records at the beginning of an export that is cut short, and reports whether b is one.
-func (d *decoder) brokenExport(b []byte, line int) bool {
+// readExport reads the whole records of an export, which may be cut short, and reports whether b is one.
+func (d *decoder) readExport(b []byte, line int) bool {
 	if !mentionsAudit(b) {
 		return false
 	}

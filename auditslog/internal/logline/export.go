@@ -62,7 +62,8 @@ func storeOf(record members, list string) *store {
 		}
 		// In a list or a table, a level may be a field that the store has extracted from the line.
 		extracted := !s.listedOnly && (listed || list == inTable)
-		if !isLoggers || extracted || slices.ContainsFunc(s.keys, func(key string) bool { return strings.HasPrefix(key, "level|") }) {
+		hasOwnLevel := slices.ContainsFunc(s.keys, func(key string) bool { return strings.HasPrefix(key, "level|") })
+		if !isLoggers || extracted || hasOwnLevel {
 			return s
 		}
 	}
@@ -130,14 +131,9 @@ func (d *decoder) export(object []byte, line int) {
 	if found, _ := d.storeRecord(object, list, line); found {
 		return
 	}
-	if !membersOf(object).has(loggerKeys) {
-		doc := new(document)
-		d.walk(doc, object, line)
-		if d.endDocument(doc, line, false) {
-			return
-		}
+	if membersOf(object).has(loggerKeys) || !d.readExport(object, line) {
+		d.noteUnknown(unknownIn(object, "", 0), line)
 	}
-	d.noteUnknown(unknownIn(object, ""), line)
 }
 
 // storeRecord decodes the line in one record. Found says that the record may have had an event, and known that it is a store's.
@@ -281,7 +277,7 @@ func (d *decoder) quotedLines(b []byte, line int) bool {
 	}
 	for _, value := range values {
 		if !slices.Contains(d.unwrapPaths, "") {
-			d.noteUnknown(unknownIn(value, ""), line)
+			d.noteUnknown(unknownIn(value, "", 0), line)
 		} else if mayBeLine(value) {
 			d.storedLine(value, "a store or shipper", line)
 		}

@@ -11,11 +11,12 @@ import (
 //
 // Scanning a name and looking it up in a map would be much of the work of parsing a line. So the first four
 // bytes of a name choose a slot, and one comparison shows whether the text has that slot's name, with its quotes
-// and colon. Only other names are scanned: those that are unknown, have escapes, or have lost their slot.
+// and colon. Any other name is scanned. It is looked up if it may have lost its slot to another, or if an escape or
+// a space may have led to the wrong slot.
 type names struct {
 	fields map[string]Field
 	slots  [256]struct {
-		text  string // such as "level":
+		text  []byte // such as "level":
 		field Field
 	}
 }
@@ -28,8 +29,8 @@ const slotBytes = len(`"id":`)
 func newNames(fields map[string]Field) *names {
 	n := &names{fields: fields}
 	for name, f := range fields {
-		text := `"` + name + `":`
-		if slot := &n.slots[slotOf([]byte(text))]; slot.field == other || f < slot.field {
+		text := []byte(`"` + name + `":`)
+		if slot := &n.slots[slotOf(text)]; slot.field == other || f < slot.field {
 			slot.text, slot.field = text, f
 		}
 	}
@@ -39,14 +40,20 @@ func newNames(fields map[string]Field) *names {
 // scan reads a member's name and colon from b[i]. It returns the field and the start of the value, which
 // is negative on failure.
 func (n *names) scan(b []byte, i int) (Field, int) {
+	mayBeKnown := true
 	if member := b[i:]; len(member) >= slotBytes {
 		slot := &n.slots[slotOf(member)]
-		if slot.field != other && bytes.HasPrefix(member, []byte(slot.text)) {
+		mayBeKnown = slot.field != other
+		if mayBeKnown && bytes.HasPrefix(member, slot.text) {
 			return slot.field, jsonscan.Space(b, i+len(slot.text))
 		}
 	}
 	end, start := jsonscan.Key(b, i)
 	if start < 0 {
+		return other, start
+	}
+	spelledPlainly := b[end] == ':' && bytes.IndexByte(b[i:end], '\\') < 0
+	if spelledPlainly && !mayBeKnown {
 		return other, start
 	}
 	return n.fields[string(jsonscan.Text(b[i:end]))], start

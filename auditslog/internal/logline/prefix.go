@@ -106,16 +106,8 @@ func (d *decoder) prefixed(b []byte, line int) {
 	}
 	d.enter(head)
 	defer d.leave()
-	// The CRI format is "TIME STREAM F|P TEXT", where P marks a piece of a longer line.
-	if i := bytes.Index(head, []byte(" std")) + 1; i > 0 && len(b) >= i+len("stdout F") {
-		stream, tag, text := b[i:i+6], b[i+6:i+8], b[i+8:]
-		if (string(stream) == "stdout" || string(stream) == "stderr") && (string(tag) == " F" || string(tag) == " P") &&
-			(len(text) == 0 || text[0] == ' ' || text[0] == '\r') && d.prefixes.kind(b[:i]).cri {
-			origin := b[:bytes.LastIndexByte(b[:i-1], ' ')+1]
-			text = bytes.TrimSuffix(text[min(1, len(text)):], []byte("\r"))
-			d.piece(string(origin)+string(stream), text, tag[1] == 'P')
-			return
-		}
+	if d.criLine(b, head) {
+		return
 	}
 	var kind prefixKind
 	if brace >= 0 {
@@ -143,3 +135,23 @@ func (d *decoder) prefixed(b []byte, line int) {
 	d.content(b[brace:], line)
 	d.list = ""
 }
+
+// criLine reports whether b has the CRI format, and if so takes its text. That is "TIME STREAM F|P TEXT", where P
+// marks a piece of a longer line. The stream must begin within head.
+func (d *decoder) criLine(b, head []byte) bool {
+	i := bytes.Index(head, []byte(" std")) + 1
+	if i == 0 || len(b) < i+len("stdout F") {
+		return false
+	}
+	stream, tag, text := string(b[i:i+6]), string(b[i+6:i+8]), b[i+8:]
+	isTag := (tag == " F" || tag == " P") && (len(text) == 0 || text[0] == ' ' || text[0] == '\r')
+	if !isStream(stream) || !isTag || !d.prefixes.kind(b[:i]).cri {
+		return false
+	}
+	origin := b[:bytes.LastIndexByte(b[:i-1], ' ')+1]
+	text = bytes.TrimSuffix(text[min(1, len(text)):], []byte("\r"))
+	d.piece(string(origin)+stream, text, tag == " P")
+	return true
+}
+
+func isStream(name string) bool { return name == "stdout" || name == "stderr" }

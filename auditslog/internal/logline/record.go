@@ -172,6 +172,8 @@ func (r *Record) members(b []byte, i int, known *names, depth int) int {
 			i = r.nested(b, start, targetNames, TargetType, targetIDs, TargetID)
 		case f == Details:
 			i = r.nested(b, start, detailNames, ToolName, Policies, other)
+		case start < len(b) && b[start] == '"': // as most are, which saves a call
+			i = jsonscan.String(b, start)
 		default:
 			i = jsonscan.Value(b, start, depth)
 		}

@@ -1,7 +1,6 @@
 package logline
 
 import (
-	"slices"
 	"strings"
 )
 
@@ -16,8 +15,6 @@ type store struct {
 	lists []string
 	// listedOnly says that an ordinary log could have the same keys, so a record counts only in one of lists.
 	listedOnly bool
-	// columns names the items of a record that is an array.
-	columns []string
 	// moved maps a field that the store takes out of a parsed line to the key under which it puts it.
 	moved [][2]string
 	// plain, if set, turns a record's own encoding of values into JSON's.
@@ -31,6 +28,9 @@ const (
 )
 
 var words = strings.Fields
+
+// Loki's records are arrays, with these columns.
+var lokiLists, lokiColumns = words("data.result.values streams.values"), words("timestamp line")
 
 var stores = []store{
 	{name: "CloudWatch", keys: words("message ingestionTime|logStreamName|eventId"), line: words("message"), lists: words("events")},
@@ -52,7 +52,7 @@ var stores = []store{
 	},
 	{
 		name: "Loki", keys: words("line timestamp"), line: words("line"),
-		lists: words("data.result.values streams.values"), columns: words("timestamp line"),
+		lists: lokiLists,
 	},
 	{name: "Loki", keys: words("Line tsNs|labels|Time"), line: words("Line"), lists: words(inTable), listedOnly: true},
 	{
@@ -128,11 +128,3 @@ var listRoles = func() map[string]listRole {
 	}
 	return roles
 }()
-
-// columnsOf returns the names for a record in the list that is an array, if a store gives any.
-func columnsOf(list string) []string {
-	if i := slices.IndexFunc(stores, func(s store) bool { return slices.Contains(s.lists, list) }); i >= 0 {
-		return stores[i].columns
-	}
-	return nil
-}

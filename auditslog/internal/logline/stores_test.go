@@ -266,3 +266,16 @@ func TestStoresDependOnNoFilterOrChunking(t *testing.T) {
 	long := append(slices.Repeat([]string{`{"pad":"` + strings.Repeat("x", 1<<20) + `"}`}, 9), lines...)
 	requireAgreement(t, random, filler+shapes["OTLP"](long)+"\n"+event(7))
 }
+
+func TestAnUnknownShapeHidesNoLaterRecord(t *testing.T) {
+	azure := fill(`{"level":"Informational","time":"t","resourceId":"/R","category":"C","resultDescription":$S}`, event(1))
+	events, unknown := readUnknown(t, ordinary+"\n"+`{"level":30,"body":`+event(2)+"}\n"+azure+"\n")
+	require.Equal(t, []string{event(1)}, events)
+	require.Len(t, unknown, 1)
+}
+
+func TestAnUnknownShapeHasItsLineInAnyChunk(t *testing.T) {
+	before := strings.Repeat(filler, 10)
+	_, unknown := readUnknown(t, before+`{"level":30,"body":`+event(2)+"}\n"+before+`{"other":`+event(2)+"}\n")
+	require.Equal(t, []*UnknownShape{{Line: strings.Count(before, "\n") + 1, Path: "body"}}, unknown)
+}

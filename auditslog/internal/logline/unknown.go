@@ -37,42 +37,29 @@ func (d *decoder) noteUnknown(u *UnknownShape, line int) {
 	}
 }
 
-// unknownIn returns the first thing like an event within value, which stands at path, or nil.
-func unknownIn(value []byte, path string) *UnknownShape {
-	rest, ok := pathToEvent(value, 0)
-	if !ok {
-		return nil
-	}
-	return &UnknownShape{Path: cmp.Or(join(path, rest), ".")}
-}
-
-// pathToEvent returns the path to an object that looks like an event, or to a string with one in it.
-func pathToEvent(value []byte, depth int) (path string, ok bool) {
+// unknownIn returns the first thing like an event within value, which stands at path, or nil. That is an object, or a
+// string with one in it.
+func unknownIn(value []byte, path string, depth int) *UnknownShape {
 	const maxDepth = 16 // each level scans the text again
 	if depth > maxDepth || !bytes.Contains(value, []byte("audit")) {
-		return "", false
+		return nil
 	}
-	switch value[0] {
-	case '"':
-		return "", quotesEvent(value)
-	case '[':
-		for element := range jsonscan.Elements(value) {
-			if path, ok := pathToEvent(element, depth+1); ok {
-				return path, true
-			}
-		}
-	case '{':
-		object := membersOf(value)
-		if slices.ContainsFunc(object, member.isMarker) && object.has("time|ts|timestamp|outcome|msg") {
-			return "", true
-		}
-		for _, m := range object {
-			if path, ok := pathToEvent(m.value, depth+1); ok {
-				return join(string(m.name), path), true
-			}
+	inner := membersOf(value)
+	looksLikeEvent := slices.ContainsFunc(inner, member.isMarker) && inner.has("time|ts|timestamp|outcome|msg")
+	if looksLikeEvent || value[0] == '"' && quotesEvent(value) {
+		return &UnknownShape{Path: cmp.Or(path, ".")}
+	}
+	for element := range jsonscan.Elements(value) {
+		if u := unknownIn(element, path, depth+1); u != nil {
+			return u
 		}
 	}
-	return "", false
+	for _, m := range inner {
+		if u := unknownIn(m.value, join(path, string(m.name)), depth+1); u != nil {
+			return u
+		}
+	}
+	return nil
 }
 
 // quotedMarker is "audit":true with its quotes escaped, as in JSON or logfmt, or doubled, as in CSV or YAML.

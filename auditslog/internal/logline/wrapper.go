@@ -114,7 +114,7 @@ func (d *decoder) unwrap(object []byte) bool {
 		}
 	}
 	switch {
-	case len(log) > 0 && log[0] == '"' && (string(stream) == "stdout" || string(stream) == "stderr"):
+	case len(log) > 0 && log[0] == '"' && isStream(string(stream)):
 		text, ended := bytes.CutSuffix(jsonscan.Unquote(log), []byte("\n"))
 		// Docker marks a split by leaving out the newline. Shippers strip it from every line.
 		if !ended && !shipped && !isObject(text) {
@@ -156,7 +156,8 @@ func journalText(value []byte) (text []byte) {
 
 // wrapsAudit reports whether b, which is not valid JSON, looks like a wrapper around an audit line.
 func wrapsAudit(b []byte) bool {
-	if bytes.Contains(b, []byte(`"level":`)) && !bytes.Contains(b, []byte(`{"level":`)) || bytes.HasPrefix(b, []byte(`{"level":`)) {
+	levelIsNotFirst := bytes.Contains(b, []byte(`"level":`)) && !bytes.Contains(b, []byte(`{"level":`))
+	if levelIsNotFirst || bytes.HasPrefix(b, []byte(`{"level":`)) {
 		return false // a logger's own record only quotes
 	}
 	return quotesEvent(b) || bytes.Contains(b, []byte(`:{"level":`)) && hasMarker(b)

@@ -60,10 +60,10 @@ func (t *table) addDescribed(name, kind, label []byte, o Outcomes) *row {
 		r = &row{name: string(name), kind: string(kind), label: string(label)}
 		t.insert(r)
 	}
-	if string(kind) > r.kind {
+	if string(kind) != r.kind && string(kind) > r.kind { // the first test is quicker, and nearly always decides
 		r.kind = string(kind)
 	}
-	if string(label) > r.label {
+	if string(label) != r.label && string(label) > r.label {
 		r.label = string(label)
 	}
 	r.add(o)
