@@ -121,6 +121,7 @@ func (d *decoder) decode(c *chunk, base int) {
 	c.lines, c.records, d.out = d.line-base, d.out, nil
 }
 
+// wholeLines decodes the lines of a chunk that the prefilter does not rule out.
 func (d *decoder) wholeLines(c *chunk) {
 	hits := hits{text: c.text, needles: d.prefilter}
 	var buf newlineBuffer

@@ -117,12 +117,13 @@ func (d *decoder) release(doc *document) {
 	const maxName = 256
 	value, isName, tooLong := doc.held.bytes, doc.expectName, doc.held.tooLong
 	doc.holding, doc.expectName = false, false
+	hasNoEvent := !isName && doc.known && listRoles[doc.path] != columnList && !mentionsAudit(value)
 	switch {
 	case tooLong && doc.known:
 		d.damage(doc.line, nil, errTooLong)
 	case tooLong:
 		doc.unknown = &UnknownShape{Path: doc.path}
-	case !isName && doc.known && listRoles[doc.path] != columnList && !mentionsAudit(value):
+	case hasNoEvent:
 	case jsonscan.Value(value, 0, 0) != len(value):
 		if doc.known {
 			d.damage(doc.line, bytes.Clone(value), errInvalid)

@@ -118,7 +118,8 @@ func mentionsAudit(b []byte) bool {
 
 // mayBeLine reports whether a value is an object, or a string with one in it, that mentions "audit".
 func mayBeLine(value []byte) bool {
-	return (value[0] == '{' || value[0] == '"' && (bytes.IndexByte(value, '{') > 0 || bytes.Contains(value, []byte(`\u007`)))) && mentionsAudit(value)
+	quotesBrace := value[0] == '"' && (bytes.IndexByte(value, '{') > 0 || bytes.Contains(value, []byte(`\u007`)))
+	return (value[0] == '{' || quotesBrace) && mentionsAudit(value)
 }
 
 // export decodes the lines in an object that is no event: a store's record, or a document with a list of them.

@@ -26,7 +26,7 @@ type Scan struct {
 	// Keep, if set, chooses among the events. It is called from several goroutines.
 	Keep func(*Record) bool
 	// Needles are groups of values, such that any event that Keep wants holds a value from each group.
-	// A line that holds none may go unparsed, and so unreported if it is damaged. If Needles is nil, every
+	// A line that lacks a group may go unparsed, and so unreported if it is damaged. If Needles is nil, every
 	// line is parsed.
 	Needles [][]string
 	// Severities, if set beside Needles, says that any event that Keep wants has one of these.

@@ -82,9 +82,10 @@ func (t *table) insert(r *row) {
 // forgetRarest drops the rows with no more events than the median, which is at least half of them.
 func (t *table) forgetRarest() {
 	rows := t.rows
-	slices.SortFunc(rows, commonestFirst)
+	slices.SortFunc(rows, func(a, b *row) int { return cmp.Compare(a.Total, b.Total) })
 	median := rows[len(rows)/2].Total
-	*t = table{digits: t.digits, lossy: true}
+	clear(t.byName)
+	t.rows, t.weight, t.entries, t.lossy = nil, 0, 0, true
 	for _, r := range rows {
 		if r.Total > median {
 			t.insert(r)

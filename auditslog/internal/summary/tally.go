@@ -158,7 +158,8 @@ func (t *Tally) AddRecord(r *logline.Record, by Grouping) {
 		return
 	}
 	t.AddImpersonator(r)
-	if subject := t.subjects.addPerson(r.Text(logline.SubjectType), r.Text(logline.SubjectID), r.Text(logline.SubjectLabel), o); subject != nil {
+	subject := t.subjects.addPerson(r.Text(logline.SubjectType), r.Text(logline.SubjectID), r.Text(logline.SubjectLabel), o)
+	if subject != nil {
 		t.subjects.addFailures(subject, r.Time, o.Failure+o.Denied)
 	}
 	if ip := r.Text(logline.IP); len(ip) > 0 {
