@@ -62,7 +62,8 @@ func storeOf(record members, list string) *store {
 		}
 		// In a list or a table, a level may be a field that the store has extracted from the line.
 		extracted := !s.listedOnly && (listed || list == inTable)
-		if !isLoggers || extracted || slices.ContainsFunc(s.keys, func(key string) bool { return strings.HasPrefix(key, "level|") }) {
+		hasOwnLevel := slices.ContainsFunc(s.keys, func(key string) bool { return strings.HasPrefix(key, "level|") })
+		if !isLoggers || extracted || hasOwnLevel {
 			return s
 		}
 	}
@@ -117,27 +118,23 @@ func mentionsAudit(b []byte) bool {
 
 // mayBeLine reports whether a value is an object, or a string with one in it, that mentions "audit".
 func mayBeLine(value []byte) bool {
-	return (value[0] == '{' || value[0] == '"' && (bytes.IndexByte(value, '{') > 0 || bytes.Contains(value, []byte(`\u007`)))) && mentionsAudit(value)
+	quotesBrace := value[0] == '"' && (bytes.IndexByte(value, '{') > 0 || bytes.Contains(value, []byte(`\u007`)))
+	return (value[0] == '{' || quotesBrace) && mentionsAudit(value)
 }
 
 // export decodes the lines in an object that is no event: a store's record, or a document with a list of them.
 func (d *decoder) export(object []byte, line int) {
 	list := d.list
 	d.list = ""
-	if !mentionsAudit(object) || d.isolated && d.noted && d.unwrapPaths == nil && bytes.HasPrefix(object, []byte(`{"level"`)) {
+	if !mentionsAudit(object) {
 		return
 	}
 	if found, _ := d.storeRecord(object, list, line); found {
 		return
 	}
-	if !membersOf(object).has(loggerKeys) {
-		doc := new(document)
-		d.walk(doc, object, line)
-		if d.endDocument(doc, line, false) {
-			return
-		}
+	if membersOf(object).has(loggerKeys) || !d.readExport(object, line) {
+		d.noteUnknown(unknownIn(object, "", 0), line)
 	}
-	d.noteUnknown(object, "", line)
 }
 
 // storeRecord decodes the line in one record. Found says that the record may have had an event, and known that it is a store's.
@@ -243,13 +240,13 @@ func (s *store) restore(event, record []byte) []byte {
 // cannot see a wrapper's names within a store's record.
 func (d *decoder) storedLine(value []byte, storeName string, line int) {
 	if d.inner >= maxWrappers {
-		d.unknown(new(UnknownShape), line)
+		d.noteUnknown(new(UnknownShape), line)
 		return
 	}
 	outerIsolated, outerParser := d.isolated, d.parsedBy
 	d.isolated, d.followed, d.parsedBy = true, true, storeName
 	if value[0] == '"' {
-		value, d.parsedBy = bytes.TrimRight(jsonscan.AppendUnquoted(make([]byte, 0, len(value)), value), "\r\n"), ""
+		value, d.parsedBy = bytes.TrimRight(jsonscan.Unquote(value), "\r\n"), ""
 	}
 	if d.parsedBy != "" || bytes.IndexByte(value, '\n') >= 0 {
 		compact := bytes.NewBuffer(make([]byte, 0, len(value))) // a copy, since a document reuses its buffer
@@ -281,7 +278,7 @@ func (d *decoder) quotedLines(b []byte, line int) bool {
 	}
 	for _, value := range values {
 		if !slices.Contains(d.unwrapPaths, "") {
-			d.noteUnknown(value, "", line)
+			d.noteUnknown(unknownIn(value, "", 0), line)
 		} else if mayBeLine(value) {
 			d.storedLine(value, "a store or shipper", line)
 		}

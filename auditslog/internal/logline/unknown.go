@@ -24,65 +24,42 @@ func (u *UnknownShape) Error() string {
 		return fmt.Sprintf(format, u.Line, "in a shape that is not known", "export it as plain JSON, where --unwrap PATH can name the field")
 	}
 	path := u.Path
-	if strings.ContainsFunc(path, func(c rune) bool { return c > '~' || c == ' ' || !isPlain(byte(c)) }) {
+	if strings.ContainsFunc(path, func(c rune) bool { return c == ' ' || !isPlain(c) }) {
 		path = "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
 	}
 	return fmt.Sprintf(format, u.Line, "inside another value", "give --unwrap "+path)
 }
 
-// unknown passes u on among the records. It takes no position, so that no event's depends on it.
-func (d *decoder) unknown(u *UnknownShape, line int) {
-	if !d.noted {
-		d.noted = true
-		*d.spare() = Record{unknown: u, Line: line}
-		d.out = d.out[:len(d.out)+1]
+// noteUnknown keeps u, which may be nil, if it is the decoder's first unknown shape.
+func (d *decoder) noteUnknown(u *UnknownShape, line int) {
+	if d.unknown == nil && u != nil {
+		d.unknown, u.Line = u, line
 	}
 }
 
-// noteUnknown reports the first thing like an event within value, which stands at path.
-func (d *decoder) noteUnknown(value []byte, path string, line int) {
-	if !d.noted {
-		if u := unknownIn(value, path); u != nil {
-			d.unknown(u, line)
-		}
-	}
-}
-
-func unknownIn(value []byte, path string) *UnknownShape {
-	rest, ok := pathToEvent(value, 0)
-	if !ok {
-		return nil
-	}
-	return &UnknownShape{Path: cmp.Or(join(path, rest), ".")}
-}
-
-// pathToEvent returns the path to an object that looks like an event, or to a string with one in it.
-func pathToEvent(value []byte, depth int) (path string, ok bool) {
+// unknownIn returns the first thing like an event within value, which stands at path, or nil. That is an object, or a
+// string with one in it.
+func unknownIn(value []byte, path string, depth int) *UnknownShape {
 	const maxDepth = 16 // each level scans the text again
 	if depth > maxDepth || !bytes.Contains(value, []byte("audit")) {
-		return "", false
+		return nil
 	}
-	switch value[0] {
-	case '"':
-		return "", quotesEvent(value)
-	case '[':
-		for element := range jsonscan.Elements(value) {
-			if path, ok := pathToEvent(element, depth+1); ok {
-				return path, true
-			}
-		}
-	case '{':
-		object := membersOf(value)
-		if slices.ContainsFunc(object, member.isMarker) && object.has("time|ts|timestamp|outcome|msg") {
-			return "", true
-		}
-		for _, m := range object {
-			if path, ok := pathToEvent(m.value, depth+1); ok {
-				return join(string(m.name), path), true
-			}
+	inner := membersOf(value)
+	looksLikeEvent := slices.ContainsFunc(inner, member.isMarker) && inner.has("time|ts|timestamp|outcome|msg")
+	if looksLikeEvent || value[0] == '"' && quotesEvent(value) {
+		return &UnknownShape{Path: cmp.Or(path, ".")}
+	}
+	for element := range jsonscan.Elements(value) {
+		if u := unknownIn(element, path, depth+1); u != nil {
+			return u
 		}
 	}
-	return "", false
+	for _, m := range inner {
+		if u := unknownIn(m.value, join(path, string(m.name)), depth+1); u != nil {
+			return u
+		}
+	}
+	return nil
 }
 
 // quotedMarker is "audit":true with its quotes escaped, as in JSON or logfmt, or doubled, as in CSV or YAML.
@@ -99,27 +76,6 @@ var otherMarker = lazyPattern(`^audit: true\r?$|"audit" ?=> ?true|'audit': True|
 func resemblesEvent(text []byte) bool {
 	return bytes.Contains(text, []byte("audit")) &&
 		(quotesEvent(text) || hasMarker(text) && bytes.Contains(text, []byte(`"time"`)) || otherMarker().Match(text))
-}
-
-// takeUnknown removes the unknown shapes from records, and reports the input's first.
-func (r *run) takeUnknown(records []Record) []Record {
-	for i := range records {
-		if u := records[i].unknown; u != nil {
-			if r.Unknown != nil && !r.reportedUnknown {
-				r.reportedUnknown, u.Line = true, records[i].Line
-				if u.row != nil {
-					u.Path = columnWithEvent(r.opening, u.row)
-				}
-				r.Unknown(u)
-			}
-			return withoutUnknown(records)
-		}
-	}
-	return records
-}
-
-func withoutUnknown(records []Record) []Record {
-	return slices.DeleteFunc(records, func(r Record) bool { return r.unknown != nil })
 }
 
 func (m member) isMarker() bool { return string(m.name) == "audit" && string(m.value) == "true" }
