@@ -11,91 +11,85 @@ import (
 	"auditslog.example/auditslog/internal/unpack"
 )
 
-// jqPiece is how much of a line jq 1.6 reads at once. In a piece without a
-// newline, it drops everything from the first NUL on.
+// jqPiece is how much of a line jq 1.6 reads at once. Without -R, it drops
+// everything from the first NUL on, in a piece that has no newline.
 const jqPiece = 4095
 
-// A jqScanner reads one layer of a file, such as its raw or its unpacked
-// bytes, both as jq does and as "jq -R 'fromjson?'" does. Plain jq stops at its
-// first error. The scanner goes on with the next line.
+// A jqScanner finds the events that jq could show in one layer of a file, such as its raw or its unpacked bytes.
+//
+// It has a tracker for each way to run jq. For "jq -R 'fromjson?'", byLine begins anew on each line. For plain jq,
+// stream goes on from line to line. Plain jq stops at its first error, but its user may then skip that part. So
+// when stream dies, byLine takes its place.
 type jqScanner struct {
-	view    *jqView
-	file    *jqFile
-	isText  bool            // this is the layer that search reads
-	extract *extractScanner // set if isText
-	magic   []byte          // the first bytes
-	ended   bool
+	view   *jqView
+	file   *jqFile
+	isText bool   // this is the layer that search reads
+	magic  []byte // the first bytes
+	ended  bool
 
 	piece   []byte // read, and not yet scanned
 	line    int
 	midLine bool
-	first   byte    // of the line
-	last    [8]byte // of the line
+	edges   []byte // the line's first byte, and the last few of each of its pieces
 
-	fresh        jqParser // began with this line
-	carried      jqParser // began earlier, and counts only while isCarried
-	isCarried    bool
-	swallowed    int  // the line of a whole event that the carried value contains
-	followsComma bool // the carried value had a comma before this line
-	continued    []*continuation
+	byLine, stream tracker
+	inArray        bool // the line begins after a comma of a top-level array
+	watched        int  // the last line that is an event, and that stream has within brackets
+	continuations  []*continuation
 }
 
-// A continuation reads the start of a file as if the file before had ended in
-// the middle of a value, since zcat and jq put nothing between files.
+// A continuation reads the start of a file as if another file had ended within a value, since zcat and jq put
+// nothing between files. Nearly always it dies within two lines. If instead it closes a bracket of the other file,
+// swallows an event or finds one of its own, then no other file may end in that way.
 type continuation struct {
-	jqParser
-	kind ending
+	tracker
+	after     ending
+	dropsNULs bool // see jqPiece
 }
 
 // An ending is the kind of top-level value that a file leaves unfinished.
 type ending uint8
 
 const (
-	inBrackets ending = iota
-	inString
-	inWord
+	withinBrackets ending = iota
+	withinString
+	withinWord
 	endings
 )
 
-// unfinishedTexts leave a parser in each state that it can be in, apart from the outer brackets.
-var unfinishedTexts = []string{
-	`[`, `[0 `, `[0,`, "[0\x00", `["`, `["\`,
-	`{`, `{"`, `{"\`, `{""`, `{"":`, "{\"\":0\x00", `{"":"`, `{"":"\`, `{"":0,`,
-	`"`, `"\`, "0\x00",
-}
+// unfinishedTexts leave a tracker in each state that matters. One "[" can stand for any brackets, because a tracker
+// allows in it all that it allows in "{". Any bytes can follow the NUL of a number.
+var unfinishedTexts = []string{`[`, `["`, `["\`, "[0\x00", `"`, `"\`, "0\x00"}
 
-func (p *jqParser) ending() ending {
+func (t *tracker) ending() ending {
 	switch {
-	case len(p.open) > 0:
-		return inBrackets
-	case p.inside == aWord:
-		return inWord
+	case len(t.open) > 0:
+		return withinBrackets
+	case t.place == inWord:
+		return withinWord
 	}
-	return inString
+	return withinString
 }
 
-func (s *jqScanner) Write(p []byte) (int, error) {
-	s.magic = append(s.magic, p[:min(len(p), 2-len(s.magic))]...)
-	// zcat unpacks the outermost gzip, so jq never sees those bytes.
-	if s != s.file.outermost || string(s.magic) != unpack.GzipMagic {
-		s.cut(p)
+// Write divides b into the pieces that jq would read.
+func (s *jqScanner) Write(b []byte) (int, error) {
+	s.magic = append(s.magic, b[:min(len(b), 2-len(s.magic))]...)
+	if s == s.file.outermost && string(s.magic) == unpack.GzipMagic {
+		return len(b), nil // zcat unpacks it, so jq never sees these bytes
 	}
-	return len(p), nil
-}
-
-// cut divides b into the pieces that jq would read.
-func (s *jqScanner) cut(b []byte) {
-	for len(b) > 0 {
-		n := min(len(b), jqPiece-len(s.piece))
-		i := bytes.IndexByte(b[:n], '\n')
-		if i >= 0 {
-			n = i + 1
+	for rest := b; len(rest) > 0; {
+		n := min(len(rest), jqPiece-len(s.piece))
+		newline := bytes.IndexByte(rest[:n], '\n')
+		if newline >= 0 {
+			n = newline + 1
 		}
-		s.piece, b = append(s.piece, b[:n]...), b[n:]
-		if i >= 0 || len(s.piece) == jqPiece {
-			s.scanPiece(i >= 0)
+		s.piece, rest = append(s.piece, rest[:n]...), rest[n:]
+		if newline >= 0 || len(s.piece) == jqPiece {
+			s.scan(s.piece)
+			s.piece = s.piece[:0]
 		}
 	}
+	return len(b), nil
 }
 
 // Close ends the layer. It may be called again.
@@ -104,158 +98,172 @@ func (s *jqScanner) Close() error {
 		return nil
 	}
 	s.ended = true
-	unterminated := s.midLine || len(s.piece) > 0
+	if len(s.piece) > 0 {
+		s.scan(s.piece)
+	}
+	unterminated := s.midLine
+	s.noteEnding(&s.stream)
 	if unterminated {
-		s.scanPiece(false)
+		// After zcat, the next file can give the piece a newline. Then jq drops nothing of it.
+		s.stream.read(s.piece[len(beforeNUL(s.piece)):], s.line)
+		s.noteEnding(&s.stream)
+		s.noteEnding(&s.byLine)
 		s.endLine()
+	}
+	for _, c := range s.continuations {
+		if c.ending() != c.after { // a third file could go on from there
+			s.noteEnding(&c.tracker)
+		}
 	}
 	s.view.mu.Lock()
 	defer s.view.mu.Unlock()
 	s.file.unterminated = s.file.unterminated || s.isText && unterminated
-	if s.isCarried {
-		s.view.unfinished[s.carried.ending()].add(s.file.name)
-	}
 	if s == s.file.outermost && slices.Contains(otherZcatMagic, string(s.magic)) {
 		s.view.findLocked(Unreadable, Place{File: s.file.name}, "the file is compressed in a way that zcat reads and search does not")
 	}
 	return nil
 }
 
-func (s *jqScanner) scanPiece(endsLine bool) {
-	b := s.piece
-	s.piece = s.piece[:0]
-	if s.extract != nil {
-		s.extract.write(b, s.line+1, s.midLine)
+func (s *jqScanner) noteEnding(t *tracker) {
+	if !t.unfinished() {
+		return
+	}
+	s.view.mu.Lock()
+	defer s.view.mu.Unlock()
+	s.view.unfinished[t.ending()].add(s.file.name)
+}
+
+func beforeNUL(b []byte) []byte {
+	before, _, _ := bytes.Cut(b, []byte{0})
+	return before
+}
+
+func (s *jqScanner) scan(piece []byte) {
+	endsLine := piece[len(piece)-1] == '\n'
+	if !s.midLine {
+		s.line++
+	}
+	if s.isText {
+		s.view.extract.write(piece, s.line, s.midLine)
 	}
 	if !s.midLine {
-		s.beginLine()
-		b = charset.TrimBOM(b)
-		if len(b) > 0 {
-			s.first = b[0]
-		}
-		if endsLine && !s.isCarried && len(s.continued) == 0 && s.scanPlainLine(b) {
+		piece = charset.TrimBOM(piece)
+		standsAlone := endsLine && s.line > 1 && !s.stream.unfinished() && len(s.continuations) == 0
+		if standsAlone && s.scanObject(piece) {
 			return
 		}
+		s.beginLine(piece)
 	}
-	s.midLine = true
-	kept := min(len(b), len(s.last))
-	copy(s.last[:], s.last[kept:])
-	copy(s.last[len(s.last)-kept:], b[len(b)-kept:])
-
-	streamed := b
-	if i := bytes.IndexByte(b, 0); i >= 0 && !endsLine {
-		streamed = b[:i]
-		if !s.isCarried || s.carried.failed {
-			s.carry()
+	s.edges = append(s.edges, piece[max(len(piece)-8, 0):]...)
+	streamed := piece
+	if !endsLine {
+		streamed = beforeNUL(piece)
+	}
+	s.byLine.read(piece, s.line)
+	s.stream.read(streamed, s.line)
+	for _, c := range s.continuations {
+		if c.dropsNULs {
+			c.read(streamed, s.line)
+		} else {
+			c.read(piece, s.line)
 		}
-	}
-	s.fresh.feed(b, s.line)
-	if s.isCarried {
-		s.carried.feed(streamed, s.line)
-	}
-	for _, c := range s.continued {
-		c.feed(b, s.line)
 	}
 	if endsLine {
 		s.endLine()
 	}
 }
 
-func (s *jqScanner) beginLine() {
-	s.line++
-	s.fresh.reset()
-	s.fresh.values, s.first, s.last = 0, '\n', [len(s.last)]byte{}
-	if s.line == 1 {
-		for _, text := range unfinishedTexts {
-			c := new(continuation)
-			c.feed([]byte(text), 0)
-			c.kind = c.ending()
-			s.continued = append(s.continued, c)
+// scanObject is the fast way for a line that is one valid object. It reports whether that was enough.
+func (s *jqScanner) scanObject(line []byte) bool {
+	if line[0] != '{' {
+		return false
+	}
+	if bytes.Contains(line, []byte(`"audit"`)) || bytes.Contains(line, []byte(`\u00`)) {
+		var r logline.Record
+		if r.Parse(line) {
+			s.view.add(s, jqEvent{line: s.line, sum: maphash.Bytes(hashSeed, r.Raw), framing: bare})
+			return true
+		}
+	}
+	end := jsonscan.Value(line, 0, 0)
+	return end > 0 && jsonscan.Space(line, end) == len(line)
+}
+
+func (s *jqScanner) beginLine(piece []byte) {
+	s.midLine, s.edges = true, append(s.edges[:0], piece[:min(len(piece), 1)]...)
+	s.byLine.restart()
+	s.byLine.values = 0
+	s.inArray = string(s.stream.open) == "[" && s.stream.last == ','
+	if s.line > 1 {
+		return
+	}
+	for _, text := range unfinishedTexts {
+		for _, dropsNULs := range []bool{false, true} { // after zcat, the pieces of the first line may end elsewhere
+			c := &continuation{dropsNULs: dropsNULs}
+			c.read([]byte(text), 0)
+			c.after, c.last = c.ending(), 0
+			c.watching = c.after == withinBrackets // the other file may end with an event within brackets
+			s.continuations = append(s.continuations, c)
 		}
 	}
 }
 
-// scanPlainLine is the fast way for a line that is one valid object. It reports whether that was enough.
-func (s *jqScanner) scanPlainLine(b []byte) bool {
-	var r logline.Record
-	switch {
-	case s.first != '{':
-		return false
-	case bytes.Contains(b, []byte(`"audit"`)) && r.Parse(b):
-		s.view.add(s, jqEvent{line: s.line, sum: maphash.Bytes(hashSeed, r.Raw), framing: bare})
-		return true
-	case bytes.Contains(b, []byte(`"audit"`)) || bytes.Contains(b, []byte(`\u00`)):
-		return false
-	}
-	end := jsonscan.Value(b, 0, 0)
-	return end > 0 && jsonscan.Space(b, end) == len(b)
-}
-
-// carry makes the carried parser go on from where the fresh one is.
-func (s *jqScanner) carry() {
-	open, token, events := s.carried.open, s.carried.token, s.carried.events
-	s.carried = s.fresh
-	s.carried.open, s.carried.token = append(open[:0], s.fresh.open...), append(token[:0], s.fresh.token...)
-	s.carried.events, s.carried.closed = events, false
-	s.isCarried, s.swallowed = true, 0
-}
-
+// endLine passes on the events that end on this line, and says how jq sees them.
 func (s *jqScanner) endLine() {
 	s.midLine = false
-	fresh, carried := &s.fresh, &s.carried
-	whole := !fresh.failed && !fresh.unfinished()
-	inArray := s.isCarried && string(carried.open) == "[" && !carried.failed && s.followsComma
-	switch {
-	case len(fresh.events) == 0:
-	case inArray || fresh.failed:
-		for i := range fresh.events {
-			fresh.events[i].framing = wrapped
-		}
-	case whole && fresh.values == 1:
-		fresh.events[0].framing = bare
-		if s.isCarried && s.swallowed == 0 && carried.unfinished() {
-			s.swallowed = s.line
-		}
+	byLine, stream := &s.byLine, &s.stream
+	if stream.swallowed {
+		s.view.find(Hidden, Place{s.file.name, s.watched}, "the text around this event makes it part of another value, so jq does not show it")
 	}
-	if s.isText && s.endsInTornLine(whole) {
-		s.view.add(s, jqEvent{line: s.line, afterTear: true, afterNULs: s.first == 0})
+	isWhole := !byLine.dead && !byLine.unfinished()
+	isBare := isWhole && byLine.values == 1 && len(byLine.events) == 1 && !s.inArray
+	isNested := !stream.dead && len(stream.events) == 0
+	if s.isText && s.endsInTornLine(isWhole) {
+		s.view.add(s, jqEvent{line: s.line, afterTear: true, afterNULs: s.edges[0] == 0})
 	}
-	found := fresh.events
-	for _, e := range carried.events {
-		if len(found) == 0 || found[len(found)-1].sum != e.sum {
-			s.view.add(s, e)
+	if !slices.Equal(stream.events, byLine.events) {
+		s.view.add(s, stream.events...)
+	}
+	for _, e := range byLine.events {
+		if isBare {
+			e.framing = bare
+		} else if byLine.dead || isNested {
+			e.framing = wrapped
 		}
+		s.view.add(s, e)
 	}
-	s.view.add(s, found...)
-	s.checkContinuations(len(found)+len(carried.events) > 0)
-	fresh.events, carried.events = fresh.events[:0], carried.events[:0]
+	s.checkContinuations(isBare)
 
-	if s.isCarried && carried.closed && s.swallowed > 0 {
-		s.view.find(Hidden, Place{s.file.name, s.swallowed}, "the text around this event makes it part of another value, so jq does not show it")
-		s.swallowed = 0
+	stream.events, byLine.events, stream.swallowed = stream.events[:0], byLine.events[:0], false
+	if stream.dead {
+		*stream, *byLine = *byLine, *stream
 	}
-	carried.closed = false
-	s.isCarried = s.isCarried && carried.unfinished()
-	if !s.isCarried && fresh.unfinished() {
-		s.carry()
+	if stream.dead {
+		stream.restart()
 	}
-	s.followsComma = s.isCarried && carried.expect == aValue
+	if isBare && stream.unfinished() {
+		stream.watching, s.watched = true, s.line
+	}
 }
 
 // endsInTornLine reports whether the line may be a torn one with a sealed line directly after it.
-func (s *jqScanner) endsInTornLine(whole bool) bool {
-	return (s.first == 0 || s.first == '{' && !whole) && bytes.HasSuffix(bytes.TrimRight(s.last[:], "\r\n"), []byte(`"}}`))
+func (s *jqScanner) endsInTornLine(isWhole bool) bool {
+	endsAsSeal := bytes.HasSuffix(bytes.TrimRight(s.edges, "\r\n"), []byte(`"}}`))
+	return endsAsSeal && (s.edges[0] == 0 || s.edges[0] == '{' && !isWhole)
 }
 
 // checkContinuations notes whether the lines so far would finish a value that another file began.
-func (s *jqScanner) checkContinuations(lineHasEvent bool) {
-	s.continued = slices.DeleteFunc(s.continued, func(c *continuation) bool {
-		if c.kind == inBrackets && c.closed || len(c.events) > 0 && !lineHasEvent {
+func (s *jqScanner) checkContinuations(lineIsEvent bool) {
+	s.continuations = slices.DeleteFunc(s.continuations, func(c *continuation) bool {
+		closedBracket := c.after == withinBrackets && c.closed
+		foundMore := len(c.events) > 0 && !slices.Equal(c.events, s.stream.events)
+		if closedBracket || foundMore || c.swallowed {
 			s.view.mu.Lock()
 			defer s.view.mu.Unlock()
-			s.view.finishing[c.kind].add(s.file.name)
+			s.view.finishing[c.after].add(s.file.name)
 			return true
 		}
+		c.watching = c.watching || lineIsEvent
 		return !c.unfinished()
 	})
 }

@@ -15,9 +15,14 @@ import (
 	"auditslog.example/auditslog/trail"
 )
 
-// A verified trail must read the same in jq as in search. So the bytes that
-// search reads also go through a model of jq, and the two lists of events are
-// compared: what only jq finds is inserted, and what only search finds is hidden.
+// A verified trail must read the same in jq as in search. So the bytes that search reads also go through a rough
+// model of jq, and the two lists of events are compared: what only jq finds is inserted, and what only search finds
+// is hidden.
+//
+// No rule about single lines can do that. The torn line {"audit":true,"subject": is honest, and the line
+// "intruder"} is harmless, but together they are an event. Nor can the odd bytes be forbidden: an ordinary line may
+// quote a body with NULs, record separators and brackets, and UTF-16 and compressed layers are full of them. So the
+// model follows strings and brackets across lines and files, and has only as much grammar as honest text needs.
 
 // A framing says how a line's event stands in its file. More tools see a later one.
 type framing uint8
@@ -107,7 +112,7 @@ func (j *jqView) layer(name string, isText bool) io.WriteCloser {
 	f.layers++
 	if isText {
 		f.readByZcat = f.layers == 1 || f.layers == 2 && string(f.outermost.magic) == unpack.GzipMagic
-		s.extract = j.extract.beginFile(name)
+		j.extract.beginFile(name)
 	}
 	return s
 }

@@ -169,6 +169,27 @@ func TestAnEventAcrossTwoFilesIsAProblem(t *testing.T) {
 	}
 }
 
+func TestAnEventAcrossThreeFilesIsAProblem(t *testing.T) {
+	_, files := rotatedTrail(1)
+	assert.False(t, checkPath(t, Options{}, writeTrail(t, files[0]+`"`, `" {"\u0061udit":`, "true}\n"+files[1], files[2])).OK)
+}
+
+func TestARecordSeparatorCannotDropAnEventFromJQ(t *testing.T) {
+	lines, _ := rotatedTrail(2)
+	before, after := lines[0]+lines[1]+"[\n"+lines[2], strings.Join(lines[3:], "")
+	for _, drop := range []string{"\x1e\n", "\"\x1e\n", ",\"\x00\n\x1e\n"} {
+		requireOnly(t, check(t, []string{before, drop, after}), Hidden, 4)
+		assert.False(t, checkPath(t, Options{}, writeTrail(t, before, drop+after)).OK, "%q", drop)
+	}
+}
+
+func TestNULsAtTheBorderOfFilesHideNoEvent(t *testing.T) {
+	_, files := rotatedTrail(1)
+	assert.False(t, checkPath(t, Options{}, writeTrail(t, files[0]+"{\"\\u0061udit\":true,\n\"n\":0\x00}", files[1], files[2])).OK)
+	dropped := "\x00" + strings.Repeat(" x", jqPiece/2)
+	assert.False(t, checkPath(t, Options{}, writeTrail(t, files[0]+`{"\u0061udit":true`, dropped+"}\n"+files[1], files[2])).OK)
+}
+
 func toUTF16(text string) (wide string) {
 	var b []byte
 	for _, unit := range utf16.Encode([]rune("\ufeff" + text)) {
@@ -240,7 +261,8 @@ func TestOrdinaryAndTornLinesAreNoProblem(t *testing.T) {
 	lines, files := rotatedTrail(2)
 	for _, ordinary := range []string{
 		`{"level":30,"msg":"body {\"audit\":true}","req":{"audit":true},"list":[{"audit":true}],"ok":true}`, `{"audit":"true"}`,
-		`request body: {"audit":true}`, `[INFO] "quoted" } ] text`, "{\n  \"config\": {\n    \"audit\": true\n  }\n}", "\t{0xc000, 0x1} +0x2f", strings.TrimSpace(lines[1][:len(lines[1])-2]),
+		`request body: {"audit":true}`, `[INFO] "quoted" } ] text`, `[12:30:45] body {"audit":true}`, "body: \x00\x1e\x00[\x01",
+		"{\n  \"list\": [\n    {\n      \"audit\": true\n    }\n  ]\n}", `"GET /" 200`, "{\n  \"config\": {\n    \"audit\": true\n  }\n}", "\t{0xc000, 0x1} +0x2f", strings.TrimSpace(lines[1][:len(lines[1])-2]),
 	} {
 		for n := 1; n <= len(ordinary); n++ {
 			torn := ordinary[:n]

@@ -32,13 +32,12 @@ type extractScanner struct {
 	after     Place // of the first line after it
 }
 
-func (x *extractScanner) beginFile(name string) *extractScanner {
+func (x *extractScanner) beginFile(name string) {
 	x.files++
 	x.file = name
 	if x.files == 1 && (x.expected || name == "stdin" || isPipe(name)) {
 		x.digest = sha256.New()
 	}
-	return x
 }
 
 // write takes a piece of a line. It undoes what PowerShell does to redirected output: a byte-order mark, and CRLF.

@@ -22,6 +22,7 @@ var Disguises = []string{
 	"{\"a\":1,\"audit\"\n:true}",
 	"{\"a\":\n{\"b\":1},\"\\u0061udit\":\ntrue\n}",
 	"\"text \x1e{\"\\u0061udit\":true}",
+	"{\"\\u0061udit\":true,\n\"n\":0\x00}",
 	"{\"au\x00" + strings.Repeat("x", 4090) + `dit":true}`,
 	`{"date":1,"log":` + strconv.Quote(Event) + `}`,
 	`{"hits":{"hits":[{"_id":"1","_source":` + Event + `}]}}`,
@@ -34,13 +35,17 @@ var Disguises = []string{
 }
 
 var fragments = []string{
-	"{", "}", "[", "]", ",", ":", `"`, `\`, " ", "1 ", "x", "\r", "\f", "\x00", "\x1e", " \x1e", "\ufeff", "null",
+	"{", "}", "[", "]", ",", ":", `"`, `\`, " ", "1 ", "x", "\r", "\f", "\x00", "\x1e", " \x1e", "\ufeff", "null", "tru", `"a"`, `"a":`, "\"\x1e",
+	"\x00[" + strings.Repeat("x", 4093),
 	`{"a":`, `{"a":[`, `]}`, `,"audit":true}`, `{"level":30}`, `{"level":30,`, "web-1  | ", "message {",
 	"2025-12-20T09:20:00Z stdout P ", "2025-12-20T09:20:00Z stdout F ", `{"log":"{","stream":"stdout"}`,
 	"@message\n", "@message\n\"", "EVENTS\t1\t",
 }
 
-var surroundings = [][2]string{{"[", "]"}, {`{"a":`, "}"}, {`{"a":`, `,"\u0061udit":true}`}, {"[", " \x1e"}, {`{"a":[`, "]}"}, {`{"_id":"1","_source":`, "}"}}
+var surroundings = [][2]string{
+	{"[", "]"}, {`{"a":`, "}"}, {`{"a":`, `,"\u0061udit":true}`}, {"[", " \x1e"}, {`{"a":[`, "]}"}, {`{"_id":"1","_source":`, "}"},
+	{"[", "\"\x1e"}, {"[", ",\"\x00\n\x1e"}, {"[", "\"\x00\n\x1e"}, {"[1,", "]"}, {"[", "\f]"},
+}
 
 // Edit makes one change to the text of the files. Pick returns a number below n.
 func Edit(files []string, pick func(n int) int) {
@@ -50,7 +55,7 @@ func Edit(files []string, pick func(n int) int) {
 	line := strings.TrimSuffix(lines[i], "\n")
 	fragment, disguise := fragments[pick(len(fragments))], Disguises[pick(len(Disguises))]
 	at := pick(len(line) + 1)
-	switch pick(14) {
+	switch pick(16) {
 	case 0:
 		lines[i] = disguise + "\n" + lines[i]
 	case 1: // with one more fragment, it may or may not be an event
@@ -83,6 +88,15 @@ func Edit(files []string, pick func(n int) int) {
 		lines = slices.Insert(lines, pick(len(lines)), lines[i])
 	case 13:
 		lines = append(lines, fragment)
+	case 14: // surroundings that end in the next file
+		s := surroundings[pick(len(surroundings))]
+		if f+1 < len(files) {
+			lines = slices.Insert(lines, max(len(lines)-1-pick(2), 0), s[0]+"\n")
+			next := strings.SplitAfter(files[f+1], "\n")
+			files[f+1] = strings.Join(slices.Insert(next, pick(2), s[1]+"\n"), "")
+		}
+	case 15: // a last line without a newline
+		lines = append(lines, disguise)
 	}
 	files[f] = strings.Join(lines, "")
 }
