@@ -46,15 +46,15 @@ type hole struct {
 }
 
 // sealed takes the next sealed line.
+//
+// A line is due, early or late for its chain. One that is due is checked against the hash before it. One that is
+// early leaves a hole, and the chain goes on from it. One that is late fills a hole or repeats a line. Only at the
+// end is it known whether a hole means lines that were removed or lines that were reordered.
 func (v *verifier) sealed(l *sealedLine) error {
-	c := v.latest
-	if c == nil || c.head.ID != l.Chain.ID {
-		c = v.chains[l.Chain.ID]
-	}
-	if c == nil || l.Chain.Seq != c.head.Seq+1 {
-		if v.renumbered(l) {
-			return nil
-		}
+	c := v.chains[l.Chain.ID]
+	isDue := c != nil && l.Chain.Seq == c.head.Seq+1
+	if !isDue && v.renumbered(l) {
+		return nil
 	}
 	if c == nil {
 		if len(v.order) == maxChains {
@@ -73,7 +73,8 @@ func (v *verifier) sealed(l *sealedLine) error {
 	default:
 		v.behind(c, l)
 	}
-	if v.extraction != nil && v.findings == 0 && v.extraction.add(l.bytes, l.Signed) && c.unsigned > 0 {
+	isExtracted := v.extraction != nil && v.findings == 0 && v.extraction.add(l.bytes, l.Signed)
+	if isExtracted && c.unsigned > 0 {
 		c.extracted++
 	}
 	if v.checkpointBytes > maxCheckpointBytes {
@@ -82,7 +83,8 @@ func (v *verifier) sealed(l *sealedLine) error {
 	return nil
 }
 
-// setLatest changes the current chain. Only that chain's last line is kept, so the time of the one before is read now.
+// setLatest changes the current chain, and sets the end time of the one before. To parse the time of every line
+// would make a check much slower, and to keep the last line of every chain would take unbounded memory.
 func (v *verifier) setLatest(c *chain) {
 	if c != v.latest && len(v.latestLine) > 0 {
 		v.latest.To, _ = timeAndWriter(v.latestLine)
@@ -128,11 +130,12 @@ func (v *verifier) renumbered(l *sealedLine) bool {
 func (v *verifier) follow(c *chain, l *sealedLine) {
 	sum := l.Sum(c.head.Hash)
 	fits := sum == l.Chain.Hash || c.hasAltHash && l.Sum(c.altHash) == l.Chain.Hash
+	fitsOwnPrev := l.Signed && l.Sum(l.Prev) == l.Chain.Hash
 	var p *Problem
 	switch {
-	case !fits && l.Signed && l.Sum(l.Prev) == l.Chain.Hash:
+	case !fits && fitsOwnPrev:
 		p = v.fault(l, Edited, "lines before this one were rewritten along with their hashes, after seq %d", c.SignedSeq)
-	case !fits || l.Signed && l.Sum(l.Prev) != l.Chain.Hash:
+	case !fits || l.Signed && !fitsOwnPrev:
 		p = v.fault(l, Edited, "the line does not match its hash: it was changed, or the line before was and got a new hash")
 	case l.Signed:
 		p = v.signature(c, l)
@@ -148,14 +151,16 @@ func (v *verifier) follow(c *chain, l *sealedLine) {
 // skip deals with a line that comes before its turn.
 func (v *verifier) skip(c *chain, l *sealedLine) {
 	h := &hole{first: c.head.Seq + 1, last: l.Chain.Seq - 1, after: l.at, before: c.headAt, afterOpening: l.Signed}
+	strayCanFillIt := v.strayPlace.File != "" && (h.first > 1 || v.stray != nil)
 	switch {
-	case h.first == h.last && v.hasStray && v.strayPlace.File != "" && (h.first > 1 || v.stray != nil):
+	case h.first == h.last && strayCanFillIt:
 		// The missing line is there, but no longer reads as a sealed one.
-		p := v.stray
-		if p == nil || p.more > 0 {
-			p = v.problem(&Problem{Place: v.strayPlace})
+		edited := Problem{Kind: Edited, Place: v.strayPlace, Chain: c.ID, Seq: h.first, Detail: "a sealed line belongs here, and this one is damaged or has lost its seal"}
+		if v.stray == nil || v.stray.more > 0 {
+			v.problem(&edited)
+		} else if v.stray.Kind != Reencoded {
+			*v.stray = edited
 		}
-		p.Kind, p.Chain, p.Seq, p.Detail = Edited, c.ID, h.first, "a sealed line belongs here, and this one is damaged or has lost its seal"
 	case h.first == 1:
 		c.holes = append(c.holes, h)
 	case v.holes < maxListed:
@@ -186,7 +191,8 @@ func (v *verifier) skip(c *chain, l *sealedLine) {
 func (v *verifier) behind(c *chain, l *sealedLine) {
 	seq := l.Chain.Seq
 	for _, h := range c.holes {
-		if h.first <= seq && seq <= h.last && h.late <= h.last-h.first {
+		isInHole, hasRoom := h.first <= seq && seq <= h.last, h.late <= h.last-h.first
+		if isInHole && hasRoom {
 			h.late++
 			if h.late == 1 {
 				h.firstLate = l.at
@@ -198,13 +204,14 @@ func (v *verifier) behind(c *chain, l *sealedLine) {
 	earlier, known := v.hashAt(c, seq)
 	prev, knowsPrev := v.hashAt(c, seq-1)
 	fits := knowsPrev && l.Sum(prev) == l.Chain.Hash
+	differsFromEarlier := known && earlier != l.Chain.Hash || knowsPrev && !fits
 	switch p := c.repeats; {
 	case seq == c.head.Seq && c.suspect != nil && fits:
 		// This is the genuine line, and the one before it is forged.
 		c.suspect.Kind, c.suspect.Detail = Inserted, fmt.Sprintf("the line claims seq %d, which belongs to the next one", seq)
 		c.Events--
 		v.advance(c, l, nil)
-	case known && earlier != l.Chain.Hash || knowsPrev && !fits:
+	case differsFromEarlier:
 		v.fault(l, Inserted, "two different lines claim seq %d: this one and an earlier one", seq)
 		if seq == c.head.Seq {
 			c.altHash, c.hasAltHash = l.Chain.Hash, true
@@ -265,7 +272,8 @@ func (v *verifier) reportHole(c *chain, h *hole) {
 			c.Beginning = Retained
 		}
 		// Nothing ties an unsigned first line to the hash that it claims.
-		if h.late == 0 && (c.Beginning == Retained && h.afterOpening || v.opts.Excerpt) {
+		isExplained := c.Beginning == Retained && h.afterOpening || v.opts.Excerpt
+		if h.late == 0 && isExplained {
 			return
 		}
 		p = v.problem(&Problem{Kind: MissingBeginning, Place: h.after, Chain: c.ID, Seq: h.last + 1})
@@ -279,7 +287,6 @@ func (v *verifier) reportHole(c *chain, h *hole) {
 		if h.firstLate.File != h.after.File {
 			p.Detail += "; files of one chain are to be named oldest first"
 		}
-		p.allCameLater = h.late == size || h.first == 1 && (v.opts.Excerpt || size-h.late <= v.cleaned[c.ID])
 		if h.late < size && h.first > 1 {
 			p.Detail += fmt.Sprintf("; %d more of %s are missing", size-h.late, seqs(h.first, h.last))
 		}

@@ -55,17 +55,18 @@ func (v *verifier) frame(l *sealedLine, line *trail.Line, seen sighting) {
 			v.note(Place{File: outermost}, "zcat does not unpack such a file, so give jq its events through search")
 		}
 	}
+	inDisguisedArchive := seen.file.archive != "" && !namedPacked(seen.file.archive)
+	openlyPacked := !seen.file.readByZcat && namedPacked(line.File)
+	afterTruncation := seen.afterNULs && line.Number == 1 // the file was emptied under its writer
+	afterCrash := seen.afterTear && opensRunOrFile(l)
+	joinedToFileBefore := line.Number == 1 && seen.framing == bare && inSameGlob(seen.file.joinedTo, line)
 	l.framing = seen.framing
 	switch {
-	case seen.file.archive != "" && !namedPacked(seen.file.archive): // it would pass for a plain file
+	case inDisguisedArchive:
 		l.framing = wrapped
-	case namedPacked(line.File) && !seen.file.readByZcat:
+	case openlyPacked || afterTruncation || afterCrash:
 		l.framing = anyFraming
-	case seen.afterNULs && line.Number == 1: // a file was truncated under its writer
-		l.framing = anyFraming
-	case seen.afterTear && opensRunOrFile(l):
-		l.framing = anyFraming
-	case line.Number == 1 && l.framing == bare && inSameGlob(seen.file.joinedTo, line) && !opensRunOrFile(l):
+	case joinedToFileBefore && !opensRunOrFile(l):
 		v.fault(l, Hidden, "%s lacks its last newline, so jq -R joins this event to that line and passes over both", seen.file.joinedTo)
 	}
 	if filepath.IsAbs(line.Trail) { // a pipe may join several logs

@@ -62,7 +62,11 @@ var otherZcatMagic = []string{"\x1f\x9d", "\x1f\x1e", "\x1f\xa0", "\x1f\x9e"}
 // maxAhead is far more events than a scan reads ahead of the lines that it yields.
 const maxAhead = 1 << 19
 
-// A jqView gathers what jq would find in the files, while they are read on another goroutine.
+// A jqView gathers what jq would find in the files.
+//
+// The scanners run on the goroutine that reads, so they are always ahead of the verifier. They put their events in
+// a queue. For each line that search finds, the verifier takes the same event off the queue. An event that it passes
+// over on the way is one that only jq shows.
 type jqView struct {
 	mu       sync.Mutex
 	file     *jqFile // being read

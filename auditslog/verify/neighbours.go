@@ -31,8 +31,9 @@ func (t tap) Layer(file string, isText bool) io.WriteCloser { return t.jq.layer(
 // it out. But if the archive passes for a plain file, jq is given all that is in it.
 func (t tap) Skipped(archive string, m unpack.Member) error {
 	isHidden := slices.ContainsFunc(strings.Split(m.Name, "/"), listing.Hidden)
+	jqMissesIt := isHidden && !t.isAside && !t.jq.passesForPlain(archive)
 	content, err := m.Open()
-	if err != nil || isHidden && !t.isAside && !t.jq.passesForPlain(archive) {
+	if err != nil || jqMissesIt {
 		return nil // a file that is no log may be unreadable
 	}
 	path := archive + "/" + m.Name
@@ -138,7 +139,8 @@ func (v *verifier) readAside(ctx context.Context, path string, content io.Reader
 
 func (v *verifier) isForged(other *verifier, path string) bool {
 	// A sink also compresses the lines from before sealing began.
-	if other.beforeSeals > 0 && (v.beforeSeals == 0 || !strings.HasSuffix(path, ".gz.tmp")) {
+	mayPredateSealing := v.beforeSeals > 0 && strings.HasSuffix(path, ".gz.tmp")
+	if other.beforeSeals > 0 && !mayPredateSealing {
 		return true
 	}
 	// An unfinished gzip stops zcat too. But zcat reads zip, and passes on text that follows a whole gzip.

@@ -38,28 +38,26 @@ func (v *verifier) read(ctx context.Context, source trail.Source) (*Report, erro
 		v.takeSealed, sorted = sorter.add, sorter.drain
 	}
 
-	jq := &jqView{extract: extractScanner{expected: v.expectsExtract}}
-	v.jq = jq
 	var err error
 	if isFiles {
-		err = v.readFiles(ctx, files, jq)
+		err = v.readFiles(ctx, files)
 	} else {
 		err = v.readEvents(ctx, source)
 	}
 	if err != nil {
 		return nil, err
 	}
-	if jq.extract.at.Line > 0 {
-		return v.checkExtract(jq)
+	if v.jq.extract.at.Line > 0 {
+		return v.checkExtract()
 	}
-	v.stray, v.hasStray = nil, false
+	v.stray, v.strayPlace = nil, Place{}
 	if err := sorted(); err != nil {
 		return nil, err
 	}
 	if err := v.checkNeighbours(ctx); err != nil {
 		return nil, err
 	}
-	for _, p := range jq.finish() {
+	for _, p := range v.jq.finish() {
 		v.problem(p)
 	}
 	return v.finish(), nil
@@ -81,25 +79,21 @@ func (v *verifier) readEvents(ctx context.Context, source trail.Source) error {
 }
 
 // readFiles finds files and events by the code that search uses.
-func (v *verifier) readFiles(ctx context.Context, files *trail.Files, jq *jqView) error {
+func (v *verifier) readFiles(ctx context.Context, files *trail.Files) error {
 	for line, err := range files.Lines(unpack.WithTap(ctx, tap{ctx, v})) {
 		if err != nil {
 			return err
 		}
-		if line.Trail != v.lastTrail {
-			v.lastTrail = line.Trail
-			v.trails[line.Trail] = true
-			v.report.readOnce = v.report.readOnce || !filepath.IsAbs(line.Trail) || isPipe(line.File) && isPipe(line.Trail)
-		}
+		v.trails[line.Trail] = true
 		at := Place{File: line.File, Line: line.Number}
 		switch {
 		case line.Err == nil:
-			err = v.event(at, line, jq.match(line))
+			err = v.event(at, line)
 		case !line.Incomplete:
 			before := v.findings
 			err = v.damaged(at, line.Bytes, line.Err)
 			if v.findings > before {
-				jq.forget(line)
+				v.jq.forget(line)
 			}
 		case errors.As(line.Err, new(*fs.PathError)):
 			err = line.Err
@@ -132,7 +126,8 @@ func vanished(line *trail.Line) bool {
 }
 
 // event takes a line that search accepts as an audit event.
-func (v *verifier) event(at Place, line *trail.Line, seen sighting) error {
+func (v *verifier) event(at Place, line *trail.Line) error {
+	seen := v.jq.match(line)
 	s, sealed := seal.Parse(line.Bytes)
 	if line.ParsedBy != "" && (sealed || hasRemainsOfSeal(line.Bytes)) {
 		v.parsedBy[line.File] = line.ParsedBy
@@ -144,13 +139,20 @@ func (v *verifier) event(at Place, line *trail.Line, seen sighting) error {
 	l := &sealedLine{Seal: s, at: at, bytes: line.Bytes}
 	v.lastChain = s.Chain.ID
 	v.frame(l, line, seen)
+	return v.takeFromFile(l)
+}
+
+// takeFromFile takes a sealed line, after which no earlier stray line can stand for a missing one.
+func (v *verifier) takeFromFile(l *sealedLine) error {
 	err := v.takeSealed(l)
-	v.sawSeal, v.stray, v.hasStray = true, nil, false
+	v.sawSeal, v.stray, v.strayPlace = true, nil, Place{}
 	return err
 }
 
 func (v *verifier) unsealed(at Place, line []byte) {
-	switch p := v.stray; {
+	p := v.stray
+	continuesRun := p != nil && (p.Kind == NotSealed || p.Kind == Inserted) && p.File == at.File
+	switch {
 	case hasRemainsOfSeal(line):
 		v.strayProblem(at, Edited, "the line's seal is not as a sink writes it: it was changed, re-encoded (as by jq), or is of a later format")
 	case !v.sawSeal && v.opts.Excerpt && at.File != "":
@@ -158,7 +160,7 @@ func (v *verifier) unsealed(at Place, line []byte) {
 		if v.extraction != nil {
 			v.extraction.add(line, false)
 		}
-	case p != nil && p.Kind != Edited && p.File == at.File:
+	case continuesRun:
 		p.more++
 	case !v.sawSeal:
 		v.strayProblem(at, NotSealed, "an audit line with no seal")
@@ -169,7 +171,7 @@ func (v *verifier) unsealed(at Place, line []byte) {
 
 func (v *verifier) strayProblem(at Place, kind Kind, detail string) {
 	v.stray = v.problem(&Problem{Kind: kind, Place: at, Detail: detail})
-	v.strayPlace, v.hasStray = at, true
+	v.strayPlace = at
 }
 
 // damaged takes a line that search skips. A crash or a full disk leaves only one kind of those: the
@@ -184,10 +186,9 @@ func (v *verifier) damaged(at Place, line []byte, why error) error {
 	case wasSealed && sealed && line[0] == '{':
 		before := v.findings
 		l := &sealedLine{Seal: s, at: at, bytes: line}
-		if err := v.takeSealed(l); err != nil {
+		if err := v.takeFromFile(l); err != nil {
 			return err
 		}
-		v.sawSeal, v.stray, v.hasStray = true, nil, false
 		if v.findings == before {
 			v.fault(l, Unreadable, "%v", why)
 		}
@@ -195,7 +196,7 @@ func (v *verifier) damaged(at Place, line []byte, why error) error {
 		v.strayProblem(at, Inserted, why.Error())
 	case isTorn(line):
 		v.note(at, "a torn line, as a crash or a failed write leaves; it is no event")
-		v.stray, v.strayPlace, v.hasStray = nil, at, true
+		v.stray, v.strayPlace = nil, at
 	case wasSealed:
 		v.strayProblem(at, Edited, why.Error())
 	default:

@@ -28,8 +28,12 @@ type Report struct {
 	// Extract is the statement of an extract that was made, or that was checked and is intact.
 	Extract *Statement `json:"extract,omitempty"`
 
-	readOnce  bool // the input was a pipe
 	ofExtract bool // the problems are those of an extract
+}
+
+// newReport returns a report whose lists are empty in JSON, and not null.
+func newReport() Report {
+	return Report{Chains: []*Chain{}, Problems: []*Problem{}, Notes: []Note{}}
 }
 
 // A Chain describes one writer's lines.
@@ -129,8 +133,7 @@ type Problem struct {
 	Seq    uint64 `json:"seq,omitempty"`
 	Detail string `json:"detail"`
 
-	more         int  // the lines that follow it with the same problem
-	allCameLater bool // the lines that it says were skipped
+	more int // the lines that follow it with the same problem
 }
 
 // String is "file:line: kind: detail". It may hold text from the input.

@@ -3,7 +3,6 @@ package verify
 import (
 	"bytes"
 	"crypto/ed25519"
-	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
@@ -16,10 +15,8 @@ import (
 )
 
 // An extractScanner looks for a statement in the text of the input. Only that
-// last line tells an extract from a trail. To spare a trail the digest, a file
-// that turns out to be an extract is read again. A pipe always gets a digest.
+// last line tells an extract from a trail, so the first file always gets a digest.
 type extractScanner struct {
-	expected  bool // an earlier pass has found a statement
 	files     int
 	file      string
 	digest    hash.Hash
@@ -35,9 +32,6 @@ type extractScanner struct {
 func (x *extractScanner) beginFile(name string) {
 	x.files++
 	x.file = name
-	if x.files == 1 && (x.expected || name == "stdin" || isPipe(name)) {
-		x.digest = sha256.New()
-	}
 }
 
 // write takes a piece of a line. It undoes what PowerShell does to redirected output: a byte-order mark, and CRLF.
@@ -54,7 +48,7 @@ func (x *extractScanner) write(b []byte, line int, midLine bool) {
 	case x.after.Line == 0:
 		x.after = Place{x.file, line}
 	}
-	if x.digest == nil || x.files > 1 || x.after.Line > 0 {
+	if x.files > 1 || x.after.Line > 0 {
 		return
 	}
 	if x.heldCR {
@@ -83,44 +77,41 @@ func (x *extractScanner) keep(b []byte) {
 
 var statementEnd = regexp.MustCompile(`,"key":"([0-9a-f]{16})"(` + signatureField + `([0-9a-f]{128})"\}\n)$`)
 
-var errReadAsExtract = errors.New("the input is an extract, and must be read again")
-
 // checkExtract gives the report on an input that has a statement. The seals of
 // its events say nothing, since the lines between them are missing.
-func (v *verifier) checkExtract(jq *jqView) (*Report, error) {
-	x := &jq.extract
+func (v *verifier) checkExtract() (*Report, error) {
+	x := &v.jq.extract
 	if x.files > 1 {
 		return nil, fmt.Errorf("%s is an extract: check it by itself, with no other file", x.at.File)
 	}
 	if len(v.opts.Checkpoints) > 0 || v.opts.SaveCheckpoints != "" {
 		return nil, fmt.Errorf("%s is an extract, and checkpoints are for a trail", x.at.File)
 	}
-	if x.digest == nil {
-		return nil, errReadAsExtract
-	}
-	r := &Report{Chains: []*Chain{}, Problems: []*Problem{}, Notes: []Note{}}
+	r := newReport()
+	mixesLineEnds := x.crlfLines > 0 && x.crlfLines != x.lines+1
 	s, p := v.readStatement(x)
 	switch {
 	case v.unreadable != nil:
 		p = v.unreadable
 	case p != nil:
-	case jq.outerEvent.File != "":
-		p = &Problem{Kind: Inserted, Place: jq.outerEvent, Detail: onlyInJQ}
+	case v.jq.outerEvent.File != "":
+		p = &Problem{Kind: Inserted, Place: v.jq.outerEvent, Detail: onlyInJQ}
 	case x.after.Line > 0:
 		p = &Problem{Kind: Inserted, Place: x.after, Detail: "text was added after the extract's statement"}
-	case x.lines < s.Count:
-		p = &Problem{Kind: Removed, Place: x.at, Detail: fmt.Sprintf("the extract has %s, and its statement says %d", count(x.lines, "line"), s.Count)}
-	case x.lines > s.Count:
+	case x.lines != s.Count:
 		p = &Problem{Kind: Inserted, Place: x.at, Detail: fmt.Sprintf("the extract has %s, and its statement says %d", count(x.lines, "line"), s.Count)}
-	case hex.EncodeToString(x.digest.Sum(nil)) != s.SHA256 || x.crlfLines > 0 && x.crlfLines != x.lines+1:
+		if x.lines < s.Count {
+			p.Kind = Removed
+		}
+	case hex.EncodeToString(x.digest.Sum(nil)) != s.SHA256 || mixesLineEnds:
 		p = &Problem{Kind: Edited, Place: x.at, Detail: "the lines before the extract's statement do not match its digest"}
 	}
 	if p != nil {
 		r.Problems, r.ofExtract = append(r.Problems, p), true
-		return r, nil
+		return &r, nil
 	}
 	r.OK, r.Extract, r.Events, r.Signed, r.Unsigned, r.From, r.To = true, s, s.Count, s.Count-s.Unsigned, s.Unsigned, s.Trail.From, s.Trail.To
-	return r, nil
+	return &r, nil
 }
 
 // readStatement returns the statement if one of the keys has signed it.

@@ -66,7 +66,8 @@ func (s *fullSorter) drain(ctx context.Context, take func(*sealedLine) error) (c
 		line, framed := record[8*numbers:], framing(number(framingNumber))
 		if bytes.Equal(held.bytes, line) {
 			copies++
-			if held.framing != anyFraming && (framed == anyFraming || framed > held.framing) {
+			copyIsBetter := framed == anyFraming || framed > held.framing
+			if held.framing != anyFraming && copyIsBetter {
 				held.framing = framed
 			}
 			return nil

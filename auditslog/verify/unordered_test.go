@@ -57,9 +57,14 @@ func TestUnorderedAcceptsDisorderAndCopiesAndNothingElse(t *testing.T) {
 		} {
 			bad = deliver(bad)
 			assert.False(t, checkWith(t, Options{Unordered: true}, bad).OK, "%s, seed %d", name, seed)
-			assert.NotContains(t, checkFiles(t, Options{}, bad).Text(), "--unordered", "%s, seed %d", name, seed)
+			assert.False(t, checkFiles(t, Options{}, bad).OK, "%s, seed %d", name, seed)
 		}
 	}
+}
+
+func TestUnorderedIsNotSuggestedBesideAnotherProblem(t *testing.T) {
+	lines := smallTrail().lines
+	assert.NotContains(t, check(t, lines, lines[:1], []string{forgery.Event + "\n"}).Text(), "--unordered")
 }
 
 func TestUnorderedNamesTheLineWhereItStands(t *testing.T) {

@@ -2,9 +2,9 @@ package verify
 
 import (
 	"crypto/ed25519"
+	"crypto/sha256"
 	"errors"
 	"fmt"
-	"slices"
 
 	"auditslog.example/sink/seal"
 )
@@ -36,16 +36,14 @@ type verifier struct {
 	findings   int         // problems, listed or not
 	extraction *extraction // nil unless an extract is being made
 
-	expectsExtract bool
-	isAside        bool // it checks a file beside a trail, for another verifier
+	isAside bool // it checks a file beside a trail, for another verifier
 
 	// takeSealed is the sealed method, or a sorter in front of it.
 	takeSealed    func(*sealedLine) error
 	sawSeal       bool
 	lastChain     seal.ID         // of the last sealed line in the input
 	trails        map[string]bool // by their active files
-	lastTrail     string
-	unreadable    *Problem // about the last file that could not be read in full
+	unreadable    *Problem        // about the last file that could not be read in full
 	unreadableErr error
 
 	jq          *jqView
@@ -71,9 +69,8 @@ type verifier struct {
 	// stray is the problem with an unsealed or damaged line since the last sealed
 	// one. If a line turns out to be missing there, it is that line, edited.
 	stray       *Problem
-	strayPlace  Place
-	hasStray    bool
-	beforeSeals int // audit lines with no seal that an excerpt begins with
+	strayPlace  Place // of that line, or of a torn one, which has no problem
+	beforeSeals int   // audit lines with no seal that an excerpt begins with
 }
 
 func newVerifier(opts Options, checkpoints []sealedLine) *verifier {
@@ -81,7 +78,7 @@ func newVerifier(opts Options, checkpoints []sealedLine) *verifier {
 		opts: opts, keys: make(map[seal.ID]ed25519.PublicKey), chains: make(map[seal.ID]*chain), cleaned: make(map[string]uint64),
 		parsedBy: make(map[string]string), reencoded: make(map[string]bool),
 		trails: make(map[string]bool), unknownKeys: make(map[[2]seal.ID]bool), recent: make([]seal.Chain, remembered),
-		report: Report{Chains: []*Chain{}, Problems: []*Problem{}, Notes: []Note{}},
+		report: newReport(), jq: &jqView{extract: extractScanner{digest: sha256.New()}},
 	}
 	for _, key := range opts.Keys {
 		v.keys[seal.KeyID(key)] = key
@@ -90,11 +87,13 @@ func newVerifier(opts Options, checkpoints []sealedLine) *verifier {
 	return v
 }
 
-// problem lists p, if there is room.
+// problem lists p, if there is room. In a file that a store has parsed, one problem stands for all edited lines.
 func (v *verifier) problem(p *Problem) *Problem {
 	v.findings++
-	if p.Kind == Edited && v.parsedBy[p.File] != "" {
-		if v.reencoded[p.File] { // one stands for all
+	if store := v.parsedBy[p.File]; p.Kind == Edited && store != "" {
+		p.Kind, p.Detail = Reencoded, store+" has parsed these lines, and they no longer have the bytes that were sealed. "+
+			"They can be searched, but an edit cannot be told from the re-encoding: verify an export that keeps each line as a string, or the sink's files"
+		if v.reencoded[p.File] {
 			return p
 		}
 		v.reencoded[p.File] = true
@@ -125,22 +124,6 @@ type sealedLine struct {
 
 func (v *verifier) fault(l *sealedLine, kind Kind, format string, args ...any) *Problem {
 	return v.problem(&Problem{Kind: kind, Place: l.at, Chain: l.Chain.ID.String(), Seq: l.Chain.Seq, Detail: fmt.Sprintf(format, args...)})
-}
-
-// explainReencoding puts one problem in place of the edited lines of each file that a store has parsed.
-func (v *verifier) explainReencoding() {
-	explained := map[string]bool{}
-	v.report.Problems = slices.DeleteFunc(v.report.Problems, func(p *Problem) bool {
-		store := v.parsedBy[p.File]
-		if store == "" || p.Kind != Edited {
-			return false
-		}
-		again := explained[p.File]
-		explained[p.File] = true
-		p.Kind, p.Detail = Reencoded, store+" has parsed these lines, and they no longer have the bytes that were sealed. "+
-			"They can be searched, but an edit cannot be told from the re-encoding: verify an export that keeps each line as a string, or the sink's files"
-		return again
-	})
 }
 
 func (v *verifier) finish() *Report {
@@ -174,7 +157,6 @@ func (v *verifier) finish() *Report {
 			p.Detail += "; if it dates from before sealing began, check the rest with --excerpt"
 		}
 	}
-	v.explainReencoding()
 	if v.beforeSeals > 0 {
 		v.note(Place{}, fmt.Sprintf("not checked: %s with no seal, before the first sealed one", count(v.beforeSeals, "audit line")))
 	}

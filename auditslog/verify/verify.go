@@ -62,8 +62,8 @@ func runCheck(ctx context.Context, source trail.Source, opts Options, x *extract
 	if err != nil {
 		return nil, err
 	}
-	if !opts.Unordered && onlyDisordered(ctx, report, source, opts, saved) {
-		report.Notes = append(report.Notes, Note{Detail: "lines are out of order or repeated, and no other problem was found; if a collector or an export delivered them, use --unordered"})
+	if !opts.Unordered && onlyDisordered(report) {
+		report.Notes = append(report.Notes, Note{Detail: "lines are out of order or repeated, so not all could be checked; if a collector or an export delivered them, use --unordered"})
 	}
 	if report.OK && opts.SaveCheckpoints != "" {
 		if err := saveCheckpoints(opts.SaveCheckpoints, report.Chains); err != nil {
@@ -77,31 +77,21 @@ func runCheck(ctx context.Context, source trail.Source, opts Options, x *extract
 const maxAttempts = 5
 
 func checkSource(ctx context.Context, source trail.Source, opts Options, saved []sealedLine, x *extraction) (*Report, error) {
-	expectsExtract := false
 	for attempt := 1; ; attempt++ {
 		if x != nil {
 			x.reset()
 		}
 		v := newVerifier(opts, saved)
-		v.extraction, v.expectsExtract = x, expectsExtract
+		v.extraction = x
 		report, err := v.read(ctx, source)
-		expectsExtract = errors.Is(err, errReadAsExtract)
-		if !expectsExtract && !errors.Is(err, errVanished) || attempt == maxAttempts {
+		if !errors.Is(err, errVanished) || attempt == maxAttempts {
 			return report, err
 		}
 	}
 }
 
-// onlyDisordered reports whether the check would pass with Options.Unordered.
-// It tries that if the input can be read again, and otherwise goes by the report.
-func onlyDisordered(ctx context.Context, r *Report, source trail.Source, opts Options, saved []sealedLine) bool {
-	if !slices.ContainsFunc(r.Problems, func(p *Problem) bool { return p.Kind == Reordered || p.Kind == Repeated }) {
-		return false
-	}
-	if r.readOnce {
-		return !slices.ContainsFunc(r.Problems, func(p *Problem) bool { return p.Kind != Repeated && !p.allCameLater })
-	}
-	opts.Unordered = true
-	sorted, err := checkSource(ctx, source, opts, saved, nil)
-	return err == nil && sorted.OK
+// onlyDisordered reports whether there are problems, and Options.Unordered might explain them all.
+func onlyDisordered(r *Report) bool {
+	isOther := func(p *Problem) bool { return p.Kind != Reordered && p.Kind != Repeated }
+	return !r.OK && !slices.ContainsFunc(r.Problems, isOther)
 }
