@@ -146,9 +146,10 @@ func (s *jqScanner) scan(piece []byte) {
 	if s.isText {
 		s.view.extract.write(piece, s.line, s.midLine)
 	}
+	standsAlone := false // nothing before the piece bears on it, and it is a whole line
 	if !s.midLine {
 		piece = charset.TrimBOM(piece)
-		standsAlone := endsLine && s.line > 1 && !s.stream.unfinished() && len(s.continuations) == 0
+		standsAlone = endsLine && s.line > 1 && !s.stream.unfinished() && len(s.continuations) == 0
 		if standsAlone && s.scanObject(piece) {
 			return
 		}
@@ -156,7 +157,9 @@ func (s *jqScanner) scan(piece []byte) {
 	}
 	s.edges = append(s.edges, piece[max(len(piece)-8, 0):]...)
 	streamed := piece
-	if !endsLine {
+	if standsAlone { // both trackers would read the same, so byLine does it and then takes stream's place
+		streamed, s.stream.dead = nil, true
+	} else if !endsLine {
 		streamed = beforeNUL(piece)
 	}
 	s.byLine.read(piece, s.line)
@@ -175,15 +178,18 @@ func (s *jqScanner) scan(piece []byte) {
 
 // scanObject is the fast way for a line that is one valid object. It reports whether that was enough.
 func (s *jqScanner) scanObject(line []byte) bool {
-	if line[0] != '{' {
+	var r logline.Record
+	switch {
+	case line[0] != '{':
 		return false
-	}
-	if bytes.Contains(line, []byte(`"audit"`)) || bytes.Contains(line, []byte(`\u00`)) {
-		var r logline.Record
-		if r.Parse(line) {
+	case bytes.Contains(line, []byte(`"audit"`)):
+		isEvent := r.Parse(line)
+		if isEvent {
 			s.view.add(s, jqEvent{line: s.line, sum: maphash.Bytes(hashSeed, r.Raw), framing: bare})
-			return true
 		}
+		return isEvent
+	case bytes.Contains(line, []byte(`\u00`)): // it may spell "audit"
+		return false
 	}
 	end := jsonscan.Value(line, 0, 0)
 	return end > 0 && jsonscan.Space(line, end) == len(line)

@@ -27,7 +27,7 @@ type tracker struct {
 	afterAudit bool         // its last key was "audit"
 	isEvent    bool
 
-	values int       // top-level values that have begun, and record separators
+	values int       // top-level values that have begun, and control characters between them
 	events []jqEvent // for the caller to take
 	closed bool      // an outermost bracket has been closed
 
@@ -57,7 +57,7 @@ const (
 
 var hashSeed = maphash.MakeSeed()
 
-// jqWord is what jq takes without quotes. It leaves numbers to C, which skips some controls and stops at a NUL.
+// jqWord is what jq takes without quotes. It leaves numbers to C, which stops at a NUL.
 var jqWord = regexp.MustCompile(`^(?:true$|false$|null$|(?i:[+-]?(?:\d*\.?\d*(?:e[+-]?\d*)?|s?nan\d*|inf(?:inity)?))(?:\x00|$))`)
 
 func (t *tracker) restart() {
@@ -120,12 +120,12 @@ func (t *tracker) readOutsideString(c byte, line int) {
 		_ = t.sum.WriteByte(c)
 		t.take(c)
 	default:
-		if t.place != inWord {
+		if isControl := 0 < c && c < ' '; isControl && t.place != inWord { // C skips some before a number
+			if len(t.open) == 0 {
+				t.values++
+			}
+		} else if t.place != inWord {
 			t.place, t.token = inWord, t.token[:0]
-		}
-		if isControl := 0 < c && c < ' '; isControl && len(t.token) == 0 {
-			_ = t.sum.WriteByte(c)
-			return
 		}
 		t.keep(c)
 	}
