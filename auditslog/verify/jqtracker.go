@@ -124,7 +124,10 @@ func (t *tracker) readOutsideString(c byte, line int) {
 			if len(t.open) == 0 {
 				t.values++
 			}
-		} else if t.place != inWord {
+			_ = t.sum.WriteByte(c)
+			return
+		}
+		if t.place != inWord {
 			t.place, t.token = inWord, t.token[:0]
 		}
 		t.keep(c)
