@@ -11,15 +11,15 @@ import (
 	"auditslog.example/auditslog/internal/unpack"
 )
 
-// jqPiece is how much of a line jq 1.6 reads at once. Without -R, it drops
-// everything from the first NUL on, in a piece that has no newline.
+// jqPiece is how much of a line jq 1.6 reads at once. Without -R, some builds drop
+// everything from the first NUL on, in a piece that has no newline. Others keep it.
 const jqPiece = 4095
 
 // A jqScanner finds the events that jq could show in one layer of a file, such as its raw or its unpacked bytes.
 //
 // It has a tracker for each way to run jq. For "jq -R 'fromjson?'", byLine begins anew on each line. For plain jq,
-// stream goes on from line to line. Plain jq stops at its first error, but its user may then skip that part. So
-// when stream dies, byLine takes its place.
+// two streams go on from line to line: one keeps NULs, and one drops them. Plain jq stops at its first error, but
+// its user may then skip that part. So a stream that dies goes on from where byLine is.
 type jqScanner struct {
 	view   *jqView
 	file   *jqFile
@@ -32,10 +32,10 @@ type jqScanner struct {
 	midLine bool
 	edges   []byte // the line's first byte, and the last few of each of its pieces
 
-	byLine, stream tracker
-	inArray        bool // the line begins after a comma of a top-level array
-	watched        int  // the last line that is an event, and that stream has within brackets
-	continuations  []*continuation
+	byLine, keeping, dropping tracker
+	inArray                   bool // the line begins after a comma of a top-level array
+	watched                   int  // the last line that is an event, and that a stream has within brackets
+	continuations             []*continuation
 }
 
 // A continuation reads the start of a file as if another file had ended within a value, since zcat and jq put
@@ -43,8 +43,7 @@ type jqScanner struct {
 // swallows an event or finds one of its own, then no other file may end in that way.
 type continuation struct {
 	tracker
-	after     ending
-	dropsNULs bool // see jqPiece
+	after ending
 }
 
 // An ending is the kind of top-level value that a file leaves unfinished.
@@ -102,11 +101,9 @@ func (s *jqScanner) Close() error {
 		s.scan(s.piece)
 	}
 	unterminated := s.midLine
-	s.noteEnding(&s.stream)
+	s.noteEnding(&s.keeping)
+	s.noteEnding(&s.dropping)
 	if unterminated {
-		// After zcat, the next file can give the piece a newline. Then jq drops nothing of it.
-		s.stream.read(s.piece[len(beforeNUL(s.piece)):], s.line)
-		s.noteEnding(&s.stream)
 		s.noteEnding(&s.byLine)
 		s.endLine()
 	}
@@ -133,11 +130,6 @@ func (s *jqScanner) noteEnding(t *tracker) {
 	s.view.unfinished[t.ending()].add(s.file.name)
 }
 
-func beforeNUL(b []byte) []byte {
-	before, _, _ := bytes.Cut(b, []byte{0})
-	return before
-}
-
 func (s *jqScanner) scan(piece []byte) {
 	endsLine := piece[len(piece)-1] == '\n'
 	if !s.midLine {
@@ -149,27 +141,22 @@ func (s *jqScanner) scan(piece []byte) {
 	standsAlone := false // nothing before the piece bears on it, and it is a whole line
 	if !s.midLine {
 		piece = charset.TrimBOM(piece)
-		standsAlone = endsLine && s.line > 1 && !s.stream.unfinished() && len(s.continuations) == 0
+		standsAlone = endsLine && s.line > 1 && !s.keeping.unfinished() && !s.dropping.unfinished() && len(s.continuations) == 0
 		if standsAlone && s.scanObject(piece) {
 			return
 		}
 		s.beginLine(piece)
 	}
 	s.edges = append(s.edges, piece[max(len(piece)-8, 0):]...)
-	streamed := piece
-	if standsAlone { // both trackers would read the same, so byLine does it and then takes stream's place
-		streamed, s.stream.dead = nil, true
-	} else if !endsLine {
-		streamed = beforeNUL(piece)
-	}
 	s.byLine.read(piece, s.line)
-	s.stream.read(streamed, s.line)
+	if standsAlone { // the streams would read the same, so they take over from byLine
+		s.keeping.dead, s.dropping.dead = true, true
+	} else {
+		s.keeping.read(piece, s.line)
+		s.dropping.read(piece, s.line)
+	}
 	for _, c := range s.continuations {
-		if c.dropsNULs {
-			c.read(streamed, s.line)
-		} else {
-			c.read(piece, s.line)
-		}
+		c.read(piece, s.line)
 	}
 	if endsLine {
 		s.endLine()
@@ -185,7 +172,7 @@ func (s *jqScanner) scanObject(line []byte) bool {
 	case bytes.Contains(line, []byte(`"audit"`)):
 		isEvent := r.Parse(line)
 		if isEvent {
-			s.view.add(s, jqEvent{line: s.line, sum: maphash.Bytes(hashSeed, r.Raw), framing: bare})
+			s.view.add(s, bare, jqEvent{line: s.line, sum: maphash.Bytes(hashSeed, r.Raw)})
 		}
 		return isEvent
 	case bytes.Contains(line, []byte(`\u00`)): // it may spell "audit"
@@ -199,15 +186,15 @@ func (s *jqScanner) beginLine(piece []byte) {
 	s.midLine, s.edges = true, append(s.edges[:0], piece[:min(len(piece), 1)]...)
 	s.byLine.restart()
 	s.byLine.values = 0
-	s.inArray = string(s.stream.open) == "[" && s.stream.last == ','
+	s.inArray = string(s.keeping.open) == "[" && s.keeping.last == ','
 	if s.line > 1 {
 		return
 	}
 	for _, text := range unfinishedTexts {
-		for _, dropsNULs := range []bool{false, true} { // after zcat, the pieces of the first line may end elsewhere
-			c := &continuation{dropsNULs: dropsNULs}
+		for _, dropsNULs := range []bool{false, true} {
+			c := new(continuation)
 			c.read([]byte(text), 0)
-			c.after, c.last = c.ending(), 0
+			c.after, c.last, c.dropsNULs = c.ending(), 0, dropsNULs
 			c.watching = c.after == withinBrackets // the other file may end with an event within brackets
 			s.continuations = append(s.continuations, c)
 		}
@@ -217,38 +204,47 @@ func (s *jqScanner) beginLine(piece []byte) {
 // endLine passes on the events that end on this line, and says how jq sees them.
 func (s *jqScanner) endLine() {
 	s.midLine = false
-	byLine, stream := &s.byLine, &s.stream
-	if stream.swallowed {
-		s.view.find(Hidden, Place{s.file.name, s.watched}, "the text around this event makes it part of another value, so jq does not show it")
-	}
+	byLine, keeping, dropping := &s.byLine, &s.keeping, &s.dropping
 	isWhole := !byLine.dead && !byLine.unfinished()
 	isBare := isWhole && byLine.values == 1 && len(byLine.events) == 1 && !s.inArray
-	isNested := !stream.dead && len(stream.events) == 0
+	isNested := !keeping.dead && len(keeping.events) == 0
 	if s.isText && s.endsInTornLine(isWhole) {
-		s.view.add(s, jqEvent{line: s.line, afterTear: true, afterNULs: s.edges[0] == 0})
+		s.view.add(s, anyFraming, jqEvent{line: s.line, afterTear: true, afterNULs: s.edges[0] == 0})
 	}
-	if !slices.Equal(stream.events, byLine.events) {
-		s.view.add(s, stream.events...)
+	seen := inline
+	if !slices.Equal(dropping.events, keeping.events) {
+		seen = wrapped
+		s.addOthers(dropping, seen)
 	}
-	for _, e := range byLine.events {
-		if isBare {
-			e.framing = bare
-		} else if byLine.dead || isNested {
-			e.framing = wrapped
-		}
-		s.view.add(s, e)
+	s.addOthers(keeping, seen)
+	if isBare {
+		seen = bare
+	} else if byLine.dead || isNested {
+		seen = wrapped
 	}
+	s.view.add(s, seen, byLine.events...)
 	s.checkContinuations(isBare)
 
-	stream.events, byLine.events, stream.swallowed = stream.events[:0], byLine.events[:0], false
-	if stream.dead {
-		*stream, *byLine = *byLine, *stream
+	for _, stream := range []*tracker{keeping, dropping} {
+		if stream.swallowed {
+			s.view.find(Hidden, Place{s.file.name, s.watched}, "the text around this event makes it part of another value, so jq does not show it")
+			keeping.swallowed, dropping.swallowed = false, false
+		}
+		if stream.dead {
+			stream.takeOver(byLine)
+		}
+		if isBare && stream.unfinished() {
+			stream.watching, s.watched = true, s.line
+		}
+		stream.events = stream.events[:0]
 	}
-	if stream.dead {
-		stream.restart()
-	}
-	if isBare && stream.unfinished() {
-		stream.watching, s.watched = true, s.line
+	byLine.events = byLine.events[:0]
+}
+
+// addOthers passes on the events of a stream, unless they are those of byLine.
+func (s *jqScanner) addOthers(stream *tracker, seen framing) {
+	if !slices.Equal(stream.events, s.byLine.events) {
+		s.view.add(s, seen, stream.events...)
 	}
 }
 
@@ -262,7 +258,7 @@ func (s *jqScanner) endsInTornLine(isWhole bool) bool {
 func (s *jqScanner) checkContinuations(lineIsEvent bool) {
 	s.continuations = slices.DeleteFunc(s.continuations, func(c *continuation) bool {
 		closedBracket := c.after == withinBrackets && c.closed
-		foundMore := len(c.events) > 0 && !slices.Equal(c.events, s.stream.events)
+		foundMore := len(c.events) > 0 && !slices.Equal(c.events, s.keeping.events)
 		if closedBracket || foundMore || c.swallowed {
 			s.view.mu.Lock()
 			defer s.view.mu.Unlock()

@@ -15,6 +15,8 @@ import (
 // row within brackets, and lets all else pass. So wherever jq is still reading, the tracker is alive and at the
 // same depth. It may find more events than jq, but never fewer.
 type tracker struct {
+	dropsNULs bool // see jqPiece
+
 	open  []byte // the brackets that are not closed yet
 	last  byte   // the last token: a bracket, comma or colon, aString or aWord; 0 if there is none
 	dead  bool
@@ -67,8 +69,21 @@ func (t *tracker) restart() {
 // unfinished reports whether more text could continue what has been read.
 func (t *tracker) unfinished() bool { return !t.dead && (len(t.open) > 0 || t.place != betweenTokens) }
 
-// read takes a part of the given line.
+// takeOver makes t go on from where other is, or from the top level if that is dead.
+func (t *tracker) takeOver(other *tracker) {
+	dropsNULs, open, token := t.dropsNULs, append(t.open[:0], other.open...), append(t.token[:0], other.token...)
+	*t = *other
+	t.dropsNULs, t.open, t.token, t.events = dropsNULs, open, token, nil
+	if t.dead {
+		t.restart()
+	}
+}
+
+// read takes a piece of the given line.
 func (t *tracker) read(b []byte, line int) {
+	if t.dropsNULs && !bytes.HasSuffix(b, []byte("\n")) {
+		b, _, _ = bytes.Cut(b, []byte{0})
+	}
 	for {
 		before, after, found := bytes.Cut(b, []byte{recordSeparator})
 		for i := 0; i < len(before) && !t.dead; i++ {
@@ -114,7 +129,7 @@ func (t *tracker) readOutsideString(c byte, line int) {
 	case '{', '[', '}', ']', ',', ':':
 		t.endWord()
 		if len(t.open) == 0 {
-			t.event, t.afterAudit, t.isEvent = jqEvent{line: line, framing: inline}, false, false
+			t.event, t.afterAudit, t.isEvent = jqEvent{line: line}, false, false
 			t.sum.SetSeed(hashSeed)
 		}
 		_ = t.sum.WriteByte(c)

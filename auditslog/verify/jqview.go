@@ -101,7 +101,7 @@ func (j *jqView) passesForPlain(archive string) bool {
 func (j *jqView) layer(name string, isText bool) io.WriteCloser {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	s := &jqScanner{view: j, isText: isText}
+	s := &jqScanner{view: j, isText: isText, dropping: tracker{dropsNULs: true}}
 	if before := j.file; before == nil || before.name != name {
 		j.file, j.names = &jqFile{name: name, outermost: s}, append(j.names, name)
 		if before != nil && strings.HasPrefix(name, cmp.Or(before.archive, before.name)+"/") {
@@ -123,7 +123,7 @@ func (j *jqView) layer(name string, isText bool) io.WriteCloser {
 
 const onlyInJQ = "jq takes this for an audit event, and it is not part of the sealed trail"
 
-func (j *jqView) add(s *jqScanner, events ...jqEvent) {
+func (j *jqView) add(s *jqScanner, seen framing, events ...jqEvent) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	for _, e := range events {
@@ -134,7 +134,7 @@ func (j *jqView) add(s *jqScanner, events ...jqEvent) {
 			j.findLocked(Inserted, Place{s.file.name, e.line}, onlyInJQ)
 			continue
 		}
-		e.file = s.file
+		e.file, e.framing = s.file, seen
 		j.events = append(j.events, e)
 	}
 }

@@ -23,6 +23,8 @@ var Disguises = []string{
 	"{\"a\":\n{\"b\":1},\"\\u0061udit\":\ntrue\n}",
 	"\"text \x1e{\"\\u0061udit\":true}",
 	"{\"\\u0061udit\":true,\n\"n\":0\x00}",
+	"\x00 {\"\\u0061udit\":true," + strings.Repeat(" ", 4095) + "\n\"n\":1}",
+	"{\"\\u0061udit\":true,\n\"n\":0\x00}" + strings.Repeat(" ", 4095),
 	"{\"au\x00" + strings.Repeat("x", 4090) + `dit":true}`,
 	`{"date":1,"log":` + strconv.Quote(Event) + `}`,
 	`{"hits":{"hits":[{"_id":"1","_source":` + Event + `}]}}`,
@@ -44,7 +46,7 @@ var fragments = []string{
 
 var surroundings = [][2]string{
 	{"[", "]"}, {`{"a":`, "}"}, {`{"a":`, `,"\u0061udit":true}`}, {"[", " \x1e"}, {`{"a":[`, "]}"}, {`{"_id":"1","_source":`, "}"},
-	{"[", "\"\x1e"}, {"[", ",\"\x00\n\x1e"}, {"[", "\"\x00\n\x1e"}, {"[1,", "]"}, {"[", "\f]"},
+	{"[", "\"\x1e"}, {"[", ",\"\x00\n\x1e"}, {"[", "\"\x00\n\x1e"}, {"[1,", "]"}, {"\x00 [" + strings.Repeat(" ", 4095), "]"}, {"[", "\f]"},
 }
 
 // Edit makes one change to the text of the files. Pick returns a number below n.
