@@ -15,9 +15,14 @@ import (
 	"auditslog.example/auditslog/trail"
 )
 
-// A verified trail must read the same in jq as in search. So the bytes that
-// search reads also go through a model of jq, and the two lists of events are
-// compared: what only jq finds is inserted, and what only search finds is hidden.
+// A verified trail must read the same in jq as in search. So the bytes that search reads also go through a rough
+// model of jq, and the two lists of events are compared: what only jq finds is inserted, and what only search finds
+// is hidden.
+//
+// No rule about single lines can do that. The torn line {"audit":true,"subject": is honest, and the line
+// "intruder"} is harmless, but together they are an event. Nor can the odd bytes be forbidden: an ordinary line may
+// quote a body with NULs, record separators and brackets, and UTF-16 and compressed layers are full of them. So the
+// model follows strings and brackets across lines and files, and has only as much grammar as honest text needs.
 
 // A framing says how a line's event stands in its file. More tools see a later one.
 type framing uint8
@@ -57,7 +62,11 @@ var otherZcatMagic = []string{"\x1f\x9d", "\x1f\x1e", "\x1f\xa0", "\x1f\x9e"}
 // maxAhead is far more events than a scan reads ahead of the lines that it yields.
 const maxAhead = 1 << 19
 
-// A jqView gathers what jq would find in the files, while they are read on another goroutine.
+// A jqView gathers what jq would find in the files.
+//
+// The scanners run on the goroutine that reads, so they are always ahead of the verifier. They put their events in
+// a queue. For each line that search finds, the verifier takes the same event off the queue. An event that it passes
+// over on the way is one that only jq shows.
 type jqView struct {
 	mu       sync.Mutex
 	file     *jqFile // being read
@@ -92,7 +101,7 @@ func (j *jqView) passesForPlain(archive string) bool {
 func (j *jqView) layer(name string, isText bool) io.WriteCloser {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	s := &jqScanner{view: j, isText: isText}
+	s := &jqScanner{view: j, isText: isText, dropping: tracker{dropsNULs: true}}
 	if before := j.file; before == nil || before.name != name {
 		j.file, j.names = &jqFile{name: name, outermost: s}, append(j.names, name)
 		if before != nil && strings.HasPrefix(name, cmp.Or(before.archive, before.name)+"/") {
@@ -107,14 +116,14 @@ func (j *jqView) layer(name string, isText bool) io.WriteCloser {
 	f.layers++
 	if isText {
 		f.readByZcat = f.layers == 1 || f.layers == 2 && string(f.outermost.magic) == unpack.GzipMagic
-		s.extract = j.extract.beginFile(name)
+		j.extract.beginFile(name)
 	}
 	return s
 }
 
 const onlyInJQ = "jq takes this for an audit event, and it is not part of the sealed trail"
 
-func (j *jqView) add(s *jqScanner, events ...jqEvent) {
+func (j *jqView) add(s *jqScanner, seen framing, events ...jqEvent) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	for _, e := range events {
@@ -125,7 +134,7 @@ func (j *jqView) add(s *jqScanner, events ...jqEvent) {
 			j.findLocked(Inserted, Place{s.file.name, e.line}, onlyInJQ)
 			continue
 		}
-		e.file = s.file
+		e.file, e.framing = s.file, seen
 		j.events = append(j.events, e)
 	}
 }
