@@ -128,6 +128,10 @@ func TestPackingOrMovingATrailDoesNotFailIt(t *testing.T) {
 		"two places":    {"now/audit.log", files[2], "now/audit.log.1", files[0], "old/audit.log.1", files[1]},
 		"zeros":         {"audit.log", files[2], "audit.log.1.gz", gzipped(files[0]+files[1]) + strings.Repeat("\x00", 9000)},
 		"kubelet":       {"0.log", strings.Join(parts[7:], ""), "0.log.20251220-092000.gz", gzipped(strings.Join(parts[:7], ""))},
+		"a line that never ends": {
+			"0.log", "2025-12-20T09:20:00Z stdout F " + lines[3] + strings.Join(parts[8:], ""),
+			"0.log.20251220-092000", strings.Join(parts[:6], "") + "2025-12-20T09:20:00Z stdout P progress 50%\n",
+		},
 	} {
 		dir := t.TempDir()
 		for file := range slices.Chunk(stored, 2) {

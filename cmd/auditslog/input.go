@@ -17,11 +17,16 @@ import (
 
 // singleQueryOptions prepares for a command that runs one query and exits.
 func singleQueryOptions() *trail.Options {
+	tuneCollector()
+	return &trail.Options{NoCache: true, OnWarning: console.warning, OnProgress: console.progress()}
+}
+
+// tuneCollector suits the garbage collector to a reader, unless the user has set it.
+func tuneCollector() {
 	if os.Getenv("GOMEMLIMIT") == "" && os.Getenv("GOGC") == "" {
 		limitMemory()
 		debug.SetGCPercent(400)
 	}
-	return &trail.Options{NoCache: true, OnWarning: console.warning, OnProgress: console.progress()}
 }
 
 // limitMemory sets a soft limit, below which garbage is seldom collected. A very long list of files can keep

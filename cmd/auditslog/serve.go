@@ -140,6 +140,7 @@ func (s *serveCommand) run(ctx context.Context, paths []string, remote bool) (er
 			}
 		}
 	}
+	tuneCollector()
 	source, err := s.source.open(served, &trail.Options{Strict: true, OnWarning: warnOfDamage})
 	if err != nil {
 		return err

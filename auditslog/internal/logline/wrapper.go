@@ -36,6 +36,11 @@ func (d *decoder) piece(stream string, text []byte, partial bool) {
 		return
 	}
 	i := slices.IndexFunc(d.pieces, func(o openLine) bool { return o.stream == stream })
+	if i >= 0 && d.pieces[i].line == lineOfEarlierFile && !partial && new(Record).Parse(text) {
+		// The earlier file's last line was never finished, as when its container was killed.
+		d.piece(stream, nil, false)
+		i = -1
+	}
 	if i < 0 {
 		if !partial {
 			d.content(text, d.line)
