@@ -4,8 +4,6 @@ import (
 	"log/slog"
 	"slices"
 	"strings"
-
-	"auditslog.example/auditslog/internal/redact"
 )
 
 // An Outcome is how an operation ended: [Success], [Failure] or [Denied].
@@ -116,8 +114,6 @@ type field struct {
 	// label is `,"name":`.
 	label    string
 	required bool
-	// isID is set if its name is that of an id.
-	isID bool
 }
 
 // An eventKind is an action with an outcome.
@@ -140,7 +136,7 @@ func newAction(d Definition) AuditAction {
 		a.target = `,"target":{"type":"` + d.Target + `","id":`
 	}
 	for _, f := range d.Details {
-		a.fields = append(a.fields, field{f.spec(), `,"` + f.Name() + `":`, hasKey(d.Required, f), redact.NamesID(f.Name())})
+		a.fields = append(a.fields, field{f.spec(), `,"` + f.Name() + `":`, hasKey(d.Required, f)})
 	}
 	a.requires = len(d.Required) > 0 || d.RequireSubject || d.RequireTarget
 	for n, outcome := range outcomeNames {

@@ -276,6 +276,6 @@ func (f *field) limit(c *encode.Config) encode.Limit {
 	if f.maxLen > 0 {
 		limit = encode.Chars(f.maxLen)
 	}
-	limit.IsID = f.isID
+	limit.Name = f.name
 	return limit
 }

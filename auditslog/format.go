@@ -83,7 +83,7 @@ func newFormat(opts *Options) *format {
 		f.Pseudonym = func(value string) string { return Pseudonym(key, value) }
 	}
 	f.idLimit = f.String
-	f.idLimit.IsID = true
+	f.idLimit.Name = "id"
 	f.share = (f.maxLine - envelopeRoom) / envelopeStrings
 	f.encodeFields(f.unscoped, &scope.Fields{})
 	return f

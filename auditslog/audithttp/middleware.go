@@ -131,12 +131,13 @@ func (l *layer) serve(w http.ResponseWriter, r *http.Request) {
 	x.request = *r.WithContext(ctx)
 	x.response.ResponseWriter, x.response.request = w, req
 	inner, resp, pattern := &x.request, &x.response, r.Pattern
-	req.notes.given = inner
+	req.given.Store(inner)
 	if unlink := inbound.Link(inner, ctx); unlink != nil {
 		defer func() { unlink(resp.status) }()
 	}
 	defer func() { // also if the handler panics
-		if n := req.note(func(n *notes) { n.given = nil }); resp.status != 0 || n.refusedAs != 0 {
+		req.given.Store(nil)
+		if n := req.currentNotes(); resp.status != 0 || n.refusedAs != 0 {
 			req.audit(n, inner, resp, parent)
 		} else {
 			resp.onStatus = func() { req.audit(req.currentNotes(), inner, resp, parent) }
@@ -164,7 +165,7 @@ func (l *layer) join(req *request, place int, w http.ResponseWriter, r *http.Req
 		found := req.routeAt(l, inner)
 		n := req.note(func(n *notes) { n.visits[place].found = found })
 		if status, _ := n.status(resp); inbound.IsRefusal(status) { // the first layer reports a status that cannot be read
-			req.refuse(n, depth, status, r.Method, cmp.Or(n.given, r))
+			req.refuse(n, depth, status, r.Method, cmp.Or(req.given.Load(), r))
 		}
 	}()
 	l.next.ServeHTTP(resp.withSameInterfaces(), inner)

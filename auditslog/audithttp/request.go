@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"auditslog.example/auditslog/internal/coverage"
 	"auditslog.example/auditslog/internal/inbound"
@@ -22,8 +23,12 @@ type request struct {
 	// idHeader is the value of the response's header.
 	idHeader [1]string
 
+	// given is the first layer's copy of the request, until that layer's handler has returned.
+	given atomic.Pointer[http.Request]
+
+	// notes is nil for most requests. What it points to never changes: a writer replaces it, holding mu.
+	notes atomic.Pointer[notes]
 	mu    sync.Mutex
-	notes notes
 }
 
 // notes are what inner code has said about a request.
@@ -37,8 +42,6 @@ type notes struct {
 	visits []visit
 	// subRefusals has each way in which a sub-request was refused, once.
 	subRefusals []subRefusal
-	// given is the first layer's copy of the request, until that layer's handler has returned.
-	given *http.Request
 }
 
 // A visit is a request's way through a layer. It has a route once the layer's handler has returned.
@@ -64,16 +67,19 @@ func requestOf(r *http.Request) *request {
 }
 
 // note changes the notes, and returns them as they then are.
-func (req *request) note(change func(*notes)) notes {
+func (req *request) note(change func(*notes)) *notes {
 	req.mu.Lock()
 	defer req.mu.Unlock()
-	change(&req.notes)
-	n := req.notes
-	n.visits = slices.Clone(n.visits)
-	return n
+	n := *req.currentNotes()
+	n.visits, n.subRefusals = slices.Clone(n.visits), slices.Clone(n.subRefusals)
+	change(&n)
+	req.notes.Store(&n)
+	return &n
 }
 
-func (req *request) currentNotes() notes { return req.note(func(*notes) {}) }
+var noNotes notes
+
+func (req *request) currentNotes() *notes { return cmp.Or(req.notes.Load(), &noNotes) }
 
 // enter reports whether r, which has req's context and has reached l, is req itself and not a
 // sub-request. If so, it adds a visit, and returns its place.
@@ -83,13 +89,13 @@ func (req *request) currentNotes() notes { return req.note(func(*notes) {}) }
 // perhaps with a prefix stripped, and has not come round to the same layer again.
 // After a wrong guess, a refusal still has one event: see [request.refuse].
 func (req *request) enter(l *layer, w http.ResponseWriter, r *http.Request) (place int, same bool) {
-	watch := req.root.Watch
+	watch, given := req.root.Watch, req.given.Load()
+	if given == nil || watch.Hijacked.Load() {
+		return 0, false
+	}
 	sameResponse := answers(w, req)
+	sameTarget := r.Method == given.Method && r.RequestURI == given.RequestURI && strings.HasSuffix(watch.Path, r.URL.Path)
 	req.note(func(n *notes) {
-		if n.given == nil || watch.Hijacked.Load() {
-			return
-		}
-		sameTarget := r.Method == n.given.Method && r.RequestURI == n.given.RequestURI && strings.HasSuffix(watch.Path, r.URL.Path)
 		again := l == req.first || slices.ContainsFunc(n.visits, func(v visit) bool { return v.layer == l })
 		if sameResponse || sameTarget && !again {
 			place, same = len(n.visits), true
@@ -109,7 +115,7 @@ func (n *notes) status(resp *response) (int, error) {
 }
 
 // innermost returns the last layer that the request has entered.
-func (req *request) innermost(n notes) *layer {
+func (req *request) innermost(n *notes) *layer {
 	if len(n.visits) == 0 {
 		return req.first
 	}
@@ -118,7 +124,7 @@ func (req *request) innermost(n notes) *layer {
 
 // audit writes the event, if any, that the first layer's response calls for. R is
 // that layer's copy of the request. Parent is nil unless this is a sub-request.
-func (req *request) audit(n notes, r *http.Request, resp *response, parent *request) {
+func (req *request) audit(n *notes, r *http.Request, resp *response, parent *request) {
 	switch status, err := n.status(resp); {
 	case err != nil:
 		req.innermost(n).warnUnreadable(err)
@@ -139,7 +145,7 @@ func (req *request) audit(n notes, r *http.Request, resp *response, parent *requ
 
 // refuse audits a refusal that the layer at this depth has seen in its own response, unless that is done: by code
 // or a layer further in, or for a sub-request from inside the layer, whose status it may only be passing on.
-func (req *request) refuse(n notes, depth, status int, method string, r *http.Request) {
+func (req *request) refuse(n *notes, depth, status int, method string, r *http.Request) {
 	if !slices.ContainsFunc(n.subRefusals, func(sub subRefusal) bool { return sub.status == status && sub.depth >= depth }) {
 		inbound.AuditRefusal(&req.root.Scope, req.innermost(n).logger, status, describe(method, req.routeOf(n, r))...)
 	}
@@ -156,7 +162,7 @@ func isChange(method string, status int) bool {
 }
 
 // cover reports a change that has no event to each layer, from the inside out, unless any of them exempts it.
-func (req *request) cover(n notes, r *http.Request, status int) {
+func (req *request) cover(n *notes, r *http.Request, status int) {
 	ctx := &req.root.Scope
 	if len(n.visits) == 0 && !req.first.monitor.Wants(ctx) {
 		return

@@ -90,7 +90,7 @@ func SetRoute(r *http.Request, pattern string) {
 type innerRoute struct{ pattern, path string }
 
 // routeOf returns the pattern of the request's route, or "". R is the first layer's copy of the request.
-func (req *request) routeOf(n notes, r *http.Request) string {
+func (req *request) routeOf(n *notes, r *http.Request) string {
 	route := req.routeAt(req.first, r).pattern
 	for _, v := range n.visits {
 		route = req.narrow(route, v.found)

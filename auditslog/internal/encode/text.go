@@ -10,9 +10,9 @@ import (
 // A Limit bounds a string after redaction and before escaping.
 type Limit struct {
 	bytes, chars int
-	// IsID is set for a string that says who or what an event is about. Some long
-	// numbers pass for a card's by chance, and an id must not be erased for that.
-	IsID bool
+	// Name is the name that the string stands under. Some long numbers pass for a
+	// card's by chance, and under a name such as "orderId" one is not erased for that.
+	Name string
 }
 
 // Bytes limits a string to n bytes.
@@ -92,7 +92,7 @@ func (e *Encoder) Text(s string, limit Limit) bool {
 	e.work += len(s)
 
 	e.Buf = append(e.Buf, '"')
-	scanner := redact.Scanner{Rules: e.Rules, Text: s, Partial: partial, IsID: limit.IsID}
+	scanner := redact.Scanner{Rules: e.Rules, Text: s, Partial: partial, IsID: redact.NamesID(limit.Name)}
 	for i := 0; i < writable; {
 		// One byte more than can be written, so that escape sees the cut.
 		until := min(writable, i+min(limit.bytes, maxBytes)+utf8.UTFMax)

@@ -189,7 +189,7 @@ func (e *Encoder) memberValue(m *member, b Bounds, depth int) bool {
 	if m.secret {
 		return e.Mask()
 	}
-	b.String.IsID = redact.NamesID(m.Name)
+	b.String.Name = m.Name
 	if v := m.value; !m.Class.Secret() && isPredeclared(v) {
 		e.work++
 		switch {
