@@ -1,27 +1,11 @@
 package auditslog
 
 import (
+	"fmt"
 	"log/slog"
 	"slices"
 	"strings"
 )
-
-// An Outcome is how an operation ended: [Success], [Failure] or [Denied].
-type Outcome struct{ n uint8 }
-
-var (
-	// Success means that the operation was done.
-	Success = Outcome{1}
-	// Failure means that it was tried and did not work, as with a wrong password.
-	Failure = Outcome{2}
-	// Denied means that a rule refused it.
-	Denied = Outcome{3}
-)
-
-var outcomeNames = [...]string{"", "success", "failure", "denied"}
-
-// String returns the outcome as it is written.
-func (o Outcome) String() string { return outcomeNames[o.n] }
 
 // A Severity overrides the one that readers derive from an event's outcome.
 type Severity string
@@ -32,6 +16,13 @@ const (
 	SeverityWarning  Severity = "warning"
 	SeverityCritical Severity = "critical"
 )
+
+func (s Severity) check() error {
+	if !slices.Contains([]Severity{"", SeverityInfo, SeverityWarning, SeverityCritical}, s) {
+		return fmt.Errorf("unknown severity %q: use SeverityInfo, SeverityWarning or SeverityCritical, or leave it out", s)
+	}
+	return nil
+}
 
 // A Definition describes an action to [Catalog.Define].
 type Definition struct {

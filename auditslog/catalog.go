@@ -105,8 +105,8 @@ func checkDefinition(d Definition) error {
 	switch {
 	case !actionName.MatchString(d.Name) || len(d.Name) > maxName:
 		return fmt.Errorf(`the name must have two or more dot-separated snake_case parts, like "api_key.create", and at most %d bytes`, maxName)
-	case !slices.Contains([]Severity{"", SeverityInfo, SeverityWarning, SeverityCritical}, d.Severity):
-		return fmt.Errorf("unknown severity %q: use SeverityInfo, SeverityWarning or SeverityCritical, or leave it out", d.Severity)
+	case d.Severity.check() != nil:
+		return d.Severity.check()
 	case d.Target != "" && !isPlainName(d.Target):
 		return fmt.Errorf(`the target type %q must be a word, like "user" or "apiKey"`, d.Target)
 	}

@@ -53,6 +53,9 @@ type emitter struct {
 func newEmitter(w io.Writer, opts *Options) *emitter {
 	e := &emitter{format: newFormat(opts), minLevel: opts.MinLevel, optOut: opts.OptOut, traceID: opts.TraceID}
 	e.errors.onError = opts.OnError
+	if err := e.format.setSeverities(opts.Severities); err != nil {
+		e.errors.report(err)
+	}
 	e.repeats.init(e, opts.CoalesceWindow)
 	e.out = newDestination(w, Reporter{e})
 	e.traffic = e.out

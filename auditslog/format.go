@@ -1,6 +1,8 @@
 package auditslog
 
 import (
+	"errors"
+	"fmt"
 	"sync/atomic"
 	"time"
 
@@ -30,6 +32,8 @@ type format struct {
 	now       func() time.Time
 	slogStyle bool
 	ids       bool
+	// severities has those of the Options, by the action's name.
+	severities map[string]Severity
 
 	maxLine int
 	// share bounds each envelope string once escaped, so that the envelope always fits.
@@ -87,4 +91,17 @@ func newFormat(opts *Options) *format {
 	f.share = (f.maxLine - envelopeRoom) / envelopeStrings
 	f.encodeFields(f.unscoped, &scope.Fields{})
 	return f
+}
+
+// setSeverities takes the valid ones, and reports the rest.
+func (f *format) setSeverities(severities map[AuditAction]Severity) (err error) {
+	f.severities = map[string]Severity{}
+	for action, severity := range severities {
+		if bad := severity.check(); bad != nil {
+			err = errors.Join(err, fmt.Errorf("auditslog: Options.Severities of %q: %w", action, bad))
+		} else {
+			f.severities[action.String()] = severity
+		}
+	}
+	return err
 }

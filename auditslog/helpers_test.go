@@ -96,6 +96,7 @@ func (f writerFunc) Write(p []byte) (int, error) { return f(p) }
 type parsed struct {
 	Time      int64
 	Action    string
+	Severity  string
 	RequestID string
 	Subject   *auditslog.Subject
 	Details   map[string]json.RawMessage

@@ -1,6 +1,7 @@
 package auditslog
 
 import (
+	"cmp"
 	"log/slog"
 	"sync"
 	"time"
@@ -84,7 +85,7 @@ func (f *format) encode(ev *event, t time.Time, details []slog.Attr) *line {
 		b = l.Buf
 	}
 	l.Buf, l.details.end = append(b, k.closing...), len(b)
-	f.finish(l, k.Severity, k.target)
+	f.finish(l, cmp.Or(f.severities[k.Name], k.Severity), k.target)
 	return l
 }
 

@@ -29,6 +29,11 @@ type Options struct {
 	// from [WithTraceID], and never one that only a request's header gave.
 	TraceID func(context.Context) string
 
+	// Severities gives actions another severity than their definitions do, such as
+	// SeverityCritical for the built-in auth.bootstrap_use. It goes by an action's
+	// name, so it also holds for the result of [Catalog.Extend].
+	Severities map[AuditAction]Severity
+
 	// MinLevel is the lowest level at which a plain slog call can be an audit
 	// event although the wrapped handler is not enabled for it. The default is
 	// [slog.LevelDebug]. [slog.LevelInfo] keeps disabled Debug calls as cheap as

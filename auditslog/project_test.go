@@ -28,11 +28,13 @@ func TestREADMEExampleWritesTheLineShown(t *testing.T) {
 	require.NotNil(t, blocks)
 	path := filepath.Join(t.TempDir(), "main.go")
 	require.NoError(t, os.WriteFile(path, []byte(blocks[1]), 0o600))
+	t.Setenv("AUDITSLOG_REPLICA", "web-1")
 	assert.Equal(t, blocks[2], regexp.MustCompile(`"time":\d{13},`).ReplaceAllString(goCommand(t, "run", path), `"time":1766222400123,`))
 }
 
 func TestLibraryPackagesStayLight(t *testing.T) {
 	const module = "auditslog.example/"
+	const ofSink = "auditslog auditslog/actions sink/seal gopkg.in/natefinch/lumberjack.v2 github.com/gofrs/flock golang.org/x/sys/unix golang.org/x/sys/windows"
 	for pkg, allowed := range map[string]string{
 		"auditslog":              "",
 		"auditslog/actions":      "auditslog",
@@ -44,8 +46,9 @@ func TestLibraryPackagesStayLight(t *testing.T) {
 		"auditslog/auditweb":     "auditslog auditslog/actions auditslog/trail",
 		"auditslog/verify":       "auditslog auditslog/actions auditslog/trail auditslog/auditweb sink/seal",
 		"auditslog/victorialogs": "auditslog auditslog/actions auditslog/trail sink/seal github.com/gofrs/flock golang.org/x/sys/unix golang.org/x/sys/windows",
+		"auditslog/auditenv":     "auditslog sink " + ofSink,
 		"sink/seal":              "",
-		"sink":                   "auditslog auditslog/actions sink/seal gopkg.in/natefinch/lumberjack.v2 github.com/gofrs/flock golang.org/x/sys/unix golang.org/x/sys/windows",
+		"sink":                   ofSink,
 	} {
 		for dep := range strings.FieldsSeq(goCommand(t, "list", "-deps", "-f", "{{if and (not .Standard) .DepOnly}}{{.ImportPath}}{{end}}", module+pkg)) {
 			own := strings.HasPrefix(dep, module) && strings.Contains(dep, "/internal/")
@@ -54,7 +57,8 @@ func TestLibraryPackagesStayLight(t *testing.T) {
 			assert.True(t, own || reads && (decompresses || dep == "golang.org/x/sys/cpu") || slices.Contains(strings.Fields(allowed), strings.TrimPrefix(dep, module)), "%s links %s", pkg, dep)
 		}
 	}
-	emitter := strings.Fields(goCommand(t, "list", "-deps", module+"auditslog", module+"auditslog/actions", module+"sink"))
+	emitter := strings.Fields(goCommand(t, "list", "-deps", module+"auditslog", module+"auditslog/actions", module+"sink", module+"auditslog/auditenv"))
+	assert.NotContains(t, emitter, module+"auditslog/internal/logline")
 	assert.NotContains(t, emitter, "net/http")
 	assert.NotContains(t, emitter, "testing")
 }

@@ -5,15 +5,15 @@ import "auditslog.example/auditslog"
 // Agents, jobs, tools and models.
 var (
 	AgentCreate = Catalog.Define(auditslog.Definition{
-		Name: "agent.create", Trigger: "An agent is created",
+		Name: "agent.create", Trigger: "An agent is created", Target: "agent",
 		Details: []auditslog.Field{AgentID, Label, TemplateID, Reason},
 	})
 	AgentDelete = Catalog.Define(auditslog.Definition{
-		Name: "agent.delete", Trigger: "An agent is deleted",
+		Name: "agent.delete", Trigger: "An agent is deleted", Target: "agent",
 		Details: []auditslog.Field{AgentID, Label, TemplateID, Reason},
 	})
 	JobClaim = Catalog.Define(auditslog.Definition{
-		Name: "job.claim", Trigger: "A replica takes on a job",
+		Name: "job.claim", Trigger: "A replica takes on a job", Target: "job",
 		Notes:   "The subject is the replica.",
 		Details: []auditslog.Field{JobID, JobKind, Reason},
 	})

@@ -12,6 +12,9 @@ package actions
 
 import "auditslog.example/auditslog"
 
-// Catalog has the built-in actions, except [RequestUnaudited] and [MCPRequest]. To begin with them all, use
-// auditslog.NewCatalog(actions.Catalog.Actions()...).
+// Catalog has the actions of the first release. To begin with them all, use
+// auditslog.NewCatalog(actions.Catalog.Actions()...). It never grows, since that would fail such a service's drift test.
 var Catalog = auditslog.NewCatalog()
+
+// later has the other actions. A service that uses one lists it in its own catalogue.
+var later = auditslog.NewCatalog()

@@ -47,7 +47,7 @@ var (
 	TokensUsed = auditslog.IntKey("tokensUsed")
 	// Cost is what a request cost, in the service's currency.
 	Cost = auditslog.FloatKey("cost")
-	// Decision is what the policies decided: "allow", "warn" or "block".
+	// Decision is what the policies decided: "allow", "warn" or "block". A summary takes "blocked" too.
 	Decision = auditslog.StringKey("decision")
 	// RiskScore is the service's own rating of a request.
 	RiskScore = auditslog.FloatKey("riskScore")
@@ -73,6 +73,14 @@ var (
 	PrincipalID = auditslog.StringKey("principalId")
 	// Role is a principal's role.
 	Role = auditslog.StringKey("role")
+	// Factor is a kind of second factor, such as "totp" or "passkey".
+	Factor = auditslog.StringKey("factor")
+	// Dataset says what data is meant, such as "invoices".
+	Dataset = auditslog.StringKey("dataset")
+	// Records counts the records that were read, exported or imported.
+	Records = auditslog.IntKey("records")
+	// Format is the format of an export or import, such as "csv".
+	Format = auditslog.StringKey("format")
 	// Snapshot is a credential's settings.
 	Snapshot = auditslog.ObjectKey("snapshot")
 	// Before is the old state; see [auditslog.Changes].

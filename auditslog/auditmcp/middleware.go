@@ -94,7 +94,7 @@ func Middleware(logger *slog.Logger, opts *Options) mcp.Middleware {
 
 			cause := error(errorCode("panic")) // unless next returns
 			defer func() {
-				refused := errors.Is(cause, audittool.ErrDenied)
+				refused := errors.Is(cause, auditslog.ErrDenied)
 				auditedByHandler := cause != nil && s.Watch.Refused.Load()
 				switch {
 				case !always && !refused:
@@ -142,7 +142,7 @@ func (c errorCode) ErrorCode() string { return string(c) }
 
 // failure returns why a tool call did not succeed, or nil. The SDK's own errors differ only in their text.
 func failure(result mcp.Result, err error) error {
-	if errors.Is(err, audittool.ErrDenied) { // whatever the client is told beside it
+	if errors.Is(err, auditslog.ErrDenied) { // whatever the client is told beside it
 		return err
 	}
 	if wire, ok := errors.AsType[*jsonrpc.Error](err); ok && wire != nil && wire.Code == jsonrpc.CodeInvalidParams {

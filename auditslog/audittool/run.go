@@ -39,8 +39,8 @@ type Call struct {
 	Details []slog.Attr
 }
 
-// ErrDenied makes the outcome denied if a tool's error wraps it. See [Deny].
-var ErrDenied = errors.New("tool call denied")
+// ErrDenied is the [auditslog.ErrDenied] of a tool call. The outcome is denied if a tool's error wraps either. See [Deny].
+var ErrDenied = fmt.Errorf("tool call %w", auditslog.ErrDenied)
 
 type denial struct{ reason string }
 
@@ -104,7 +104,7 @@ func classify(err error) (outcome auditslog.Outcome, cause slog.Attr) {
 		return auditslog.Success, slog.Attr{}
 	case errors.As(err, &denied):
 		return auditslog.Denied, actions.Reason.Is(denied.reason)
-	case errors.Is(err, ErrDenied):
+	case errors.Is(err, auditslog.ErrDenied):
 		return auditslog.Denied, slog.Attr{}
 	case errors.As(err, &coded):
 		code = coded.ErrorCode()

@@ -187,7 +187,7 @@ type Call struct {
 	Tool       string   // toolName or, for llm.request, model; empty if the event is no call
 	DurationMs float64  // negative if unknown
 	Policies   []string // those that triggered, each once
-	Blocked    bool     // the outcome is "denied", or the decision is "block"
+	Blocked    bool     // the outcome is "denied", or the decision is "block" or "blocked", in any case
 }
 
 // Call reads the event as a call. Any event may have policies.

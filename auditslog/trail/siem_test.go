@@ -10,6 +10,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"auditslog.example/auditslog"
 	"auditslog.example/auditslog/actions"
 )
 
@@ -45,6 +46,20 @@ func TestActionsGetTheClassesThatRulesAreWrittenFor(t *testing.T) {
 		{"compliance.cleanup", "", "100802", "api deletion", ""},
 		{"auth.device.token", "", "600399", "api info", ""},
 		{"policy.set", "", "600303", "configuration change", ""},
+		{"user.create", toUser, "300101", "iam user creation", "u-7"},
+		{"user.update", toUser, "300199", "iam user change", "u-7"},
+		{"user.disable", toUser, "300105", "iam user change", "u-7"},
+		{"user.enable", toUser, "300102", "iam user change", "u-7"},
+		{"role.grant", toUser, "300501", "iam user change", "u-7"},
+		{"role.revoke", toUser, "300502", "iam user change", "u-7"},
+		{"mfa.add", "", "300110", "iam user change", "admin"},
+		{"mfa.remove", toUser, "300111", "iam user change", "u-7"},
+		{"session.revoke", toUser, "300202", "authentication end", "u-7"},
+		{"impersonation.start", toUser, "300207", "authentication start", "u-7"},
+		{"impersonation.end", toUser, "300202", "authentication end", "u-7"},
+		{"data.read", "", "600302", "api access", ""},
+		{"data.export", "", "600302", "api access", ""},
+		{"data.import", "", "600301", "api creation", ""},
 
 		// A service's own actions.
 		{"user.reset_password", toUser, "300104", "iam user change", "u-7"},
@@ -78,12 +93,19 @@ func TestActionsGetTheClassesThatRulesAreWrittenFor(t *testing.T) {
 				"user.id": `"admin"`, "user.target.id": affected,
 			})
 			ocsf := map[string]string{"type_uid": c.typeUID}
-			if class := c.typeUID[:4]; class == "3001" || class == "3005" {
+			if class := c.typeUID[:4]; class == "3001" || class == "3005" || class == "3002" && affected != "" {
 				ocsf["user.uid"], ocsf["actor.user.uid"] = affected, `"admin"`
 			}
 			expectFields(t, exported(t, "ocsf", adminEvent(c.action, c.rest)), ocsf)
 		})
 	}
+}
+
+func TestAFailedLoginIsExportedWithTheAccountThatWasTried(t *testing.T) {
+	failed := line(0, "", `"action":"auth.login","outcome":"failure"`+toUser)
+	expectFields(t, exported(t, "ocsf", failed), map[string]string{"type_uid": "300201", "user": `{"uid":"u-7"}`, "actor": ""})
+	expectFields(t, exported(t, "ecs", failed), map[string]string{"user": `{"target":{"id":"u-7"}}`})
+	expectFields(t, exported(t, "ocsf", adminEvent("auth.login", toUser)), map[string]string{"user.uid": `"admin"`})
 }
 
 func TestRolesAndEveryAffectedUserAreExported(t *testing.T) {
@@ -114,7 +136,12 @@ func TestEveryBuiltInActionFitsBothSchemas(t *testing.T) {
 		"configuration":  "access change creation deletion info",
 		"iam":            "admin change creation deletion group info user",
 	}
-	for _, action := range actions.Catalog.Actions() {
+	outside := []auditslog.AuditAction{
+		actions.UserCreate, actions.UserUpdate, actions.UserDisable, actions.UserEnable, actions.RoleGrant, actions.RoleRevoke,
+		actions.MFAAdd, actions.MFARemove, actions.SessionRevoke, actions.ImpersonationStart, actions.ImpersonationEnd,
+		actions.DataRead, actions.DataExport, actions.DataImport,
+	}
+	for _, action := range append(actions.Catalog.Actions(), outside...) {
 		for _, rest := range []string{`"outcome":"denied"`, byAdmin + toUser + `,"details":{"role":"owner"}`} {
 			event := fmt.Sprintf(`{"time":1766221200000,"audit":true,"action":%q,%s}`, action.String(), rest)
 			var ocsf map[string]json.RawMessage

@@ -1,23 +1,17 @@
 package trail
 
 import (
-	"errors"
 	"fmt"
-	"math"
 	"regexp"
 	"strconv"
 	"strings"
 	"time"
 
 	"auditslog.example/auditslog/internal/logline"
+	"auditslog.example/auditslog/internal/units"
 )
 
 var (
-	durationTerm  = regexp.MustCompile(`(\d+(?:\.\d+)?)(ms|[smhdwy])`)
-	durationUnits = map[string]time.Duration{
-		"ms": time.Millisecond, "s": time.Second, "m": time.Minute, "h": time.Hour,
-		"d": 24 * time.Hour, "w": 7 * 24 * time.Hour, "y": 366 * 24 * time.Hour,
-	}
 	// A year or a date without dashes would pass for Unix time in 1970.
 	shortNumber = regexp.MustCompile(`^[1-9]\d{0,7}$|^20\d{12}$`)
 	// An unescaped + in a URL arrives as a space.
@@ -30,20 +24,7 @@ var (
 // ParseDuration reads a length of time as [ParseFilter] does: numbers with the units ms, s, m, h, d, w and y,
 // such as "90d" or "1h30m". A year is 366 days, so that it is never less than a calendar's. Case matters,
 // since "6M" could mean months. A length beyond [time.Duration] becomes the longest one.
-func ParseDuration(text string) (time.Duration, error) {
-	if text == "" || durationTerm.ReplaceAllString(text, "") != "" {
-		return 0, errors.New("use a number with a unit: 30s, 15m (minutes), 12h, 90d, 4w, 7y")
-	}
-	var total float64
-	for _, term := range durationTerm.FindAllStringSubmatch(text, -1) {
-		n, _ := strconv.ParseFloat(term[1], 64) // at worst infinite
-		total += n * float64(durationUnits[term[2]])
-	}
-	if total >= math.MaxInt64 {
-		return math.MaxInt64, nil
-	}
-	return time.Duration(total), nil
-}
+func ParseDuration(text string) (time.Duration, error) { return units.Duration(text) }
 
 // ParseZone reads a time zone as [ParseFilter] does: a name such as "Europe/Paris", "UTC", "local", or an
 // offset such as "+05:30". Names need the system's zone database, or an import of time/tzdata.

@@ -191,7 +191,7 @@ func (c *counter) tasks(w window, found copies) []task {
 		tasks = append(tasks, c.readLines(c.sel.during(w).and(rows), false, add))
 	}
 	if c.result&summary.ByTool != 0 {
-		alsoRead(severalCalls, func(p *part, e *trail.Event) error {
+		alsoRead(callsToRead, func(p *part, e *trail.Event) error {
 			p.AddCalls(recordOf(e), c.result)
 			return nil
 		})

@@ -37,7 +37,11 @@ const usual = `outcome:="success" !events:*`
 var (
 	// severalCalls is true of each row whose line may stand for different calls, which its fields cannot tell apart.
 	severalCalls = "events:* (" + mentions("others") + ") (" + mentions("toolName", "model", "policies") + ")"
-	isIncident   = `action:="audit.gap" or action:="audit.start"`
+	// otherBlock is true of a decision to block that is not spelled "block". Earlier releases store no "blocked" for it.
+	otherBlock = "policies:* " + matches("details", `(?i)\|decision=block(ed)?\|`) + " " + not(lists("details", "decision=block"))
+	// callsToRead is true of the rows whose calls are counted from their lines.
+	callsToRead = or(severalCalls, otherBlock)
+	isIncident  = `action:="audit.gap" or action:="audit.start"`
 )
 
 // groupingsFor returns what a result needs of w, which must be tight.
@@ -133,9 +137,9 @@ var (
 		p.Add(summary.ByWorkspace, g)
 		return nil
 	}}
-	byToolName = grouping{where: "tool:* " + not(severalCalls), by: "tool, events", add: addCall}
+	byToolName = grouping{where: "tool:* " + not(callsToRead), by: "tool, events", add: addCall}
 	byTool     = grouping{where: byToolName.where, by: "tool, outcome, events", listed: []string{"durationMs"}, add: addCall}
-	byPolicy   = grouping{where: "policies:* " + not(severalCalls), by: "policies, blocked, events", add: addPolicies}
+	byPolicy   = grouping{where: "policies:* " + not(callsToRead), by: "policies, blocked, events", add: addPolicies}
 )
 
 func (r *row) withSubject(g summary.Group) summary.Group {

@@ -1,5 +1,6 @@
 // Auditdemo is a small HTTP service that audits what it does. With no flags it
 // sends itself a few requests, prints the lines that they cause, and exits.
+// It takes the AUDITSLOG_ variables of docs/settings.md.
 //
 // This file wires up the logger and the middleware, and service.go has the
 // routes. Accounts are made up and held in memory.
@@ -11,6 +12,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"io"
 	"log/slog"
 	"net"
 	"net/http"
@@ -20,12 +22,12 @@ import (
 	"time"
 
 	"auditslog.example/auditslog"
+	"auditslog.example/auditslog/auditenv"
 	"auditslog.example/auditslog/audithttp"
-	"auditslog.example/sink"
 )
 
 func main() {
-	file := flag.String("file", "", "write audit lines to rotating files at this `path`, not to stdout")
+	file := flag.String("file", "", "write audit lines to rotating files at this `path`, as AUDITSLOG_FILE does")
 	listen := flag.String("listen", "", "serve on this `address`, such as 127.0.0.1:8080, until interrupted")
 	flag.Parse()
 	if err := run(*file, *listen); err != nil {
@@ -35,25 +37,25 @@ func main() {
 }
 
 func run(file, listen string) (err error) {
-	stdout := sink.Stdout()
-	defer func() { err = errors.Join(err, stdout.Close()) }()
-	var audit auditslog.Sink = stdout
 	if file != "" {
-		files, openErr := sink.OpenFile(file, &sink.FileOptions{MaxSize: 10 << 20, Compress: true})
-		if openErr != nil {
-			return openErr
+		if err := os.Setenv("AUDITSLOG_FILE", file); err != nil {
+			return err
 		}
-		defer func() { err = errors.Join(err, files.Close()) }()
-		audit = files
 	}
-
 	noLog := &auditslog.SubjectSet{}
-	logger := slog.New(auditslog.NewHandler(slog.NewJSONHandler(stdout, nil), audit, &auditslog.Options{
-		MinLevel:       slog.LevelInfo, // disabled Debug calls stay cheap, but a plain one cannot be an audit event
-		SecretPrefixes: []string{tokenPrefix},
-		PseudonymKey:   []byte(os.Getenv("AUDITDEMO_PSEUDONYM_KEY")),
-		OptOut:         noLog.Contains,
-	}))
+	audit, err := auditenv.Open(&auditenv.Options{
+		NewHandler: func(stdout io.Writer) slog.Handler { return slog.NewJSONHandler(stdout, nil) },
+		Audit: auditslog.Options{
+			SecretPrefixes: []string{tokenPrefix},
+			PseudonymKey:   []byte(os.Getenv("AUDITDEMO_PSEUDONYM_KEY")),
+			OptOut:         noLog.Contains,
+		},
+	})
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, audit.Close()) }()
+	logger := audit.Logger
 
 	mux := newService(logger, noLog).routes()
 	crossOrigin := http.NewCrossOriginProtection()

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"auditslog.example/auditslog"
+	"auditslog.example/auditslog/auditenv"
 	"auditslog.example/auditslog/verify"
 	"auditslog.example/sink"
 )
@@ -48,16 +49,20 @@ A SIZE is bytes, or a number with KB, MB, GB (powers of 1000) or KiB, MiB, GiB
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.StringVar(&r.file, "file", "", "the `PATH` of the active file")
-	flags.Var((*sizeFlag)(&r.opts.MaxSize), "max-size", "rotate to keep files within this `SIZE` (default 100MiB)")
-	flags.Var((*periodFlag)(&r.opts.RotateEvery), "rotate-every", "also rotate at each multiple of this `TIME`, in UTC")
-	flags.BoolVar(&r.opts.Compress, "compress", false, "gzip rotated files")
-	flags.Var((*periodFlag)(&r.opts.MaxAge), "max-age", "delete files that were rotated more than this `TIME` ago")
-	flags.IntVar(&r.opts.MaxFiles, "max-files", 0, "keep at most `N` rotated files")
-	flags.Var((*sizeFlag)(&r.opts.MaxTotalSize), "max-total-size", "delete the oldest files beyond this total `SIZE`")
-	flags.Var((*modeFlag)(&r.opts.Mode), "mode", "the files' permissions, in `OCTAL` (default 600)")
+	set := func(name string) func(string) error {
+		return func(text string) error { return auditenv.SetFileOption(&r.opts, name, text) }
+	}
+	option := func(name, usage string) { flags.Func(name, usage, set(name)) }
+	option("max-size", "rotate to keep files within this `SIZE` (default 100MiB)")
+	option("rotate-every", "also rotate at each multiple of this `TIME`, in UTC")
+	flags.BoolFunc("compress", "gzip rotated files", set("compress"))
+	option("max-age", "delete files that were rotated more than this `TIME` ago")
+	option("max-files", "keep at most `N` rotated files")
+	option("max-total-size", "delete the oldest files beyond this total `SIZE`")
+	option("mode", "the files' permissions, in `OCTAL` (default 600)")
 	flags.StringVar(&r.key, "key", "", "seal the trail with the private key in `FILE`")
-	flags.Var((*periodFlag)(&r.opts.CheckpointInterval), "checkpoint-interval", "sign sealed lines within this `TIME` (default 5s)")
-	flags.Var((*periodFlag)(&r.opts.LockWait), "lock-wait", "wait this `TIME` for another writer to close the file, as in a rolling restart")
+	option("checkpoint-interval", "sign sealed lines within this `TIME` (default 5s)")
+	option("lock-wait", "wait this `TIME` for another writer to close the file, as in a rolling restart")
 	flags.Var((*periodFlag)(&r.drain), "drain", "read on for this `TIME` after SIGTERM")
 	return cmd
 }

@@ -4,14 +4,13 @@ import (
 	"bytes"
 	"crypto/ed25519"
 	"io"
-	"math"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
 	"testing/iotest"
-	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
 	"github.com/stretchr/testify/assert"
@@ -31,30 +30,15 @@ func init() {
 	}
 }
 
-func TestSizeFlag(t *testing.T) {
-	for text, want := range map[string]int64{
-		"400": 400, "400B": 400, "100MB": 100e6, "100mb": 100e6, "1.5 GiB": 3 << 29, "2K": 2048, "10Mi": 10 << 20, "99999999TB": math.MaxInt64,
-	} {
-		var got sizeFlag
-		require.NoError(t, got.Set(text), text)
-		assert.EqualValues(t, want, got, text)
-	}
-	for _, text := range []string{"", "0", "-1", "MB", "1,5MB", "10 lines", "1e6", "0.1"} {
-		assert.Error(t, new(sizeFlag).Set(text), text)
-	}
-}
-
-func TestPeriodFlag(t *testing.T) {
-	const day = 24 * time.Hour
-	for text, want := range map[string]time.Duration{
-		"0": 0, "90d": 90 * day, "1h30m": 90 * time.Minute, "1.5d": 36 * time.Hour, "2w": 14 * day, "250ms": 250 * time.Millisecond, "999999d": math.MaxInt64,
-	} {
-		var got periodFlag
-		require.NoError(t, got.Set(text), text)
-		assert.EqualValues(t, want, got, text)
-	}
-	for _, text := range []string{"", "90", "6M", "6mo", "-1d", "1d0", "d", "0.1ms", "1,5d"} {
-		assert.Error(t, new(periodFlag).Set(text), text)
+func TestEachFlagForTheSinkHasAVariable(t *testing.T) {
+	manual, err := os.ReadFile("../../docs/settings.md") // a test of auditenv holds its table to the code
+	require.NoError(t, err)
+	flags := regexp.MustCompile(`(?m)^ +--([a-z-]+)`).FindAllStringSubmatch(newRecordCommand().Flags().FlagUsages(), -1)
+	require.NotEmpty(t, flags)
+	for _, flag := range flags {
+		if flag[1] != "drain" { // which is about the input
+			assert.Contains(t, string(manual), "| `AUDITSLOG_"+strings.ToUpper(strings.ReplaceAll(flag[1], "-", "_"))+"` |")
+		}
 	}
 }
 

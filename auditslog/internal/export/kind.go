@@ -16,6 +16,8 @@ type kind struct {
 	users  []string // the ids of the users that it was done to
 	self   bool     // it was done to the subject
 	roles  []string
+	// ofAnother is set for a session that the subject begins or ends for somebody else.
+	ofAnother bool
 }
 
 type topic int
@@ -75,8 +77,19 @@ var nouns = byWord(map[topic]string{
 	credential:   "key apikey credential token secret certificate",
 })
 
-var sinkActions = map[string]change{
-	"audit.start": started, "audit.stop": ended, "compliance.cleanup": deleted, "audit.gap": unknownChange, "audit.checkpoint": unknownChange,
+// builtIn has the built-in actions whose words would mislead, or say too little.
+var builtIn = map[string]kind{
+	"audit.start":         {topic: ownTrail, change: started},
+	"audit.stop":          {topic: ownTrail, change: ended},
+	"audit.gap":           {topic: ownTrail},
+	"audit.checkpoint":    {topic: ownTrail},
+	"compliance.cleanup":  {topic: ownTrail, change: deleted},
+	"auth.setup":          {topic: account, change: created},
+	"device.revoke":       {topic: credential, change: deleted, noun: "device"},
+	"session.revoke":      {topic: session, change: ended, ofAnother: true},
+	"impersonation.start": {topic: session, change: started, ofAnother: true},
+	"impersonation.end":   {topic: session, change: ended, ofAnother: true},
+	"data.import":         {change: created},
 }
 
 func byWord[T comparable](lists map[T]string) map[string]T {
@@ -122,11 +135,8 @@ func kindOf(e *Event) kind {
 
 // kindOfName reads an action in lower case, and its parts between dots.
 func kindOfName(action string, parts []string) kind {
-	if change, ok := sinkActions[action]; ok {
-		return kind{topic: ownTrail, change: change}
-	}
-	if action == "auth.setup" {
-		return kind{topic: account, change: created}
+	if k, ok := builtIn[action]; ok {
+		return k
 	}
 	last := len(parts) - 1
 	plain := kind{change: verbs[parts[last]]}
@@ -158,9 +168,6 @@ func kindOfName(action string, parts []string) kind {
 			k.change = revoked
 		}
 		return k
-	}
-	if action == "device.revoke" {
-		plain.topic, plain.noun = credential, "device"
 	}
 	return plain
 }

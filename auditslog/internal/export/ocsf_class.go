@@ -62,8 +62,11 @@ func (o *ocsfEvent) setClass(e *Event, k kind) *ocsfClass {
 		change = deleted
 	}
 	activity := cmp.Or(class.activities[change], class.activities[change.basic()], ocsfName{99, e.Action})
-	if strings.TrimSpace(e.Action) == "" {
+	switch {
+	case strings.TrimSpace(e.Action) == "":
 		activity = ocsfName{0, "Unknown"}
+	case k.ofAnother && change == started:
+		activity = ocsfName{7, "Account Switch"}
 	}
 	o.CategoryUID, o.CategoryName = class.id/1000, ocsfCategories[class.id/1000]
 	o.ClassUID, o.ClassName, o.ActivityID, o.ActivityName = class.id, class.name, activity.id, activity.name
@@ -88,8 +91,14 @@ func (o *ocsfEvent) setObjects(e *Event, k kind, class *ocsfClass) {
 		o.SrcEndpoint = o.SrcEndpoint.orUnknown()
 		o.Resources = ocsfResources(targetType, targets)
 	case authentication:
-		o.User, o.Service.Name = subject, cmp.Or(e.Service, ocsfUnknown)
-		o.Actor.User = ocsfEntity{UID: e.Impersonator.ID, Name: e.Impersonator.Label} // who asked for the user's session
+		impersonator := ocsfEntity{UID: e.Impersonator.ID, Name: e.Impersonator.Label}
+		o.User, o.Actor.User, o.Service.Name = subject, impersonator, cmp.Or(e.Service, ocsfUnknown)
+		switch {
+		case k.ofAnother:
+			o.User, o.Actor.User = ocsfEntity{UID: first(k.users)}.orUnknown(), cmp.Or(impersonator, subject)
+		case e.Subject.ID+e.Subject.Label == "" && len(k.users) > 0: // the account that a failed login tried
+			o.User = ocsfEntity{UID: k.users[0]}
+		}
 	case eventLogActivity:
 		o.LogProvider, o.LogName = "auditslog", cmp.Or(e.Service, "audit")
 		o.HTTPRequest.UserAgent = "" // the class has no http_request

@@ -115,7 +115,7 @@ func (r *Record) callIn(line *Record, scratch [][]byte) Call {
 			c.DurationMs = math.Abs(ms) // not -0
 		}
 	}
-	c.Blocked = string(line.Outcome()) == Denied || string(r.Text(Decision)) == "block"
+	c.Blocked = string(line.Outcome()) == Denied || isBlock(r.Text(Decision))
 	for element := range jsonscan.Elements(r.Value(Policies)) {
 		p := jsonscan.Text(element)
 		if len(p) > 0 && len(c.Policies) < maxPolicies &&
@@ -124,4 +124,8 @@ func (r *Record) callIn(line *Record, scratch [][]byte) Call {
 		}
 	}
 	return c
+}
+
+func isBlock(decision []byte) bool {
+	return bytes.EqualFold(decision, []byte("block")) || bytes.EqualFold(decision, []byte("blocked"))
 }

@@ -53,13 +53,15 @@ func TestToolsAndPolicies(t *testing.T) {
 		line(0, `"action":"llm.request","details":{"model":"m","decision":"block","policies":["pii","pii","cost"]}`),
 		line(0, `"outcome":"denied","details":{"policies":["pii"]}`),
 		line(0, `"details":{"policies":["pii"],"decision":"warn"}`),
+		line(0, `"details":{"policies":["abuse"],"decision":"blocked"}`),
+		line(0, `"details":{"policies":["abuse"],"decision":"BLOCKED"}`),
 	}
 	for ms := 100; ms > 0; ms-- {
 		lines = append(lines, line(0, fmt.Sprintf(`"outcome":%q,"details":{"toolName":"grep","durationMs":%d}`, [...]string{"failure", "success", "success", "success"}[ms%4], ms)))
 	}
 	s := summaryOf(t, lines...)
 	require.Equal(t, []ToolUse{{"grep", Outcomes{100, 75, 25, 0}, 0.25, &Percentiles{50, 95, 99, 100}}, {"m", Outcomes{1, 1, 0, 0}, 0, nil}}, s.Tools)
-	require.Equal(t, []PolicyUse{{"pii", 3, 2}, {"cost", 1, 1}}, s.Policies)
+	require.Equal(t, []PolicyUse{{"pii", 3, 2}, {"abuse", 2, 2}, {"cost", 1, 1}}, s.Policies)
 }
 
 func TestABurstIsTenFailuresWithinFiveMinutes(t *testing.T) {

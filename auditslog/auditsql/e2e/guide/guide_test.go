@@ -4,6 +4,7 @@ package guide
 
 import (
 	"bufio"
+	"io"
 	"maps"
 	"net/http"
 	"os"
@@ -62,8 +63,8 @@ func (s service) write(name, text string) {
 }
 
 // paste writes the service's code, with the blocks in their places.
-func (s service) paste(blocks map[string]string) {
-	for _, name := range []string{"main.go", "main_test.go"} {
+func (s service) paste(blocks map[string]string, names ...string) {
+	for _, name := range names {
 		var code strings.Builder
 		source := template.Must(template.ParseFiles(filepath.Join("testdata", name+".tmpl")))
 		require.NoError(s, source.Option("missingkey=error").Execute(&code, blocks))
@@ -91,22 +92,36 @@ func (s service) fail(script string) string {
 }
 
 // visit starts the service, has it emit an event in each way and refuse a request, and stops it.
-func (s service) visit(start, trail string) {
-	cmd := s.command("exec " + start)
+// Meanwhile runs while the service does.
+func (s service) visit(start, trail string, meanwhile func()) {
+	cmd := s.command(start)
 	stderr, err := cmd.StderrPipe()
 	require.NoError(s, err)
 	require.NoError(s, cmd.Start())
-	url, err := bufio.NewReader(stderr).ReadString('\n')
+	messages := bufio.NewReader(stderr)
+	url, err := messages.ReadString('\n')
 	require.NoError(s, err)
-	post := func(id, token string) int {
-		r, err := http.NewRequestWithContext(s.Context(), http.MethodPost, strings.TrimSpace(url)+"/invoices/"+id+"/void", nil)
+	message, err := messages.ReadString('\n')
+	require.NoError(s, err)
+	assert.Contains(s, message, "INFO listening", "ordinary records go where they did")
+	send := func(method, path, token string) (status int, body string) {
+		r, err := http.NewRequestWithContext(s.Context(), method, strings.TrimSpace(url)+path, nil)
 		require.NoError(s, err)
 		r.Header.Set("Authorization", token)
 		response, err := http.DefaultTransport.RoundTrip(r)
 		require.NoError(s, err)
 		defer response.Body.Close()
-		return response.StatusCode
+		text, err := io.ReadAll(response.Body)
+		require.NoError(s, err)
+		return response.StatusCode, string(text)
 	}
+	post := func(id, token string) int {
+		status, _ := send(http.MethodPost, "/invoices/"+id+"/void", token)
+		return status
+	}
+	send(http.MethodPost, "/login?name=u-7", "")
+	_, metrics := send(http.MethodGet, "/metrics", "Bearer test")
+	assert.Contains(s, metrics, `"audit": {"Written":1,"Failed":0,`)
 	require.Equal(s, http.StatusUnauthorized, post("refused", ""))
 	require.Equal(s, http.StatusFound, post("refused", "Bearer expired"))
 	for _, id := range []string{"log", "commit", "outbox"} {
@@ -116,6 +131,7 @@ func (s service) visit(start, trail string) {
 		text, err := os.ReadFile(filepath.Join(s.dir, trail))
 		return err == nil && strings.Contains(string(text), `"invoiceId":"outbox"`)
 	}, 2*time.Minute, 20*time.Millisecond, "the relay must move the event to the trail")
+	meanwhile()
 	require.NoError(s, cmd.Process.Signal(syscall.SIGTERM))
 	require.NoError(s, cmd.Wait())
 
@@ -127,31 +143,46 @@ func (s service) visit(start, trail string) {
 	}
 }
 
+func TestASealedRotatingTrailTakesAtMostTenLines(t *testing.T) {
+	s, blocks := newService(t), blocksOf(t, "guide.md")
+	assert.LessOrEqual(t, strings.Count(blocks["open"]+blocks["middleware"]+blocks["login"], "\n"), 10)
+	s.paste(blocks, "short.go")
+	s.succeed(blocks["install"] + "go mod tidy\n" + blocks["seal"] + "AUDITSLOG_MAX_SIZE=5KB go run .")
+
+	files, err := filepath.Glob(filepath.Join(s.dir, "trail", "*.log"))
+	require.NoError(t, err)
+	assert.Greater(t, len(files), 2)
+	report := s.succeed(blocks["operate"])
+	assert.Equal(t, 50, strings.Count(report, `"target":{"type":"user","id":"u-7"},"ip":"192.0.2.1"`), report)
+	assert.Regexp(t, `(?m)^OK: .*all signed$`, report)
+}
+
 func TestTheGuideTakesAServiceFromNothingToAudited(t *testing.T) {
 	s, blocks := newService(t), blocksOf(t, "guide.md")
 	maps.Copy(blocks, blocksOf(t, "transactions.md"))
-	s.paste(blocks)
+	blocks["log"] = "auditslog.Log(ctx, logger, InvoiceVoid, auditslog.Success, InvoiceID.Is(id))"
+	s.paste(blocks, "main.go", "main_test.go")
 	s.succeed(blocks["install"] + "go mod tidy\ngo build")
 
-	s.visit("./shop >stdout.log", "stdout.log")
-	assert.Contains(t, read(t, s.dir, "stdout.log"), `"level":"INFO","msg":"listening"`)
+	s.visit("exec ./shop >stdout.log", "stdout.log", func() {})
 
 	assert.Contains(t, s.fail(blocks["ci"]), "docs/audit.md")
 	s.succeed(blocks["update"])
 	s.succeed(blocks["ci"])
 
-	s.succeed(blocks["keygen"])
-	s.visit("./shop sealed", "audit.log")
+	admin := func() { s.succeed("export AUDITSLOG_KEY=audit.key\n" + blocks["admin"]) }
+	s.visit("{ "+blocks["seal"]+"} >/dev/null 2>&1\nexec ./shop", "trail/shop.log", admin)
 	report := s.succeed(blocks["operate"])
-	assert.Equal(t, 3, strings.Count(report, `"action":"invoice.void"`), report)
+	assert.Contains(t, report, `"action":"auth.login","outcome":"failure"`)
+	assert.Contains(t, report, `"action":"user.disable"`)
 	assert.Regexp(t, `(?m)^OK: .*all signed$`, report)
-	s.succeed("sed -i s/dana@/erin@/ audit.log")
+	s.succeed("sed -i s/dana@/erin@/ trail/shop.log")
 	assert.Contains(t, s.fail(blocks["operate"]), "edited")
 
 	blocks["commit"] = strings.Replace(blocks["commit"], "InvoiceID.Is(id)", `InvoiceID.Is(id), actions.Label.Is("March")`, 1)
-	s.paste(blocks)
+	s.paste(blocks, "main.go", "main_test.go")
 	assert.Contains(t, s.fail(blocks["ci"]), `does not declare the detail "label"`)
 	blocks["log"] = ""
-	s.paste(blocks)
+	s.paste(blocks, "main.go", "main_test.go")
 	assert.Contains(t, s.fail(blocks["ci"]), "POST /invoices/{id}/void")
 }

@@ -73,7 +73,7 @@ func awkwardLine(r *rand.Rand, at time.Time) string {
 		fmt.Sprintf(`%s:%s,"n":%s,"none":null,"empty":""`, value(), value(), pick(r, "1", "1.0", "1e0", "true")),
 		fmt.Sprintf(`"after":{%s:[%s,{"x":%s}]}`, value(), value(), value()),
 		fmt.Sprintf(`"toolName":%s,"model":"m","durationMs":%s,"policies":[%s,%s],"decision":%s`,
-			pick(r, value(), `"grep"`, `""`), pick(r, "0", "12", "0.1", "1e21", "-1"), value(), value(), pick(r, `"block"`, `"allow"`)),
+			pick(r, value(), `"grep"`, `""`), pick(r, "0", "12", "0.1", "1e21", "-1"), value(), value(), pick(r, `"block"`, `"blocked"`, `"Block"`, `"allow"`)),
 		fmt.Sprintf(`"lost":%d,"previous":"unclean"`, r.IntN(9))))
 	r.Shuffle(len(members), func(i, j int) { members[i], members[j] = members[j], members[i] })
 	return "{" + strings.Join(members, ",") + "}\n"

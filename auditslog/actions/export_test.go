@@ -1,0 +1,3 @@
+package actions
+
+var Later = later
