@@ -28,11 +28,19 @@ var Analyzer = &analysis.Analyzer{
 	Name: "auditvet",
 	Doc: `check audit events against the definitions of their actions
 
+To pin its version, and to fail where it is missing, make it a tool of your module:
+
+	go get -tool auditslog.example/cmd/auditvet
+	go tool auditvet ./...
+
 It reports:
-  - a detail that the action does not declare, or of the wrong type;
+  - a detail that is undeclared, of the wrong type, or given twice in a call;
   - a required detail or target that is missing;
+  - an Outcome that is a zero value;
   - an ignored error of Commit or Outbox.Add;
-  - context.Background or TODO in a function that has a context or request;
+  - a pool, such as a *sql.DB, given to Outbox.Add;
+  - in a function that has a context or request: context.Background or TODO,
+    and an action's Attr in a slog call that takes no context;
   - an audit line at debug level, which Options.MinLevel may hide;
   - in a main package: actions in the program's catalogue that nothing emits,
     and emitted ones that the catalogue lacks.

@@ -67,6 +67,21 @@ func (c *checker) contextProblems(cur inspector.Cursor, ctx ast.Expr) []problem 
 	return []problem{{ctx.Pos(), fmt.Sprintf("%s() loses the request id and subject: use %s, with context.WithoutCancel if it may have ended", from.empty, better)}}
 }
 
+// omittedContext reports an action's event from a slog call that takes no context, although there is one at cur.
+func (c *checker) omittedContext(cur inspector.Cursor, k call, e emission) []problem {
+	if e.context != nil || !strings.HasPrefix(k.name, "slog.") {
+		return nil
+	}
+	isAttr := func(arg ast.Expr) bool { return c.callOf(c.follow(arg)).name == "auditslog.AuditAction.Attr" }
+	hasAction := len(e.Event.Actions) > 0 || slices.ContainsFunc(k.args, isAttr)
+	ctx := cmp.Or(c.givenContext(cur), c.filledContext(k.Pos()))
+	if !hasAction || ctx == "" {
+		return nil
+	}
+	const format = "%[1]s takes no context, so it loses the request id and subject: use %[1]sContext with %[2]s"
+	return []problem{{text: fmt.Sprintf(format, k.fn.Name(), ctx)}}
+}
+
 // filledContext returns the name of a local variable at pos in which audit fields have been put, or "".
 func (c *checker) filledContext(pos token.Pos) string {
 	for scope := c.pass.Pkg.Scope().Innermost(pos); scope != nil; scope = scope.Parent() {

@@ -150,6 +150,27 @@ func detailProblems(event value, bound []string) (problems []problem) {
 	return problems
 }
 
+// repeatedDetails reports a detail that two arguments of k give. It passes over one that
+// first comes from a helper or from a group, since that may be a default that the call replaces.
+func repeatedDetails(k call, event value) (problems []problem) {
+	detailsAt := map[token.Pos]int{}
+	for _, d := range event.Details {
+		detailsAt[d.pos]++
+	}
+	given := map[string]bool{}
+	for _, d := range event.Details {
+		if d.Name == targetName || !contains(k, d.pos) {
+			continue
+		}
+		if given[d.Name] {
+			text := fmt.Sprintf("the detail %q is given twice, so one value is lost", d.Name)
+			problems = append(problems, problem{d.pos, text})
+		}
+		given[d.Name] = detailsAt[d.pos] == 1
+	}
+	return problems
+}
+
 func detailNames(v value) (names []string) {
 	for _, d := range v.Details {
 		names = append(names, d.Name)

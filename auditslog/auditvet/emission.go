@@ -104,6 +104,7 @@ func (c *checker) exportToolRun() {
 // emissions, it is not known which will run, so it reports what all have wrong.
 func (c *checker) checkCall(cur inspector.Cursor) {
 	k := c.callOf(cur.Node())
+	c.checkArguments(k)
 	emissions := slices.DeleteFunc(c.emissions(k, nil), func(e emission) bool { return !e.Event.Marked })
 	if len(emissions) == 0 {
 		return
@@ -130,7 +131,7 @@ func (c *checker) problems(cur inspector.Cursor, k call, e emission) (problems [
 		if c.inTest(k.Pos()) {
 			bound = append(bound, c.boundInTests...)
 		}
-		problems = detailProblems(e.Event, bound)
+		problems = append(detailProblems(e.Event, bound), repeatedDetails(k, e.Event)...)
 	}
 	if e.Debug {
 		problems = append(problems, problem{text: "audit line at debug level, which Options.MinLevel may hide: log it at info level, or with auditslog.Log"})
@@ -142,7 +143,7 @@ func (c *checker) problems(cur inspector.Cursor, k call, e emission) (problems [
 		}
 		problems = append(problems, problem{text: "the error of " + name + " is ignored, so the operation may go ahead unrecorded"})
 	}
-	return append(problems, c.contextProblems(cur, e.context)...)
+	return slices.Concat(problems, c.contextProblems(cur, e.context), c.omittedContext(cur, k, e))
 }
 
 func isErrorIgnored(cur inspector.Cursor) bool {

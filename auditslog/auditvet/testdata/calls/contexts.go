@@ -72,3 +72,22 @@ func startUp() {
 	outgoing, _ := http.NewRequestWithContext(ctx, http.MethodGet, "/", nil)
 	auditslog.Log(context.Background(), nil, audit.Login, ok, slog.String("reason", outgoing.Method))
 }
+
+func omitted(r *http.Request, l *slog.Logger, action auditslog.AuditAction) {
+	l.Info("", audit.Login.Attr(ok))      // want `Info takes no context, so it loses the request id and subject: use InfoContext with r.Context\(\)`
+	slog.Error("", action.Attr(ok))       // want `use ErrorContext with`
+	l.With(audit.Login.Attr(ok)).Warn("") // want `use WarnContext with`
+	l.InfoContext(r.Context(), "", audit.Login.Attr(ok))
+	l.Info("free-form", "audit", true)
+	l.Info("ordinary")
+	if r == nil {
+		l.Info("", audit.Login.Attr(ok))
+	}
+}
+
+func omittedInAJob(l *slog.Logger) {
+	l.Info("", audit.Login.Attr(ok))
+	asSystem := auditslog.WithSubject(context.Background(), auditslog.Subject{Type: "system"})
+	l.InfoContext(asSystem, "", audit.Login.Attr(ok))
+	l.Info("", audit.Login.Attr(ok)) // want `with asSystem`
+}

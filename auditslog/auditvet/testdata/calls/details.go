@@ -27,12 +27,12 @@ func undeclared(ctx context.Context, l *slog.Logger) error {
 	auditslog.Log(ctx, l, audit.PrincipalUpdate, ok, auditslog.Changes(1, 2), actions.Role.Is("admin"), auditslog.Target("u"))
 
 	l.InfoContext(ctx, "", audit.Login.Attr(ok), "scheme", "oidc", "user", 7) // want `"user"`
-	l.Warn("", id, audit.Login.Attr(ok), "audit", true)                       // want `"invoiceId"`
+	l.WarnContext(ctx, "", id, audit.Login.Attr(ok), "audit", true)           // want `"invoiceId"`
 	l.LogAttrs(ctx, slog.LevelInfo, "", audit.Login.Attr(ok), id)             // want `"invoiceId"`
 	slog.Log(ctx, slog.LevelInfo, "", audit.Login.Attr(ok), id)               // want `"invoiceId"`
-	(*slog.Logger).Error(l, "", audit.Login.Attr(ok), id)                     // want `"invoiceId"`
-	l.With(audit.Login.Attr(ok)).Info("", id)                                 // want `"invoiceId"`
-	l.With("ordinary", 1).Info("", audit.Login.Attr(ok))
+	(*slog.Logger).ErrorContext(l, ctx, "", audit.Login.Attr(ok), id)         // want `"invoiceId"`
+	l.With(audit.Login.Attr(ok)).InfoContext(ctx, "", id)                     // want `"invoiceId"`
+	l.With("ordinary", 1).InfoContext(ctx, "", audit.Login.Attr(ok))
 	l.Info("free-form", "audit", true, id)
 
 	_, _ = audittool.Run[int](ctx, l, audittool.Call{Details: []slog.Attr{actions.Source.Is("mcp"), id}}, nil) // want `tool.invoke does not declare the detail "invoiceId"`
@@ -48,32 +48,52 @@ type (
 func (printed) LogValue() slog.Value { return slog.StringValue("") }
 
 func wrongType[T any](ctx context.Context, l *slog.Logger, v any, generic T, n name) {
-	auditslog.Log(ctx, l, audit.Void, ok, slog.Int(audit.InvoiceID.Name(), 3))              // want `detail "invoiceId" of invoice.void has type string, not int`
-	auditslog.Log(ctx, l, audit.Void, ok, id, auditslog.StringKey("amount").Is("3"))        // want `has type int, not string`
-	auditslog.Log(ctx, l, audit.Void, ok, id, slog.Duration("amount", time.Second))         // want `not time.Duration`
-	auditslog.Log(ctx, l, audit.Void, ok, id, slog.Group("reason", "a", 1))                 // want `not group`
-	l.Info("", audit.Void.Attr(ok), id, "amount", cents(3), "paid", "yes", "tags", []int{}) // want `not calls.cents` `not string` `not \[\]int`
-	l.Info("", audit.Void.Attr(ok), id, "amount", 1.5)                                      // want `not float`
+	auditslog.Log(ctx, l, audit.Void, ok, slog.Int(audit.InvoiceID.Name(), 3))                          // want `detail "invoiceId" of invoice.void has type string, not int`
+	auditslog.Log(ctx, l, audit.Void, ok, id, auditslog.StringKey("amount").Is("3"))                    // want `has type int, not string`
+	auditslog.Log(ctx, l, audit.Void, ok, id, slog.Duration("amount", time.Second))                     // want `not time.Duration`
+	auditslog.Log(ctx, l, audit.Void, ok, id, slog.Group("reason", "a", 1))                             // want `not group`
+	l.InfoContext(ctx, "", audit.Void.Attr(ok), id, "amount", cents(3), "paid", "yes", "tags", []int{}) // want `not calls.cents` `not string` `not \[\]int`
+	l.InfoContext(ctx, "", audit.Void.Attr(ok), id, "amount", 1.5)                                      // want `not float`
 
-	l.Info("", audit.Void.Attr(ok), "invoiceId", n, "amount", uint8(3), "rate", 2, "paid", true, "tags", []string{}, "lines", 5)
-	l.Info("", audit.Void.Attr(ok), "invoiceId", printed(1), "amount", v, "rate", generic, "reason", errors.New(""), "paid", slog.BoolValue(true))
+	l.InfoContext(ctx, "", audit.Void.Attr(ok), "invoiceId", n, "amount", uint8(3), "rate", 2, "paid", true, "tags", []string{}, "lines", 5)
+	l.InfoContext(ctx, "", audit.Void.Attr(ok), "invoiceId", printed(1), "amount", v, "rate", generic, "reason", errors.New(""), "paid", slog.BoolValue(true))
 }
 
 func missing(ctx context.Context, l *slog.Logger) error {
 	auditslog.Log(ctx, l, audit.Void, ok, audit.Amount.Is(3))     // want `invoice.void requires the detail "invoiceId"`
 	auditslog.Log(ctx, l, audit.Void, ok, audit.InvoiceID.Is("")) // want `requires the detail`
 	l.InfoContext(ctx, "", audit.Void.Attr(auditslog.Denied))     // want `requires the detail`
-	l.Info("", audit.Share.Attr(ok), auditslog.Target("u-1"), auditslog.Target("u-2"))
+	l.InfoContext(ctx, "", audit.Share.Attr(ok), auditslog.Target("u-1"), auditslog.Target("u-2"))
 
 	withInvoice := l.With(id)
 	auditslog.Log(ctx, withInvoice, audit.Void, ok)
-	withInvoice.WithGroup("g").Info("", audit.Void.Attr(ok))
+	withInvoice.WithGroup("g").InfoContext(ctx, "", audit.Void.Attr(ok))
 	return auditslog.Commit(ctx, l, audit.Share, ok) // want `invoice.share requires a target`
 }
 
 func rebound(ctx context.Context, l *slog.Logger) {
 	l = l.With("invoiceId", "i-3")
 	auditslog.Log(ctx, l, audit.Void, ok)
+}
+
+func withDefaultReason(ctx context.Context, action auditslog.AuditAction, details ...slog.Attr) {
+	auditslog.Log(ctx, nil, action, ok, append([]slog.Attr{actions.Reason.Is("none")}, details...)...)
+}
+
+func repeated(ctx context.Context, l *slog.Logger, action auditslog.AuditAction) {
+	reason := actions.Reason.Is("r")
+	auditslog.Log(ctx, l, audit.Void, ok, id, reason,
+		audit.InvoiceID.Is("i-4"), // want `the detail "invoiceId" is given twice, so one value is lost`
+	)
+	auditslog.Log(ctx, l, action, ok, reason, reason)                       // want `"reason" is given twice`
+	l.InfoContext(ctx, "", audit.Login.Attr(ok), reason, "reason", "other") // want `given twice`
+	l.InfoContext(ctx, "free-form", "audit", true, "n", 1, "n", 2)          // want `given twice`
+	withDefaultReason(ctx, audit.Void, id, id)                              // want `given twice`
+
+	withDefaultReason(ctx, audit.Login, reason)
+	auditslog.Log(ctx, l.With(reason), audit.Login, ok, reason)
+	auditslog.Log(ctx, l, audit.Void, ok, slog.GroupAttrs("", id, reason), reason)
+	l.InfoContext(ctx, "ordinary", "n", 1, "n", 2)
 }
 
 type stamping struct{ slog.Handler }
@@ -118,8 +138,8 @@ func unknowable(ctx context.Context, l *slog.Logger, s struct{ a auditslog.Audit
 	details := []slog.Attr{actions.Label.Is("x")}
 	auditslog.Log(ctx, l, audit.Void, ok, details...)
 	auditslog.Log(ctx, l, audit.Void, ok, details[0])
-	l.Info("", audit.Void.Attr(ok), key, "i-3")
-	l.Info("", audit.Void.Attr(ok), v, "label", "x")
+	l.InfoContext(ctx, "", audit.Void.Attr(ok), key, "i-3")
+	l.InfoContext(ctx, "", audit.Void.Attr(ok), v, "label", "x")
 	auditslog.Log(everything())
 
 	detail := actions.Label.Is("x")

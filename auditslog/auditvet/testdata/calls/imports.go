@@ -15,5 +15,5 @@ func dotsAndRenames(ctx stdctx.Context, l struct{ *log.Logger }) {
 	Log(ctx, nil, books.Void, Success, builtin.Label.Is("x"))  // want `"label"` `requires`
 	Log(stdctx.TODO(), nil, books.Share, Success, Target("u")) // want `context.TODO\(\) loses`
 	emit(ctx, nil, books.Share, Success)                       // want `requires a target`
-	l.Info("", books.Share.Attr(Success))                      // want `requires a target`
+	l.InfoContext(ctx, "", books.Share.Attr(Success))          // want `requires a target`
 }
