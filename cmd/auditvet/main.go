@@ -1,8 +1,9 @@
 // Auditvet checks a service's audit events against its catalogue, at compile time.
 //
-//	auditvet ./...
-//	go vet -vettool="$(which auditvet)" ./...
+//	go get -tool auditslog.example/cmd/auditvet
+//	go tool auditvet ./...
 //
+// It exits with 3 on a finding, and with 1 if the code does not compile. It also works as go vet's -vettool.
 // Package [auditslog.example/auditslog/auditvet] lists what it reports.
 package main
 
