@@ -30,7 +30,7 @@ var Analyzer = &analysis.Analyzer{
 
 To pin its version, and to fail where it is missing, make it a tool of your module:
 
-	go get -tool auditslog.example/cmd/auditvet
+	go mod edit -tool auditslog.example/cmd/auditvet && go mod tidy
 	go tool auditvet ./...
 
 It reports:

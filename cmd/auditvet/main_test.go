@@ -86,9 +86,8 @@ func TestAsAModulesToolItFailsUnlessTheCodeIsCheckedAndClean(t *testing.T) {
 	succeeds("mod", "edit", "-replace", "auditslog.example="+library, "-require", "auditslog.example@v0.0.0")
 	fails(2, `no such tool "auditvet"`)
 
-	// This is "go get -tool" without its look-ups, so that the test needs no network.
 	succeeds("mod", "edit", "-tool", "auditslog.example/cmd/auditvet")
-	succeeds("list", "-mod=mod", "-deps", "tool")
+	succeeds("list", "-mod=mod", "-deps", "tool") // as go mod tidy, but needs only modules that are in the cache
 	succeeds("tool", "auditvet", "./...")
 
 	write("more.go", unusedAction)
