@@ -60,6 +60,15 @@ func WithDeviceID(ctx context.Context, id string) context.Context {
 	return scope.With(ctx, func(f *scope.Fields) { f.OwnClient().DeviceID = id })
 }
 
+// WithSessionID returns a context whose events belong to this sign-in. The id may
+// be the session's cookie: the context keeps only a hash of it, which events have
+// as sessionId. The hash has no key, so it hides only an id that cannot be guessed.
+// An empty id removes the session.
+func WithSessionID(ctx context.Context, id string) context.Context {
+	hash := scope.HashSession(id)
+	return scope.With(ctx, func(f *scope.Fields) { f.OwnClient().SessionHash = hash })
+}
+
 // WithTraceID returns a context whose events have this traceId.
 func WithTraceID(ctx context.Context, id string) context.Context {
 	return scope.With(ctx, func(f *scope.Fields) {

@@ -68,6 +68,14 @@ func (w *fieldWriter) write(into *scope.Encoded, s *scope.Fields) {
 	client := s.Client()
 	b = w.optional(b, `,"ip":`, w.pseudonymIf(w.pseudonymousIPs, client.IP))
 	into.OriginEnd = int32(len(b))
+	if client.SessionHash != "" { // never cut or redacted, or no search would find it
+		b = encode.AppendQuoted(append(b, `,"sessionId":`...), client.SessionHash)
+	}
+	// Two sign-ins of one subject are not coalesced. A stranger's are, or a new cookie
+	// in each request would be enough to flood the trail.
+	if s.Subject.ID != "" {
+		into.OriginEnd = int32(len(b))
+	}
 	if client.UserAgent != "" {
 		b = w.userAgent(append(b, `,"userAgent":`...), client.UserAgent)
 	}

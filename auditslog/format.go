@@ -13,7 +13,7 @@ const (
 	minLine = 2 << 10
 	// sealRoom is kept free in every line, as a handler cannot know whether its lines will be sealed.
 	sealRoom = 160
-	// envelopeRoom bounds the envelope's keys, numbers and catalogue names, and sealRoom.
+	// envelopeRoom bounds the envelope's keys, numbers and catalogue names, a session's hash, and sealRoom.
 	envelopeRoom = 1200
 	// contextStrings counts the strings that encodeFields writes, without an impersonator's.
 	contextStrings = 11

@@ -76,7 +76,11 @@ func (f *format) encodeFreeForm(l *line, free *freeForm, s *scope.Scope, t time.
 	msg := string(l.Buf[start:])
 
 	l.Buf, l.End = l.Buf[:start], end-len(msg)
-	l.Members(free.attrs, encode.Taken(s.Impersonator != nil))
+	taken := encode.Taken(s.Impersonator != nil)
+	if s.Client().SessionHash != "" { // in any other line, an attribute keeps this name
+		taken = append(slices.Clip(taken), "sessionId")
+	}
+	l.Members(free.attrs, taken)
 	l.Raw(msg)
 	f.finish(l, "", untypedTarget)
 }

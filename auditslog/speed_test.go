@@ -21,7 +21,7 @@ func TestUsualDetailsAllocateNothing(t *testing.T) {
 	guarded := auditslog.NewCatalog().Define(auditslog.Definition{Name: "a.b", Details: []auditslog.Field{guardedName, guardedValue, text}})
 	next := slog.NewJSONHandler(io.Discard, nil)
 	logger, ctx := slog.New(auditslog.NewHandler(next, io.Discard, &auditslog.Options{IDs: true})), requestContext()
-	bySam := auditslog.WithImpersonator(ctx, sam)
+	bySam := auditslog.WithImpersonator(auditslog.WithSessionID(ctx, cookie), sam)
 	settings := &struct {
 		Name, Password string
 		Limit          int
@@ -34,7 +34,7 @@ func TestUsualDetailsAllocateNothing(t *testing.T) {
 		"escapes, flags and names": func() {
 			auditslog.Log(ctx, logger, guarded, auditslog.Success, guardedName.Is("psk"), guardedValue.Is(1234), text.Is("curl -u a:b /?u=pg%3A%2F%2Fu%3Ap%40h <a>"))
 		},
-		"impersonated, required, with several targets": func() {
+		"impersonated, in a session, required, with several targets": func() {
 			auditslog.Log(bySam, logger, voidBill, auditslog.Success, invoiceID.Is("i"), whole.Is(1), auditslog.Target("a"), auditslog.Target("b"))
 		},
 		"a struct":   func() { auditslog.Log(ctx, logger, everything, auditslog.Success, object.Is(settings)) },

@@ -235,7 +235,7 @@ func TestEnvelopeFitsWhateverItHolds(t *testing.T) {
 	ctx := auditslog.WithSubject(auditslog.WithRequestID(background, s), auditslog.Subject{Type: s, ID: s, Label: s})
 	ctx = auditslog.WithUserAgent(auditslog.WithIP(auditslog.WithWorkspace(ctx, s), s), s)
 	ctx = auditslog.WithTraceID(auditslog.WithDeviceID(ctx, s), s)
-	ctx = auditslog.WithImpersonator(ctx, auditslog.Subject{Type: s, ID: s, Label: s})
+	ctx = auditslog.WithImpersonator(auditslog.WithSessionID(ctx, s), auditslog.Subject{Type: s, ID: s, Label: s})
 	details := []slog.Attr{text.Is(s), list.Is([]string{s, s, s}), auditslog.Target(s), auditslog.Target("a" + s), auditslog.Target("b")}
 	for i := range 100 {
 		details = append(details, slog.Int(strconv.Itoa(i)+s, i))

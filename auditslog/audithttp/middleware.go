@@ -10,8 +10,8 @@
 // A request that ends in 401 or 403 becomes an auth.api_denied event, and one
 // that ends in 429 a rate_limit.deny event, unless code further in has audited
 // that refusal: with any denied event, or the failure of an auth.* action. The
-// event has the subject, impersonator, workspace and device id that such code last
-// put into a context derived from the request's, and whatever it passed to [Explain].
+// event has the subject, impersonator, workspace, session and device id that such code
+// last put into a context derived from the request's, and whatever it passed to [Explain].
 // Give a side job a context from [auditslog.Detach].
 //
 // A refusal in gRPC, gRPC-Web or a Connect stream has the HTTP status 200. It

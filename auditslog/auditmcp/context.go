@@ -60,6 +60,9 @@ func beginInSession(ctx context.Context, extra *mcp.RequestExtra) (call, request
 	if given.Impersonator != session.Impersonator {
 		call.Impersonator = given.Impersonator
 	}
+	if signIn := given.Client().SessionHash; signIn != session.Client().SessionHash {
+		call.OwnClient().SessionHash = signIn
+	}
 
 	if request != nil {
 		call.Watch.Session, call.Watch.Request = session, request

@@ -6,9 +6,11 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"net/url"
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/modelcontextprotocol/go-sdk/auth"
 	"github.com/modelcontextprotocol/go-sdk/mcp"
@@ -20,6 +22,7 @@ import (
 	"auditslog.example/auditslog/audithttp"
 	"auditslog.example/auditslog/auditmcp"
 	"auditslog.example/auditslog/audittest"
+	"auditslog.example/auditslog/trail"
 )
 
 type userKey struct{}
@@ -53,6 +56,7 @@ func withUser(ctx context.Context, user string) context.Context {
 	if user == "" {
 		return ctx
 	}
+	ctx = auditslog.WithSessionID(ctx, "cookie-of-"+user)
 	ctx = auditslog.WithImpersonator(ctx, auditslog.Subject{Type: "agent", ID: "for-" + user})
 	return auditslog.WithWorkspace(auditslog.WithSubject(ctx, auditslog.Subject{Type: "oidc", ID: user}), "of-"+user)
 }
@@ -104,7 +108,11 @@ func TestConcurrentCallsHaveTheirOwnRequestsFields(t *testing.T) {
 					assert.Equal(t, []string{user, "agent-of-" + user, "127.0.0.1"}, []string{e.Subject.ID, e.UserAgent, e.IP})
 					if user != "" {
 						assert.Equal(t, []string{"of-" + user, `"for-` + user + `"`}, []string{e.Workspace, string(e.Field("impersonator", "id"))})
+						signIn, err := trail.ParseFilter(url.Values{"session": {"cookie-of-" + user}}, time.Now())
+						require.NoError(t, err)
+						assert.Equal(t, signIn.SessionHashes, []string{e.SessionHash})
 					} else {
+						assert.Empty(t, e.SessionHash)
 						assert.NotContains(t, string(e.Raw), "opener")
 					}
 				}

@@ -17,8 +17,10 @@ import (
 
 func TestOutboxGetsTheDirectLineAndNothingElseSeesTheEvent(t *testing.T) {
 	request := auditslog.WithIP(auditslog.WithRequestID(t.Context(), "01JB7"), "192.0.2.7")
+	request = auditslog.WithSessionID(request, "Zx81kLm0Qw3r")
 	direct := newCell(t, "JSON")
 	auditslog.Log(withCaller(request), slog.New(direct.ours), rotate, auditslog.Success, append(details, reason)...)
+	require.Contains(t, direct.audit.String(), `"sessionId":"sidhash:`)
 	id := regexp.MustCompile(`,"id":"\w{26}"`)
 
 	for backend := range backends {

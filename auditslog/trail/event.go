@@ -44,6 +44,7 @@ type Event struct {
 	Count     int64 // how many events the line stands for: 1 unless it is coalesced
 
 	Impersonator Subject // who really acted for the subject
+	SessionHash  string  // the line's sessionId: see [auditslog.WithSessionID]
 }
 
 // A Subject is who acted.
@@ -105,7 +106,7 @@ func newEvent(r *logline.Record, c Cursor) *Event {
 	text := func(f logline.Field) string { return keep(r.Text(f)) }
 	kind, id, label := r.Impersonator()
 	return &Event{
-		Impersonator: Subject{keep(kind), keep(id), keep(label)},
+		Impersonator: Subject{keep(kind), keep(id), keep(label)}, SessionHash: keep(r.SessionHash()),
 
 		Raw: r.Raw, Cursor: c, Time: logline.TimeOf(r.Time), Level: r.Level(), Severity: r.Severity(), Count: r.Count(),
 		Action: text(logline.Action), Outcome: keep(r.Outcome()), RequestID: text(logline.RequestID),

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"crypto/sha256"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -28,17 +29,31 @@ import (
 )
 
 // facts are what the model knows of a context, and what the test reads from a line.
-type facts struct{ subject, impersonator, workspace, device, ip, route, reason string }
+type facts struct{ subject, impersonator, workspace, device, ip, session, route, reason string }
+
+// sessionIDs has the ids that the test uses, by their hashes.
+var sessionIDs = func() map[string]string {
+	ids := map[string]string{}
+	for _, id := range []string{"a", "b", "c", "outer", "mailer"} {
+		sum := sha256.Sum256([]byte("auditslog session 1\n" + id))
+		ids[fmt.Sprintf("sidhash:%x", sum[:16])] = id
+	}
+	return ids
+}()
 
 func factsOf(t *testing.T, lines string) (all []facts) {
 	for line := range strings.Lines(lines) {
 		var e struct {
-			Subject, Impersonator     struct{ ID string }
-			WorkspaceID, DeviceID, IP string
-			Details                   struct{ Route, Reason string }
+			Subject, Impersonator                struct{ ID string }
+			WorkspaceID, DeviceID, IP, SessionID string
+			Details                              struct{ Route, Reason string }
 		}
 		require.NoError(t, json.Unmarshal([]byte(line), &e))
-		all = append(all, facts{e.Subject.ID, e.Impersonator.ID, e.WorkspaceID, e.DeviceID, e.IP, e.Details.Route, e.Details.Reason})
+		session, isHash := sessionIDs[e.SessionID]
+		require.True(t, isHash || e.SessionID == "", line)
+		all = append(all, facts{
+			e.Subject.ID, e.Impersonator.ID, e.WorkspaceID, e.DeviceID, e.IP, session, e.Details.Route, e.Details.Reason,
+		})
 	}
 	return all
 }
@@ -61,6 +76,7 @@ var setters = []struct {
 	}, func(f *facts) *string { return &f.impersonator }},
 	{auditslog.WithWorkspace, func(f *facts) *string { return &f.workspace }},
 	{auditslog.WithDeviceID, func(f *facts) *string { return &f.device }},
+	{auditslog.WithSessionID, func(f *facts) *string { return &f.session }},
 	{auditslog.WithIP, func(f *facts) *string { return &f.ip }},
 }
 

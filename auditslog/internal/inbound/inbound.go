@@ -98,7 +98,9 @@ func AuditRefusal(s *scope.Scope, logger *slog.Logger, status int, details ...sl
 		auditslog.Log(ctx, logger, actions.RateLimitDeny, auditslog.Denied, details...)
 		return
 	}
-	if status == http.StatusUnauthorized { // whoever the request claimed to be, it did not prove it
+	// Whoever the request claimed to be, it did not prove it. The session stays: the request did
+	// have that cookie, and the use of one that has been revoked is worth finding.
+	if status == http.StatusUnauthorized {
 		ctx.Subject, ctx.Impersonator = scope.Subject{}, nil
 	}
 	auditslog.Log(ctx, logger, actions.AuthAPIDenied, auditslog.Denied, append(details, actions.Status.Is(int64(status)))...)

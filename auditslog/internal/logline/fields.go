@@ -8,6 +8,7 @@ import (
 
 	"auditslog.example/auditslog"
 	"auditslog.example/auditslog/internal/jsonscan"
+	"auditslog.example/auditslog/internal/scope"
 )
 
 // The outcomes and severities, as lines spell them.
@@ -92,13 +93,27 @@ func (r *Record) statedCount() int64 {
 }
 
 // HasImpersonator reports whether the line has that field. A free-form line may have an attribute of the
-// same name: one that is no object, or that stands between time and msg, where the handler puts attributes.
+// same name: one that is no object, or that stands among the attributes.
 func (r *Record) HasImpersonator() bool {
 	if !r.has(impersonator) {
 		return false
 	}
-	at := r.spans[impersonator].start
-	return len(r.Text(Action)) > 0 || r.Raw[at] == '{' && (at < r.spans[Time].start || at > r.spans[Message].start)
+	return len(r.Text(Action)) > 0 || r.Value(impersonator)[0] == '{' && !r.amongAttributes(impersonator)
+}
+
+// amongAttributes reports whether f stands between time and msg in a free-form line, where the handler puts attributes.
+func (r *Record) amongAttributes(f Field) bool {
+	at := r.spans[f].start
+	return len(r.Text(Action)) == 0 && r.spans[Time].start < at && at < r.spans[Message].start
+}
+
+// SessionHash returns the line's sessionId, or nil. Anything but a hash does not count, and nor does a
+// free-form line's attribute of that name.
+func (r *Record) SessionHash() []byte {
+	if text := r.Text(sessionID); scope.IsSessionHash(text) && !r.amongAttributes(sessionID) {
+		return text
+	}
+	return nil
 }
 
 // Impersonator returns who acted for the subject. Like a subject, it may be a bare id.

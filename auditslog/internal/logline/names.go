@@ -66,7 +66,7 @@ var (
 		"workspaceId": Workspace, "details": Details, "msg": Message, "id": ID, "severity": Severity, "ip": IP,
 		"userAgent": UserAgent, "deviceId": DeviceID, "traceId": TraceID, "service": Service, "replicaId": ReplicaID,
 		"count": Count, "dropped": internalField, "truncated": internalField, "seal": internalField,
-		"impersonator": impersonator, "others": Others, "missing": missing,
+		"impersonator": impersonator, "others": Others, "missing": missing, "sessionId": sessionID,
 		"log": wrapper, "MESSAGE": wrapper,
 	})
 	subjectNames = newNames(map[string]Field{"type": SubjectType, "id": SubjectID, "label": SubjectLabel})
@@ -83,6 +83,8 @@ func (r *Record) inEnvelope(name []byte) bool {
 		return false
 	case impersonator:
 		return r.HasImpersonator()
+	case sessionID:
+		return r.SessionHash() != nil
 	}
 	return true
 }

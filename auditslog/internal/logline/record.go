@@ -53,6 +53,7 @@ const (
 	impersonator
 	Others
 	missing
+	sessionID
 	internalField // dropped, truncated and seal
 	wrapper       // a name that a container runtime or the journal uses
 	fieldCount

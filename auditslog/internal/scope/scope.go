@@ -24,6 +24,8 @@ type Subject struct{ Type, ID, Label string }
 // A Client is the Fields about where a request comes from.
 type Client struct {
 	IP, UserAgent, DeviceID, TraceID string
+	// SessionHash is from [HashSession].
+	SessionHash string
 	// TraceFromHeader is set if TraceID is only what the client says.
 	TraceFromHeader bool
 }
@@ -64,7 +66,7 @@ func (e *Encoded) Who() []byte { return e.JSON[e.WhoAt:e.TailAt] }
 // Tail returns the fields that go among the optional ones.
 func (e *Encoded) Tail() []byte { return e.JSON[e.TailAt:] }
 
-// Origin returns the beginning of Tail: the impersonator and the address.
+// Origin returns the beginning of Tail: the impersonator, the address and, if the subject has an id, the session.
 func (e *Encoded) Origin() []byte { return e.JSON[e.TailAt:e.OriginEnd] }
 
 // A Scope is a context with Fields, which do not change once it is in use.
@@ -154,6 +156,7 @@ func (f Fields) FilledFrom(other Fields) Fields {
 	f.Subject, f.Impersonator = cmp.Or(f.Subject, other.Subject), cmp.Or(f.Impersonator, other.Impersonator)
 	own, theirs := f.OwnClient(), other.Client()
 	own.IP, own.UserAgent, own.DeviceID = cmp.Or(own.IP, theirs.IP), cmp.Or(own.UserAgent, theirs.UserAgent), cmp.Or(own.DeviceID, theirs.DeviceID)
+	own.SessionHash = cmp.Or(own.SessionHash, theirs.SessionHash)
 	if own.TraceID == "" {
 		own.TraceID, own.TraceFromHeader = theirs.TraceID, theirs.TraceFromHeader
 	}
