@@ -48,6 +48,7 @@ var groupFields = map[string]groupField{
 	"impersonator":  func(e *Event) []string { return []string{e.Impersonator.Name()} },
 	"workspace":     func(e *Event) []string { return []string{e.Workspace} },
 	"request-id":    func(e *Event) []string { return []string{e.RequestID} },
+	"session":       func(e *Event) []string { return []string{e.SessionHash} },
 	"ip":            func(e *Event) []string { return []string{e.IP} },
 	"user-agent":    func(e *Event) []string { return []string{e.UserAgent} },
 	"device-id":     func(e *Event) []string { return []string{e.DeviceID} },
@@ -84,8 +85,8 @@ func groupFieldNamed(name string) (groupField, error) {
 const groupBytes = 256
 
 // CountBy groups the events that match by fields: action, outcome, severity, subject, subject-label,
-// subject-type, impersonator, workspace, target, request-id, ip, user-agent, device-id, service, replica-id
-// or detail.KEY. A line with several targets, or several values of a detail, counts whole under each.
+// subject-type, impersonator, workspace, target, request-id, session, ip, user-agent, device-id, service,
+// replica-id or detail.KEY. A line with several targets, or several values of a detail, counts whole under each.
 //
 // A bad field is a [*ParamError], and so are more than limit groups.
 func CountBy(ctx context.Context, source Source, f Filter, fields []string, limit int) (*Breakdown, error) {

@@ -72,8 +72,8 @@ func TestCSVGainsColumnsOnlyAtTheEnd(t *testing.T) {
 	require.NoError(t, err)
 	require.Equal(t, "\ufefftime,action,outcome,severity,subjectType,subjectId,subjectLabel,workspaceId,targetType,targetId,requestId,ip,"+
 		"userAgent,deviceId,traceId,service,replicaId,id,count,details,msg", strings.Join(rows[0][:21], ","))
-	require.Equal(t, []string{"oidc", "support-3", "sam@example.com", `["u-1","u-2","a:b"]`, "", ""}, rows[2][21:])
-	require.Equal(t, make([]string, 6), rows[5][21:])
+	require.Equal(t, []string{"oidc", "support-3", "sam@example.com", `["u-1","u-2","a:b"]`, "", "", ""}, rows[2][21:])
+	require.Equal(t, make([]string, 7), rows[5][21:])
 	require.Contains(t, rows[8][25], `"documentId":"d-3"`)
 	require.Equal(t, `["target"]`, rows[9][26])
 }

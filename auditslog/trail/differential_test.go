@@ -26,11 +26,12 @@ import (
 
 // A naiveEvent is what the naive reader makes of a line.
 type naiveEvent struct {
-	Audit               bool
-	Time                int64
-	Action, Outcome, ID string
-	Subject             struct{ ID string }
-	raw                 string
+	Audit                         bool
+	Time                          int64
+	Action, Outcome, ID           string
+	Subject                       struct{ ID string }
+	SessionID, Service, ReplicaID string
+	raw                           string
 }
 
 // naiveSearch returns the events that match, oldest first and otherwise as written.
@@ -46,7 +47,9 @@ func naiveSearch(lines []string, f Filter) (events []naiveEvent) {
 		when := time.UnixMilli(e.Time)
 		inPeriod := !when.Before(f.Since) && (f.Until.IsZero() || when.Before(f.Until))
 		hasText := len(f.Text) == 0 || strings.Contains(strings.ToLower(line), strings.ToLower(f.Text[0]))
-		if inPeriod && hasText && accepts(f.Actions, e.Action) && accepts(f.Outcomes, e.Outcome) && accepts(f.Subjects, e.Subject.ID) {
+		hasOrigin := accepts(f.SessionHashes, e.SessionID) && accepts(f.Services, e.Service) && accepts(f.ReplicaIDs, e.ReplicaID)
+		isLeftOut := len(f.Not) > 0 && len(naiveSearch([]string{line}, f.Not[0])) > 0
+		if inPeriod && hasText && hasOrigin && !isLeftOut && accepts(f.Actions, e.Action) && accepts(f.Outcomes, e.Outcome) && accepts(f.Subjects, e.Subject.ID) {
 			events = append(events, e)
 		}
 	}
@@ -67,8 +70,10 @@ func generate(random *rand.Rand, perFile int) (files [][]string) {
 			if len(lines) >= 2 && random.IntN(5) == 0 {
 				when -= random.IntN(50) * step
 			}
-			event := fmt.Sprintf(`{"level":30,"time":%d,"audit":true,"action":%q,"outcome":%q,"subject":{"id":"u-%d"},"details":{"n":%d,"note":%q}%s}`,
-				at(when).UnixMilli(), pick("key.use", "key.create", "auth.login"), pick(success, success, denied), random.IntN(9), count, pick("Zoë", "東京", `a "b"`), id)
+			origin := pick("", fmt.Sprintf(`,"sessionId":"sidhash:%032d"`, random.IntN(3))) +
+				pick("", `,"service":"shop"`, `,"service":"r-1"`) + pick("", `,"replicaId":"r-1"`, `,"replicaId":"r-10"`)
+			event := fmt.Sprintf(`{"level":30,"time":%d,"audit":true,"action":%q,"outcome":%q,"subject":{"id":"u-%d"},"details":{"n":%d,"note":%q}%s%s}`,
+				at(when).UnixMilli(), pick("key.use", "key.create", "auth.login"), pick(success, success, denied), random.IntN(9), count, pick("Zoë", "東京", `a "b"`), id, origin)
 			lines = append(lines, event)
 			if len(lines) > 2 {
 				lines = append(lines, pick(event, `{"level":30,"msg":"body","body":{"a":1}}`, `{"level":40,"msg":"u-1 key.use"}`))
@@ -205,6 +210,18 @@ func randomFilter(random *rand.Rand, events []naiveEvent) (f Filter) {
 	sometimes(func(e naiveEvent) { f.Since = time.UnixMilli(e.Time) })
 	sometimes(func(e naiveEvent) { f.Until = time.UnixMilli(e.Time) })
 	sometimes(func(naiveEvent) { f.Text = []string{"ZOË"} })
+	for range 2 {
+		sometimes(func(e naiveEvent) {
+			origins := []Filter{
+				{SessionHashes: []string{e.SessionID}}, {Services: []string{e.Service}}, {ReplicaIDs: []string{e.ReplicaID}},
+			}
+			if origin := origins[random.IntN(len(origins))]; random.IntN(3) == 0 {
+				f.Not = []Filter{origin}
+			} else {
+				f.SessionHashes, f.Services, f.ReplicaIDs = origin.SessionHashes, origin.Services, origin.ReplicaIDs
+			}
+		})
+	}
 	return f
 }
 

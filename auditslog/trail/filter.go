@@ -48,6 +48,9 @@ type Filter struct {
 	SubjectPatterns, TargetPatterns []string
 	// Networks are further entries of IPs.
 	Networks []netip.Prefix
+	// SessionHashes are as in [Event.SessionHash]. To find a session by its id, use [ParseFilter], which hashes it.
+	SessionHashes        []string
+	Services, ReplicaIDs []string
 	// An event must also pass every filter in And, and none in Not.
 	And, Not []Filter
 }
@@ -161,6 +164,9 @@ func (m *matcher) match(r *logline.Record) bool {
 		(len(m.Outcomes) == 0 || oneOf(r.Outcome(), m.Outcomes)) &&
 		(len(m.Subjects)+len(m.subjects) == 0 || m.matchSubject(r)) &&
 		(len(m.RequestIDs) == 0 || oneOf(r.Text(logline.RequestID), m.RequestIDs)) &&
+		(len(m.SessionHashes) == 0 || oneOf(r.SessionHash(), m.SessionHashes)) &&
+		(len(m.Services) == 0 || oneOf(r.Text(logline.Service), m.Services)) &&
+		(len(m.ReplicaIDs) == 0 || oneOf(r.Text(logline.ReplicaID), m.ReplicaIDs)) &&
 		(len(m.IPs)+len(m.Networks) == 0 || m.matchIP(r.Text(logline.IP))) &&
 		(len(m.Severities) == 0 || slices.Contains(m.Severities, r.Severity())) &&
 		(len(m.Workspaces) == 0 || m.matchWorkspace(r.Text(logline.Workspace))) &&
@@ -305,7 +311,10 @@ func (m *matcher) needles() [][]string {
 		targets = append(targets, g.Longest())
 	}
 	slices.Sort(ips)
-	groups := [][]string{m.RequestIDs, subjects, slices.Compact(ips), targets, details, m.Text, m.Workspaces, m.Actions, m.Outcomes, {m.Scope}}
+	groups := [][]string{
+		m.RequestIDs, m.SessionHashes, subjects, slices.Compact(ips), targets, details, m.Text,
+		m.Workspaces, m.ReplicaIDs, m.Services, m.Actions, m.Outcomes, {m.Scope},
+	}
 	for _, inner := range m.and {
 		groups = append(groups, inner.needles()...)
 	}

@@ -33,6 +33,9 @@ func Hints(ctx context.Context, source Source, f Filter, found int64) []string {
 	if slices.ContainsFunc(f.IPs, func(ip string) bool { return strings.Contains(ip, "*") }) {
 		hints = append(hints, "ip takes no *: give a network, such as 198.51.100.0/24")
 	}
+	if found == 0 && len(f.SessionHashes) > 0 { // a hash cannot show what was nearly right
+		hints = append(hints, "session takes one whole hash, or the id exactly as the service gave it to WithSessionID")
+	}
 	wide, demands := loosen(f)
 	limit := 5 * time.Second
 	if found > 0 {
@@ -69,12 +72,15 @@ func loosen(f Filter) (wide Filter, demands []demand) {
 	wide = f
 	wide.Subjects, wide.SubjectPatterns, wide.Targets, wide.TargetPatterns = nil, nil, nil, nil
 	wide.Workspaces, wide.RequestIDs, wide.IPs, wide.Networks, wide.Details, wide.And = nil, nil, nil, nil, nil, nil
+	wide.Services, wide.ReplicaIDs = nil, nil
 	wide.Not = append(slices.Clip(f.Not), f)
 	all := []demand{
 		{"subject", f.Subjects, Filter{Subjects: f.Subjects, SubjectPatterns: f.SubjectPatterns}},
 		{"target", f.Targets, Filter{Targets: f.Targets, TargetPatterns: f.TargetPatterns}},
 		{"workspace", f.Workspaces, Filter{Workspaces: f.Workspaces}},
 		{"request-id", f.RequestIDs, Filter{RequestIDs: f.RequestIDs}},
+		{"service", f.Services, Filter{Services: f.Services}},
+		{"replica", f.ReplicaIDs, Filter{ReplicaIDs: f.ReplicaIDs}},
 		{"ip", f.IPs, Filter{IPs: f.IPs, Networks: f.Networks}},
 	}
 	for _, inner := range append([]Filter{{Details: f.Details}}, f.And...) {
@@ -146,6 +152,10 @@ func (d demand) valuesOf(e *Event) (values []string) {
 		return []string{e.Workspace}
 	case "request-id":
 		return []string{e.RequestID}
+	case "service":
+		return []string{e.Service}
+	case "replica":
+		return []string{e.ReplicaID}
 	case "target":
 		for _, t := range e.Targets() {
 			values = append(values, t.ID, t.Type+":"+t.ID)

@@ -14,6 +14,7 @@ import (
 
 	"auditslog.example/auditslog/internal/logline"
 	"auditslog.example/auditslog/internal/pattern"
+	"auditslog.example/auditslog/internal/scope"
 )
 
 // A ParamError says which filter has a bad value, and what it accepts.
@@ -26,8 +27,9 @@ func (e *ParamError) Error() string { return e.Name + ": " + e.Err.Error() }
 func (e *ParamError) Unwrap() error { return e.Err }
 
 // ParseFilter reads a filter from flags or query parameters, which have the same names: action, outcome,
-// severity, subject, workspace, no-workspace, target, request-id, ip, detail, text, and-detail, since, until and tz.
-// Each from action to text, but no-workspace, also has a form that excludes, such as not-action.
+// severity, subject, workspace, no-workspace, target, request-id, session, service, replica, ip, detail, text,
+// and-detail, since, until and tz. Each from action to text, but no-workspace, also has a form that excludes,
+// such as not-action. A session is given by its id or its hash, and only the hash is kept.
 // Relative times count back from now, and others are in UTC unless they or tz name a zone. Any error is a [*ParamError].
 //
 // An unknown name or an empty value is an error, since ignoring it would widen the search unseen. A caller
@@ -59,7 +61,10 @@ func ParseFilter(params url.Values, now time.Time) (Filter, error) {
 	return f, nil
 }
 
-var negatable = []string{"action", "outcome", "severity", "subject", "workspace", "target", "request-id", "ip", "detail", "text"}
+var negatable = []string{
+	"action", "outcome", "severity", "subject", "workspace", "target",
+	"request-id", "session", "service", "replica", "ip", "detail", "text",
+}
 
 // baseName returns a parameter's name without its not- or and-.
 func baseName(name string) string {
@@ -113,6 +118,12 @@ func (f *Filter) set(name, value string, now time.Time) (err error) {
 		err = addPattern(&f.Targets, &f.TargetPatterns, value)
 	case "request-id":
 		err = addValue(&f.RequestIDs, value)
+	case "session":
+		err = addValue(&f.SessionHashes, scope.SessionToFind(value))
+	case "service":
+		err = addValue(&f.Services, value)
+	case "replica":
+		err = addValue(&f.ReplicaIDs, value)
 	case "ip":
 		err = f.addIP(value)
 	case "text":
@@ -138,7 +149,8 @@ func (f *Filter) set(name, value string, now time.Time) (err error) {
 		return err
 	default:
 		return errors.New("there is no such filter: use action, outcome, severity, subject, workspace, " +
-			"no-workspace, target, request-id, ip, detail, text, and-detail, since, until or tz, or a form such as not-action")
+			"no-workspace, target, request-id, session, service, replica, ip, detail, text, and-detail, " +
+			"since, until or tz, or a form such as not-action")
 	}
 	return err
 }

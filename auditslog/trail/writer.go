@@ -44,8 +44,8 @@ func encodeWith(format func(*export.Event) ([]byte, error)) func(*Event) ([]byte
 	return func(e *Event) ([]byte, error) {
 		return format(&export.Event{
 			Raw: e.Raw, Record: e.record(), Time: e.Time, Level: e.Level, Count: e.Count, Subject: e.Subject, Target: e.Target,
-			Impersonator: e.Impersonator,
-			Action:       e.Action, Outcome: e.Outcome, Severity: e.Severity, Message: e.Message, Reason: e.Detail("reason"),
+			Impersonator: e.Impersonator, SessionHash: e.SessionHash,
+			Action: e.Action, Outcome: e.Outcome, Severity: e.Severity, Message: e.Message, Reason: e.Detail("reason"),
 			ID: e.ID, RequestID: e.RequestID, TraceID: e.TraceID, Workspace: e.Workspace,
 			IP: e.IP, UserAgent: e.UserAgent, DeviceID: e.DeviceID, Service: e.Service, ReplicaID: e.ReplicaID,
 		})

@@ -34,8 +34,8 @@ addresses, events over time, tool calls and policies, bursts of failed or
 denied attempts, and the gaps and unclean stops that sinks have reported.
 
 --by gives every group instead. A FIELD is action, outcome, severity, subject,
-subject-label, subject-type, impersonator, workspace, target, request-id, ip,
-user-agent, device-id, service, replica-id or detail.KEY.
+subject-label, subject-type, impersonator, workspace, target, request-id,
+session, ip, user-agent, device-id, service, replica-id or detail.KEY.
 
 ` + filterHelp,
 		Example: `  auditslog summary --since 24h audit.log
@@ -50,7 +50,7 @@ user-agent, device-id, service, replica-id or detail.KEY.
 	cmd.Flags().StringArrayVar(&s.by, "by", nil, "count every group of events that agree in `FIELD,…`")
 	cmd.Flags().StringArrayVar(&s.failOn, "fail-on", nil, "exit 1 if there is an `ALARM,…`: burst, gap, unclean or critical")
 	completeWith(cmd, "format", "text", "json", "csv")
-	completeWith(cmd, "by", "action", "outcome", "subject", "workspace", "target", "ip")
+	completeWith(cmd, "by", "action", "outcome", "subject", "workspace", "target", "session", "ip")
 	completeWith(cmd, "fail-on", alarmNames()...)
 	s.source = addSourceFlags(cmd)
 	return cmd

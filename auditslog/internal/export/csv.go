@@ -41,6 +41,7 @@ var csvColumns = [...]struct {
 	{"targetIds", func(e *Event) string { return listJSON(allTargetIDs(e)) }},
 	{"others", func(e *Event) string { return readable(string(othersJSON(e))) }},
 	{"missing", func(e *Event) string { return listJSON(e.Record.Missing()) }},
+	{"sessionId", func(e *Event) string { return e.SessionHash }},
 }
 
 func listJSON(list []string) string {

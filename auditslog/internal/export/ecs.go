@@ -72,6 +72,7 @@ type ecsDocument struct {
 		TargetIDs    []string        `json:"target_ids,omitempty"`
 		Others       json.RawMessage `json:"others,omitempty"`
 		Missing      []string        `json:"missing,omitempty"`
+		SessionID    string          `json:"session_id,omitempty"`
 	} `json:"auditslog"`
 }
 
@@ -119,6 +120,7 @@ func toECS(e *Event) *ecsDocument {
 	d.Own.Outcome, d.Own.Severity, d.Own.SubjectType = e.Outcome, e.Severity, e.Subject.Type
 	d.Own.TargetType, d.Own.TargetID, d.Own.Count, d.Own.Details = string(e.Record.TargetType()), e.Target.ID, e.Count, detailsJSON(e)
 	d.Own.Impersonator, d.Own.TargetIDs, d.Own.Others, d.Own.Missing = person(e.Impersonator), allTargetIDs(e), othersJSON(e), e.Record.Missing()
+	d.Own.SessionID = e.SessionHash
 	d.setUsers(e, k)
 	return d
 }

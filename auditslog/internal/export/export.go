@@ -21,9 +21,9 @@ type Event struct {
 	Level  int
 	Count  int64
 
-	Action, Outcome, Severity, Message, Reason  string
-	ID, RequestID, TraceID, Workspace           string
-	IP, UserAgent, DeviceID, Service, ReplicaID string
+	Action, Outcome, Severity, Message, Reason     string
+	ID, RequestID, SessionHash, TraceID, Workspace string
+	IP, UserAgent, DeviceID, Service, ReplicaID    string
 
 	Subject, Impersonator struct{ Type, ID, Label string }
 	Target                struct{ Type, ID string }

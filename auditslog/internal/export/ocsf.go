@@ -46,7 +46,8 @@ type ocsfEvent struct {
 	User    ocsfEntity `json:"user,omitzero"`
 	Service ocsfEntity `json:"service,omitzero"`
 	Actor   struct {
-		User ocsfEntity `json:"user"`
+		User    ocsfEntity `json:"user,omitzero"`
+		Session ocsfEntity `json:"session,omitzero"`
 	} `json:"actor,omitzero"`
 	API struct {
 		Operation string     `json:"operation"`
@@ -106,7 +107,7 @@ func toOCSF(e *Event) *ocsfEvent {
 	if o.SrcEndpoint.IP == "" {
 		o.SrcEndpoint.Name = e.IP
 	}
-	o.HTTPRequest.UserAgent = e.UserAgent
+	o.HTTPRequest.UserAgent, o.Actor.Session.UID = e.UserAgent, e.SessionHash
 	k := kindOf(e)
 	o.setObjects(e, k, o.setClass(e, k))
 	u := &o.Unmapped
