@@ -38,8 +38,8 @@ func (s *span) cover(other span) {
 //
 // Usually its conditions say exactly which events a filter passes, and the engine does all the work. They
 // cannot when a part of the filter is too long for a query (see [selection.fit]), or needs fields that some
-// rows lack (see unindexed.go). Then the conditions pass too many rows, never too few, and doubt says which of
-// them may be wrong. A search reads all the rows and checks each event. A count leaves the rows that are not
+// or all rows lack (see unindexed.go). Then the conditions pass too many rows, never too few, and doubt says which
+// of them may be wrong. A search reads all the rows and checks each event. A count leaves the rows that are not
 // in doubt to the engine, and reads and checks the others.
 type selection struct {
 	conditions string // in LogsQL, each after a space
@@ -79,6 +79,7 @@ func (c *Client) narrow(ctx context.Context, s selection, f trail.Filter) (selec
 	if err != nil {
 		return s, err
 	}
+	narrowed = narrowed.withLineFields(f)
 	for i, filter := range slices.Concat(f.And, f.Not) {
 		inner := selection{timed: s.timed}
 		if times := timesOf(filter); !times.untimed {
@@ -96,7 +97,7 @@ func (c *Client) narrow(ctx context.Context, s selection, f trail.Filter) (selec
 	return narrowed, nil
 }
 
-// withLists narrows s by all of f but its times, And and Not. The scope comes first, so that it has room.
+// withLists narrows s by the lists of f that rows have fields for. The scope comes first, so that it has room.
 func (s selection) withLists(f trail.Filter) selection {
 	return s.fit(
 		inScope(f.Scope),

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"auditslog.example/auditslog/internal/pattern"
@@ -57,7 +58,6 @@ func laterMembers(f trail.Filter) (names []string) {
 // of a line that mentions the later ones. That is asked first, because the engine's index of words can answer it.
 func (s selection) withValuesAnywhere(f trail.Filter, mentionsMembers string) selection {
 	hasPart := func(glob string) string { return contains("text", lowered(pattern.ParseGlob(glob).Longest())) }
-	hasValue := func(value string) string { return lists("text", lowered(value)) }
 	hasID := func(target string) string { // a line does not have the type and the id joined
 		return contains("text", lowered(target[strings.LastIndexByte(target, ':')+1:])+"|")
 	}
@@ -68,6 +68,29 @@ func (s selection) withValuesAnywhere(f trail.Filter, mentionsMembers string) se
 		anyOf(f.Details, func(d trail.Detail) string { return hasValue(d.Value) }),
 		or(anyOf(f.Targets, hasID), anyOf(f.TargetPatterns, hasPart)),
 	)
+}
+
+// hasValue is true of each row whose line has the value in some member, and of a few others. Any line may lack
+// a member, which is what an empty value asks for.
+func hasValue(value string) string {
+	if value == "" {
+		return everyRow
+	}
+	return lists("text", lowered(value))
+}
+
+// withLineFields narrows s by the sessions, services and replicas of f. No row has a field for those, but every
+// release has stored each value of a line in text. So the rows that have such a value pass, and are in doubt.
+func (s selection) withLineFields(f trail.Filter) selection {
+	// Earlier releases list a free-form line's session among its details, which it is not.
+	if slices.ContainsFunc(f.Details, func(d trail.Detail) bool { return d.Key == "sessionId" }) {
+		s = s.doubting("!action:*")
+	}
+	for _, values := range [...][]string{f.SessionHashes, f.Services, f.ReplicaIDs} {
+		mayMatch := anyOf(values, hasValue)
+		s = s.doubting(mayMatch).fit(mayMatch)
+	}
+	return s
 }
 
 // unindexedImpersonations is true of the events in w that may have an impersonator which no row of theirs

@@ -1,10 +1,12 @@
 package victorialogs
 
 import (
+	"net/url"
 	"os"
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -83,4 +85,54 @@ func TestOnlyLinesThatMayBeUnindexedAreReadToBeCounted(t *testing.T) {
 		}
 	}
 	require.EqualValues(t, 1, read)
+}
+
+func TestSessionsServicesAndReplicasAreFoundWhicheverReleaseShipped(t *testing.T) {
+	const cookie, hash = "Zx81kLm0Qw3r", "sidhash:1dc1983410eb43d9a468dd6c6eb55da4"
+	var text string
+	for _, members := range []string{
+		`"action":"a.b","workspaceId":"acme","sessionId":"` + hash + `","service":"shop","replicaId":"r-1"`,
+		`"action":"a.b","workspaceId":"other","sessionId":"` + hash + `","service":"shop","replicaId":"r-10"`,
+		`"action":"a.b","workspaceId":"acme","details":{"of":["shop","` + hash + `"]},"service":"Shop","replicaId":7`,
+		`"msg":"the field","sessionId":"` + hash + `"`,
+		`"sessionId":"` + hash + `","msg":"an attribute"`,
+	} {
+		text += `{"time":1766222400123,"audit":true,` + members + "}\n"
+	}
+	s := newScene(t, text+recent(2))
+	files, queries := s.files(), s.record()
+	s.Origin = "web-1"
+	b := newBatch(s.Origin)
+	for _, e := range collect(t, files.Search(t.Context(), trail.Query{})) {
+		b.add(e, s.path)
+	}
+	// An earlier release takes a free-form line's session for one of its details.
+	asDetail := `"details":"` + list(pair("sessionId", hash)) + `",`
+	rows := strings.Replace(b.rows.String(), `"text":"|1766222400123|true|the field|`, asDetail+`"text":"|1766222400123|true|the field|`, 1)
+	require.Equal(t, 2, strings.Count(rows, asDetail))
+	require.NoError(t, s.client.insert(t.Context(), b.pack([]byte(rows))))
+
+	for _, again := range []bool{false, true} {
+		if again {
+			s.ships(7)
+		}
+		for query, matches := range map[string]int{
+			"session=" + cookie: 3, "service=shop": 2, "replica=r-1&replica=7": 2, "service=shop&not-replica=r-1": 1,
+			"detail=sessionId=" + hash: 1,
+		} {
+			params, _ := url.ParseQuery(query) // the cases are valid
+			f, err := trail.ParseFilter(params, time.Now())
+			require.NoError(t, err)
+			require.Len(t, collect(t, files.Search(t.Context(), trail.Query{Filter: f})), matches, query)
+			inner := []trail.Filter{f}
+			for _, f := range []trail.Filter{f, {Not: inner}, {Scope: "acme", And: inner}, {Scope: "acme", Not: inner}} {
+				q := trail.Query{Filter: f}
+				require.Equal(t, collect(t, files.Search(t.Context(), q)), collect(t, s.client.Search(t.Context(), q)), query)
+				requireSame(t, f, files.Summary, s.client.Summary)
+				requireSame(t, f, countBy(files, "session"), countBy(s.client, "session"))
+			}
+		}
+	}
+	require.Contains(t, strings.Join(queries(), " "), hash)
+	require.NotContains(t, strings.ToLower(strings.Join(queries(), " ")), strings.ToLower(cookie))
 }
