@@ -169,3 +169,16 @@ func TestRefusalsAreCountedByAddressAndMinute(t *testing.T) {
 	assert.Len(t, c.byAddress, maxRefusedAddresses)
 	assert.Zero(t, c.add("a", epoch.Add(time.Minute)))
 }
+
+func TestATenantFollowsASignInOnlyWithinItsWorkspace(t *testing.T) {
+	const hash = "sidhash:1dc1983410eb43d9a468dd6c6eb55da4"
+	const origin = `,"sessionId":"` + hash + `","service":"shop","replicaId":"r"`
+	s := newSite(t, newLogFile(t, line(1, "a.b", "success", "ws-1", origin)+line(2, "a.b", "success", "ws-10", origin)+
+		line(3, "a.b", "success", "ws-1", "")))
+	for _, query := range []string{"session=Zx81kLm0Qw3r", "session=" + hash, "service=shop", "replica=r"} {
+		assert.Equal(t, "2 1", s.page(admin, query).ids(), query)
+		assert.Equal(t, "1", s.page(tenant, query).ids(), query)
+		assert.Equal(t, hash, s.page(tenant, query).Meta[0].SessionID, query)
+		assert.Equal(t, "3", s.page(tenant, "not-"+query).ids(), query)
+	}
+}

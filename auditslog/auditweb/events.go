@@ -31,6 +31,7 @@ type meta struct {
 	Severity string       `json:"severity"`
 
 	Impersonator subject `json:"impersonator,omitzero"`
+	SessionID    string  `json:"sessionId,omitempty"`
 }
 
 // A subject is a subject or an impersonator in an answer.
@@ -40,7 +41,9 @@ type subject struct {
 	Label string `json:"label"`
 }
 
-func metaOf(e *trail.Event) meta { return meta{e.Cursor, e.Time, e.Severity, subject(e.Impersonator)} }
+func metaOf(e *trail.Event) meta {
+	return meta{e.Cursor, e.Time, e.Severity, subject(e.Impersonator), e.SessionHash}
+}
 
 // entryOf replaces invalid UTF-8, for which a strict client would refuse the whole page.
 func entryOf(e *trail.Event) json.RawMessage { return bytes.ToValidUTF8(e.Raw, []byte("\uFFFD")) }

@@ -114,6 +114,10 @@ func (h *Handler) describe(d *download) []slog.Attr {
 		pseudonymise(values, keys[0])
 	}
 	values.Del("format")
+	if hashes := values["session"]; hashes != nil { // redaction would take session=… for a cookie, and hide it
+		values["session-hash"] = hashes
+		values.Del("session")
+	}
 	if len(values) > 0 {
 		filter, _ := url.QueryUnescape(values.Encode())
 		details = append(details, exportFilter.Is(filter))

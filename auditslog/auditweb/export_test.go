@@ -58,6 +58,17 @@ func TestAnExportsRecordUndoesNoPseudonym(t *testing.T) {
 	}
 }
 
+func TestAnExportsRecordNamesASessionByItsHash(t *testing.T) {
+	const cookie, hash = "Zx81kLm0Qw3r", "sidhash:1dc1983410eb43d9a468dd6c6eb55da4"
+	s := newSite(t, sampleTrail(t))
+	for filter, recorded := range map[string]string{"session=": "session-hash=", "not-session=": "not-session="} {
+		for _, value := range []string{cookie, hash} {
+			s.get(admin, "/api/events?format=csv&action=auth&"+filter+value)
+			assert.Equal(t, "action=auth&"+recorded+hash, s.lastLogged().Detail("exportFilter"))
+		}
+	}
+}
+
 func TestNoRecordNoExport(t *testing.T) {
 	s := newSite(t, sampleTrail(t), func(s *setup) { s.syncErr = errors.New("disk full") })
 	r := s.get(admin, "/api/events?format=jsonl")

@@ -27,6 +27,9 @@ paths:
         - &no-workspace {$ref: "#/components/parameters/no-workspace"}
         - &target {$ref: "#/components/parameters/target"}
         - &request-id {$ref: "#/components/parameters/request-id"}
+        - &session {$ref: "#/components/parameters/session"}
+        - &service {$ref: "#/components/parameters/service"}
+        - &replica {$ref: "#/components/parameters/replica"}
         - &ip {$ref: "#/components/parameters/ip"}
         - &detail {$ref: "#/components/parameters/detail"}
         - &text {$ref: "#/components/parameters/text"}
@@ -40,6 +43,9 @@ paths:
         - &not-workspace {$ref: "#/components/parameters/not-workspace"}
         - &not-target {$ref: "#/components/parameters/not-target"}
         - &not-request-id {$ref: "#/components/parameters/not-request-id"}
+        - &not-session {$ref: "#/components/parameters/not-session"}
+        - &not-service {$ref: "#/components/parameters/not-service"}
+        - &not-replica {$ref: "#/components/parameters/not-replica"}
         - &not-ip {$ref: "#/components/parameters/not-ip"}
         - &not-detail {$ref: "#/components/parameters/not-detail"}
         - &not-text {$ref: "#/components/parameters/not-text"}
@@ -71,6 +77,7 @@ paths:
       summary: Events as they arrive
       parameters: [*action, *outcome, *severity, *subject, *workspace, *no-workspace, *target, *request-id, *ip, *detail, *text, *since, *until,
         *and-detail, *not-action, *not-outcome, *not-severity, *not-subject, *not-workspace, *not-target, *not-request-id, *not-ip, *not-detail, *not-text, *tz,
+        *session, *service, *replica, *not-session, *not-service, *not-replica,
         {name: cursor, in: query, description: Begin after this event. The default is the newest., schema: {type: string}},
         {name: Last-Event-ID, in: header, description: "The last id received, which overrides cursor.", schema: {type: string}}]
       responses:
@@ -93,7 +100,8 @@ paths:
       operationId: getSummary
       summary: What `auditslog summary --format json` prints, for at most 366 days
       parameters: &filters [*action, *outcome, *severity, *subject, *workspace, *no-workspace, *target, *request-id, *ip, *detail, *text, *since, *until,
-        *and-detail, *not-action, *not-outcome, *not-severity, *not-subject, *not-workspace, *not-target, *not-request-id, *not-ip, *not-detail, *not-text, *tz]
+        *and-detail, *not-action, *not-outcome, *not-severity, *not-subject, *not-workspace, *not-target, *not-request-id, *not-ip, *not-detail, *not-text, *tz,
+        *session, *service, *replica, *not-session, *not-service, *not-replica]
       responses:
         "200": {description: The summary., content: {application/json: {schema: {$ref: "#/components/schemas/Summary"}}}}
         "400": *bad
@@ -111,8 +119,9 @@ paths:
       summary: Every group of events that agree in some fields, as `auditslog summary --by` prints them
       parameters: [*action, *outcome, *severity, *subject, *workspace, *no-workspace, *target, *request-id, *ip, *detail, *text, *since, *until,
         *and-detail, *not-action, *not-outcome, *not-severity, *not-subject, *not-workspace, *not-target, *not-request-id, *not-ip, *not-detail, *not-text, *tz,
+        *session, *service, *replica, *not-session, *not-service, *not-replica,
         {name: by, in: query, required: true, schema: {type: string}, description: "Fields, with commas: action, outcome, severity, subject, subject-label,
-          subject-type, impersonator, workspace, target, request-id, ip, user-agent, device-id, service, replica-id or detail.KEY."},
+          subject-type, impersonator, workspace, target, request-id, session, ip, user-agent, device-id, service, replica-id or detail.KEY."},
         {name: format, in: query, schema: {type: string, enum: [json, csv], default: json}}]
       responses:
         "200":
@@ -177,7 +186,7 @@ paths:
       operationId: getSession
       summary: Whose credential this is, and what it allows
       responses:
-        "200": &session {description: The credential's grant., content: {application/json: {schema: {$ref: "#/components/schemas/Session"}}}}
+        "200": &grant {description: The credential's grant., content: {application/json: {schema: {$ref: "#/components/schemas/Session"}}}}
         "401": *unknown
         "403": *forbidden
         "429": *refused
@@ -189,7 +198,7 @@ paths:
       security: []
       requestBody: {required: true, content: {application/json: {schema: {type: object, required: [token], properties: {token: {type: string}}}}}}
       responses:
-        "200": *session
+        "200": *grant
         "400": *bad
         "401": *unknown
         "403": *forbidden
@@ -222,6 +231,9 @@ components:
     no-workspace: {name: no-workspace, in: query, description: Events that have no workspace., schema: {type: boolean}}
     target: {name: target, in: query, description: "The id of any of a line's targets, or TYPE:ID; * is any text and [*] a star.", schema: *texts}
     request-id: {name: request-id, in: query, schema: *texts}
+    session: {name: session, in: query, description: "A sign-in's id, or its hash as in `sessionId`. Send the hash if a proxy may log the URL.", schema: *texts}
+    service: {name: service, in: query, schema: *texts}
+    replica: {name: replica, in: query, schema: *texts}
     ip: {name: ip, in: query, description: "An address in any spelling, or a network such as 198.51.100.0/24.", schema: *texts}
     detail: {name: detail, in: query, description: KEY=VALUE; KEY may be a dotted path. A coalesced line matches by any event that it stands for., schema: *texts}
     text: {name: text, in: query, description: "Text within any value, in any case.", schema: *texts}
@@ -236,6 +248,9 @@ components:
     not-workspace: {name: not-workspace, in: query, schema: *texts}
     not-target: {name: not-target, in: query, schema: *texts}
     not-request-id: {name: not-request-id, in: query, schema: *texts}
+    not-session: {name: not-session, in: query, schema: *texts}
+    not-service: {name: not-service, in: query, schema: *texts}
+    not-replica: {name: not-replica, in: query, schema: *texts}
     not-ip: {name: not-ip, in: query, schema: *texts}
     not-detail: {name: not-detail, in: query, schema: *texts}
     not-text: {name: not-text, in: query, schema: *texts}
@@ -266,7 +281,8 @@ components:
       description: What the reader derives from an entry, however that spells its time and level.
       additionalProperties: false
       required: [cursor, severity]
-      properties: {cursor: *string, time: &time {type: string, format: date-time}, severity: *severityName, impersonator: {$ref: "#/components/schemas/Subject"}}
+      properties: {cursor: *string, time: &time {type: string, format: date-time}, severity: *severityName, impersonator: {$ref: "#/components/schemas/Subject"},
+        sessionId: *string}
     Subject: {type: object, additionalProperties: false, required: [type, id, label], properties: {type: *string, id: *string, label: *string}}
     Page:
       type: object

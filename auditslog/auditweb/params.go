@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"auditslog.example/auditslog/internal/scope"
 	"auditslog.example/auditslog/trail"
 )
 
@@ -56,7 +57,7 @@ func (h *Handler) parseQuery(x *exchange, own ...string) (params, trail.Filter, 
 }
 
 // splitQuery is [url.ParseQuery] with limits, and with errors that name the parameter. Request.URL.Query
-// would drop a malformed filter, and so widen the search.
+// would drop a malformed filter, and so widen the search. It replaces a session's id with its hash.
 func splitQuery(query string) (url.Values, error) {
 	if len(query) > maxQuery {
 		return nil, &problem{status: http.StatusRequestURITooLong, Message: fmt.Sprintf("the query is longer than %d bytes", maxQuery)}
@@ -71,6 +72,9 @@ func splitQuery(query string) (url.Values, error) {
 		value, valueErr := url.QueryUnescape(rawValue)
 		if nameErr != nil || valueErr != nil {
 			return nil, badParameter(rawName, "it is not URL-encoded: write %% as %%25")
+		}
+		if name == "session" || name == "not-session" { // the id is a credential, and a query may be recorded
+			value = scope.SessionToFind(value)
 		}
 		values.Add(name, value)
 		if len(values[name]) > maxFilterValues {

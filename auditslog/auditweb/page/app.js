@@ -6,6 +6,7 @@ import { filterBar } from './filters.js';
 import { groups } from './groups.js';
 import { current, go, link } from './location.js';
 import { overview } from './overview.js';
+import { hashSessionsInURL } from './session.js';
 import { tools } from './tools.js';
 import { watchVerification } from './verification.js';
 
@@ -129,11 +130,12 @@ function takeToken() {
   }
 }
 
-function start() {
+async function start() {
   const token = takeToken();
   show(null, skeleton());
   view.setAttribute('aria-busy', 'true');
   announce('Loading');
+  await hashSessionsInURL();
   if (token) signInWith(token);
   else get('session').then(enter, (err) => showError(err, start));
 }

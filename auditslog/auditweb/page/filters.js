@@ -3,9 +3,11 @@ import { get } from './api.js';
 import { button, el, fill, state } from './dom.js';
 import { fromWall, iso, moment, wall, zoneName } from './format.js';
 import { clearFilters, current, filters, go, localZone, query, toolFilter } from './location.js';
+import { sessionHash } from './session.js';
 
 const names = new Map([
   ['text', 'Text'], ['subject', 'Subject'], ['request-id', 'Request'], ['ip', 'Address'], ['target', 'Target'], ['detail', 'Detail'],
+  ['session', 'Session'], ['service', 'Service'], ['replica', 'Replica'],
   ['and-detail', 'And detail'], ['not-text', 'Not text'],
   ['action', 'Action'], ['outcome', 'Outcome'], ['severity', 'Severity'], ['workspace', 'Workspace'],
   ['no-workspace', 'No workspace'], ['since', 'From'], ['until', 'Until'],
@@ -13,6 +15,7 @@ const names = new Map([
 
 const hints = {
   text: 'Search events', subject: 'An id or a label; * is any text', 'request-id': 'A request id',
+  session: 'A session id, or its hash', service: 'A service name', replica: 'A replica id',
   ip: 'An address, or 10.0.0.0/8', target: 'An id, type:id or type:*', detail: 'key=value',
   'and-detail': 'One more key=value', 'not-text': 'Text to leave out',
 };
@@ -59,13 +62,20 @@ function searchBox() {
   const input = el('input', { type: 'search', name: 'search', 'aria-label': 'Search', placeholder: hints.text, autocomplete: 'off', spellcheck: 'false' });
   const field = el('select', { name: 'field', 'aria-label': 'Search in', onchange: () => { input.placeholder = hints[field.value]; } },
     Object.keys(hints).map((name) => el('option', { value: name }, names.get(name))));
-  const onsubmit = (event) => {
+  const onsubmit = async (event) => {
     event.preventDefault();
-    const kept = /^(and|not)-/.test(field.value) ? filters().getAll(field.value) : [];
-    if (input.value.trim()) go({ [field.value]: [...new Set([...kept, input.value.trim()])] });
+    const [name, typed] = [field.value, input.value.trim()];
+    const value = typed && name === 'session' ? await sessionHash(typed) : typed;
+    if (value === null) {
+      input.setCustomValidity('Without HTTPS, the page cannot hash a session id. Give its hash.');
+      input.reportValidity();
+      return;
+    }
+    const kept = /^(and|not)-/.test(name) ? filters().getAll(name) : [];
+    if (value) go({ [name]: [...new Set([...kept, value])] });
     input.value = '';
   };
-  return el('form.search', { role: 'search', onsubmit }, field, input);
+  return el('form.search', { role: 'search', onsubmit, oninput: () => input.setCustomValidity('') }, field, input);
 }
 
 function dateRange(onApply) {

@@ -13,7 +13,9 @@ const step = 200;
 const fields = new Map([
   ['ip', ['Address', 'ip']], ['subject', ['Subject', 'subject']], ['impersonator', ['Impersonator', 'subject']], ['action', ['Action', 'action']],
   ['outcome', ['Outcome']], ['severity', ['Severity', 'severity']], ['workspace', ['Workspace', 'workspace']], ['target', ['Target', 'target']],
-  ['user-agent', ['User agent']], ['service', ['Service']], ['detail.toolName', ['Tool']], ['detail.policies', ['Policy']],
+  ['user-agent', ['User agent']], ['session', ['Session', 'session']],
+  ['service', ['Service', 'service']], ['replica-id', ['Replica', 'replica']],
+  ['detail.toolName', ['Tool']], ['detail.policies', ['Policy']],
 ]);
 
 const heading = (field) => fields.get(field)?.[0] ?? field;

@@ -124,9 +124,11 @@ function facts(entry, meta) {
     ['Missing', missingOf(entry).join(', ')],
     ['Workspace', linked('workspace', entry.workspaceId)],
     ['Request', linked('request-id', entry.requestId)],
+    ['Session', linked('session', meta.sessionId)],
     ['Address', linked('ip', entry.ip)],
     ['User agent', text(entry.userAgent)],
-    ['Written by', [text(entry.service), text(entry.replicaId)].filter(Boolean).join(' · ')],
+    ['Service', linked('service', entry.service)],
+    ['Replica', linked('replica', entry.replicaId)],
   ];
   return el('dl.facts', list.map(([name, value]) => value && [el('dt', name), el('dd', value)]));
 }
