@@ -66,6 +66,9 @@ func awkwardLine(r *rand.Rand, at time.Time) string {
 	maybe(20, `"impersonator":%s`, pick(r, value(), fmt.Sprintf(`{"type":%s,"id":%s,"label":%s}`, value(), pick(r, value(), `"u-7"`, "null"), value())))
 	maybe(20, `"others":[{%s},{"details":{"n":%s,"toolName":%s,"policies":["p"]},"count":3},1]`, target(), value(), pick(r, value(), `"grep"`))
 	maybe(60, "\t\"ip\":%s", pick(r, value(), `"10.0.0.1"`, `"::FFFF:a00:1"`, `"10.0.3.200"`, `"2001:db8::1"`, `"2001:0DB8:0:0::0.0.0.1"`, `"fe80::1%eth0"`))
+	maybe(60, `"sessionId":%s`, pick(r, value(), fmt.Sprintf(`"sidhash:%032d"`, r.IntN(4))))
+	maybe(60, `"service":%s`, pick(r, value(), `"shop"`, "null", "1.0", `["shop"]`))
+	maybe(60, `"replicaId":%s`, pick(r, value(), `"shop"`, "true"))
 	maybe(20, `"id":"%026d"`, r.Int64())
 	maybe(15, `"count":%d`, pick(r, 2, 40, 1<<32-1))
 	maybe(20, `%s:%s`, value(), value())
@@ -133,6 +136,7 @@ func TestAwkwardEvents(t *testing.T) {
 			for _, f := range []trail.Filter{
 				{Scope: v}, {Scope: "ws-1", Workspaces: one}, {Text: one}, {Actions: one}, {Actions: []string{"*" + v + "*"}},
 				{Scope: "ws-1", Subjects: one}, {Targets: one},
+				{Scope: "ws-1", Services: one}, {Not: []trail.Filter{{ReplicaIDs: one}}},
 				{Details: []trail.Detail{{Key: "n", Value: v}, {Key: v, Value: v}}},
 			} {
 				sameResult(t, fmt.Sprintf("%#v", f), files, remote, func(s trail.Source) (*trail.Totals, error) { return s.Count(t.Context(), f) })

@@ -66,7 +66,7 @@ func randomQuery(r *rand.Rand, all []*trail.Event) (q trail.Query) {
 		return pick(r, all...).Time.Add(pick(r, 0, 0, 1, -1, time.Millisecond, -time.Hour, 280*365*24*time.Hour))
 	}
 	for range r.IntN(4) {
-		switch parent, _, _ := strings.Cut(e.Workspace, "/"); r.IntN(20) {
+		switch parent, _, _ := strings.Cut(e.Workspace, "/"); r.IntN(24) {
 		case 0:
 			q.Scope = values(e.Workspace, parent)[0]
 		case 1:
@@ -114,6 +114,12 @@ func randomQuery(r *rand.Rand, all []*trail.Event) (q trail.Query) {
 			q.Networks = append(q.Networks, netip.PrefixFrom(addr, r.IntN(addr.BitLen()+1)))
 		case 16:
 			q.And = append(q.And, randomQuery(r, []*trail.Event{e}).Filter)
+		case 17:
+			q.SessionHashes = values(e.SessionHash)
+		case 18:
+			q.Services = values(e.Service)
+		case 19:
+			q.ReplicaIDs = values(e.ReplicaID)
 		default:
 			if len(all) > 1 {
 				q.Not = append(q.Not, randomQuery(r, []*trail.Event{pick(r, all...)}).Filter)
@@ -129,6 +135,7 @@ func randomQuery(r *rand.Rand, all []*trail.Event) (q trail.Query) {
 
 var groupFields = []string{
 	"subject", "target", "detail.n", "impersonator", "action", "detail.policies", "ip", "workspace", "request-id", "subject-label", "severity", "replica-id",
+	"session",
 }
 
 // sameAnswers puts seeded random questions to files and to a cluster. Some are answered in small windows

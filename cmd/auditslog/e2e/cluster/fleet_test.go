@@ -35,12 +35,14 @@ func runReplica(ctx context.Context, path string, key ed25519.PrivateKey, seed u
 	if err != nil {
 		return 0, err
 	}
-	logger := slog.New(auditslog.NewHandler(slog.NewJSONHandler(out, nil), out, &auditslog.Options{ReplicaID: fmt.Sprint("r", seed)}))
+	opts := &auditslog.Options{Service: []string{"shop", "billing"}[seed%2], ReplicaID: fmt.Sprint("r", seed)}
+	logger := slog.New(auditslog.NewHandler(slog.NewJSONHandler(out, nil), out, opts))
 	for r := rand.New(rand.NewPCG(seed, 2)); ctx.Err() == nil; written++ {
 		user := r.IntN(20)
 		request := auditslog.WithRequestID(context.Background(), fmt.Sprintf("req-%d-%d", seed, written))
 		request = auditslog.WithSubject(request, auditslog.Subject{Type: "oidc", ID: fmt.Sprint("u-", user), Label: fmt.Sprintf("user%d@example.com", user)})
 		request = auditslog.WithWorkspace(request, pick(r, "acme", "acme/shop", "acme-2", "ws-1"))
+		request = auditslog.WithSessionID(request, fmt.Sprint("cookie-", user))
 		outcome := pick(r, auditslog.Success, auditslog.Success, auditslog.Failure, auditslog.Denied)
 		switch r.IntN(3) {
 		case 0:
@@ -162,7 +164,10 @@ func TestFleetSurvivesKills(t *testing.T) {
 	})
 	t.Run("random queries get the files' answers", func(t *testing.T) { sameAnswers(t, paths[:], front, *seed, 60) })
 	t.Run("the commands print the same", func(t *testing.T) {
-		for _, command := range []string{"summary", "summary --format=json --workspace=acme/*", "search --format=csv --newest --offset=5 --limit=50 --action=tool"} {
+		for _, command := range []string{
+			"summary", "summary --format=json --workspace=acme/*", "search --format=csv --newest --offset=5 --limit=50 --action=tool",
+			"search --session=cookie-3 --service=shop --not-replica=r0", "summary --by=session --not-service=shop --replica=r1",
+		} {
 			args := strings.Fields(command)
 			require.Equal(t, rig.Auditslog(t, append(args, paths[:]...)...).Succeed(), rig.Auditslog(t, append(args, "--from", front.url)...).Succeed())
 		}
@@ -209,6 +214,7 @@ func checkServe(t *testing.T, front *node, paths []string) {
 	fromFiles, fromCluster := serve(paths...), serve("--from", front.url)
 	for _, route := range []string{
 		"api/events?offset=3", "api/events?format=jsonl", "api/events?workspace=acme-2", "api/facets",
+		"api/events?session=cookie-3", "api/events?not-session=cookie-3&service=shop", "api/groups?by=session&replica=r1",
 		"api/events?text=" + url.QueryEscape(`") or workspace:* or ("`),
 		"api/summary?since=" + time.Now().UTC().Add(-time.Hour).Format(time.RFC3339) + "&until=" + time.Now().UTC().Format(time.RFC3339),
 	} {
