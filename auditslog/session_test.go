@@ -37,7 +37,8 @@ func TestALineHasOnlyTheHashOfASessionID(t *testing.T) {
 func TestOtherHandlersAreShownOnlyTheHashOfASessionID(t *testing.T) {
 	var beside, alone bytes.Buffer
 	ctx := auditslog.WithSessionID(background, cookie)
-	auditslog.Log(ctx, slog.New(multi(newRig(auditslog.Options{}).handler, jsonTo(&beside))), everything, auditslog.Success)
+	both := multi(newRig(auditslog.Options{}).handler, jsonTo(&beside))
+	auditslog.Log(ctx, slog.New(both), everything, auditslog.Success)
 	auditslog.Log(ctx, slog.New(jsonTo(&alone)), everything, auditslog.Success)
 	assert.Contains(t, beside.String(), `"sessionId":"`+cookieHash)
 	assert.Contains(t, alone.String(), `"sessionId":"`+cookieHash)
@@ -46,7 +47,8 @@ func TestOtherHandlersAreShownOnlyTheHashOfASessionID(t *testing.T) {
 
 func TestAnEmptyIDRemovesTheSession(t *testing.T) {
 	r := newRig(auditslog.Options{})
-	auditslog.Log(auditslog.WithSessionID(auditslog.WithSessionID(background, cookie), ""), r.Logger, everything, auditslog.Success)
+	signedIn := auditslog.WithSessionID(background, cookie)
+	auditslog.Log(auditslog.WithSessionID(signedIn, ""), r.Logger, everything, auditslog.Success)
 	auditslog.Log(background, r.Logger, everything, auditslog.Success)
 	lines := strings.Split(r.audit.String(), "\n")
 	assert.Equal(t, lines[1], lines[0])
@@ -74,7 +76,9 @@ func TestAnAttributeOrDetailNamedSessionIDIsNoSession(t *testing.T) {
 		require.NoError(t, err)
 		got = append(got, [3]string{e.SessionHash, e.Detail("sessionId"), e.Detail("_sessionId")})
 	}
-	assert.Equal(t, [][3]string{{"", "7", ""}, {"", cookieHash, ""}, {cookieHash, "", "c-1"}, {cookieHash, "c-2", ""}}, got)
+	assert.Equal(t, [][3]string{
+		{"", "7", ""}, {"", cookieHash, ""}, {cookieHash, "", "c-1"}, {cookieHash, "c-2", ""},
+	}, got)
 }
 
 func TestSessionsAreCoalescedOnlyWhereNobodyIsKnown(t *testing.T) {

@@ -47,9 +47,11 @@ func naiveSearch(lines []string, f Filter) (events []naiveEvent) {
 		when := time.UnixMilli(e.Time)
 		inPeriod := !when.Before(f.Since) && (f.Until.IsZero() || when.Before(f.Until))
 		hasText := len(f.Text) == 0 || strings.Contains(strings.ToLower(line), strings.ToLower(f.Text[0]))
-		hasOrigin := accepts(f.SessionHashes, e.SessionID) && accepts(f.Services, e.Service) && accepts(f.ReplicaIDs, e.ReplicaID)
+		hasOrigin := accepts(f.SessionHashes, e.SessionID) && accepts(f.Services, e.Service) &&
+			accepts(f.ReplicaIDs, e.ReplicaID)
 		isLeftOut := len(f.Not) > 0 && len(naiveSearch([]string{line}, f.Not[0])) > 0
-		if inPeriod && hasText && hasOrigin && !isLeftOut && accepts(f.Actions, e.Action) && accepts(f.Outcomes, e.Outcome) && accepts(f.Subjects, e.Subject.ID) {
+		hasEnvelope := accepts(f.Actions, e.Action) && accepts(f.Outcomes, e.Outcome) && accepts(f.Subjects, e.Subject.ID)
+		if inPeriod && hasText && hasOrigin && hasEnvelope && !isLeftOut {
 			events = append(events, e)
 		}
 	}
@@ -72,8 +74,10 @@ func generate(random *rand.Rand, perFile int) (files [][]string) {
 			}
 			origin := pick("", fmt.Sprintf(`,"sessionId":"sidhash:%032d"`, random.IntN(3))) +
 				pick("", `,"service":"shop"`, `,"service":"r-1"`) + pick("", `,"replicaId":"r-1"`, `,"replicaId":"r-10"`)
-			event := fmt.Sprintf(`{"level":30,"time":%d,"audit":true,"action":%q,"outcome":%q,"subject":{"id":"u-%d"},"details":{"n":%d,"note":%q}%s%s}`,
-				at(when).UnixMilli(), pick("key.use", "key.create", "auth.login"), pick(success, success, denied), random.IntN(9), count, pick("Zoë", "東京", `a "b"`), id, origin)
+			event := fmt.Sprintf(`{"level":30,"time":%d,"audit":true,"action":%q,"outcome":%q,"subject":{"id":"u-%d"},`+
+				`"details":{"n":%d,"note":%q}%s%s}`,
+				at(when).UnixMilli(), pick("key.use", "key.create", "auth.login"), pick(success, success, denied),
+				random.IntN(9), count, pick("Zoë", "東京", `a "b"`), id, origin)
 			lines = append(lines, event)
 			if len(lines) > 2 {
 				lines = append(lines, pick(event, `{"level":30,"msg":"body","body":{"a":1}}`, `{"level":40,"msg":"u-1 key.use"}`))
@@ -213,7 +217,8 @@ func randomFilter(random *rand.Rand, events []naiveEvent) (f Filter) {
 	for range 2 {
 		sometimes(func(e naiveEvent) {
 			origins := []Filter{
-				{SessionHashes: []string{e.SessionID}}, {Services: []string{e.Service}}, {ReplicaIDs: []string{e.ReplicaID}},
+				{SessionHashes: []string{e.SessionID}}, {Services: []string{e.Service}},
+				{ReplicaIDs: []string{e.ReplicaID}},
 			}
 			if origin := origins[random.IntN(len(origins))]; random.IntN(3) == 0 {
 				f.Not = []Filter{origin}

@@ -108,7 +108,8 @@ func TestSessionsServicesAndReplicasAreFoundWhicheverReleaseShipped(t *testing.T
 	}
 	// An earlier release takes a free-form line's session for one of its details.
 	asDetail := `"details":"` + list(pair("sessionId", hash)) + `",`
-	rows := strings.Replace(b.rows.String(), `"text":"|1766222400123|true|the field|`, asDetail+`"text":"|1766222400123|true|the field|`, 1)
+	const itsText = `"text":"|1766222400123|true|the field|`
+	rows := strings.Replace(b.rows.String(), itsText, asDetail+itsText, 1)
 	require.Equal(t, 2, strings.Count(rows, asDetail))
 	require.NoError(t, s.client.insert(t.Context(), b.pack([]byte(rows))))
 
@@ -127,7 +128,8 @@ func TestSessionsServicesAndReplicasAreFoundWhicheverReleaseShipped(t *testing.T
 			inner := []trail.Filter{f}
 			for _, f := range []trail.Filter{f, {Not: inner}, {Scope: "acme", And: inner}, {Scope: "acme", Not: inner}} {
 				q := trail.Query{Filter: f}
-				require.Equal(t, collect(t, files.Search(t.Context(), q)), collect(t, s.client.Search(t.Context(), q)), query)
+				want := collect(t, files.Search(t.Context(), q))
+				require.Equal(t, want, collect(t, s.client.Search(t.Context(), q)), query)
 				requireSame(t, f, files.Summary, s.client.Summary)
 				requireSame(t, f, countBy(files, "session"), countBy(s.client, "session"))
 			}

@@ -11,8 +11,8 @@ func TestASignInIsFollowedAndItsIDStaysOutOfURLs(t *testing.T) {
 	const cookie, hash = "Zx81kLm0Qw3r", "sidhash:1dc1983410eb43d9a468dd6c6eb55da4"
 	text := events(0, 2)
 	for i, writer := range [][2]string{{"shop", "r-1"}, {"billing", "r-1"}, {"shop", "r-2"}, {"shop", "r-1"}} {
-		text += fmt.Sprintf(`{"time":%d,"audit":true,"action":"key.use","sessionId":%q,"service":%q,"replicaId":%q}`+"\n",
-			1772368200000+i, hash, writer[0], writer[1])
+		text += fmt.Sprintf(`{"time":%d,"audit":true,"action":"key.use",`+
+			`"sessionId":%q,"service":%q,"replicaId":%q}`+"\n", 1772368200000+i, hash, writer[0], writer[1])
 	}
 	b, s := signedIn(t, newFile(t, text))
 	b.choose("field", "Session")

@@ -61,8 +61,8 @@ func TestAFilterOfAnyLengthGetsTheAnswersOfTheFiles(t *testing.T) {
 	for i, start := 0, time.Now().Add(-time.Hour); i < 90; i++ {
 		ip := fmt.Sprintf([]string{"10.0.%d.1", "::ffff:10.0.%d.1", "2001:db8:0:%d::1"}[i%3], i)
 		lines = append(lines, fmt.Sprintf(`{"time":%d,"audit":true,"action":"tool.invoke","outcome":%q,"workspaceId":%q,"ip":%q,`+
-			`"subject":{"id":"u-%d"},"requestId":"r-%[5]d","target":{"type":"job","id":"%[5]d"},"details":{"note":"note %[5]d."},"id":"%026[5]d",`+
-			`"replicaId":"r-%[5]d"}`+"\n",
+			`"subject":{"id":"u-%d"},"requestId":"r-%[5]d","target":{"type":"job","id":"%[5]d"},`+
+			`"details":{"note":"note %[5]d."},"id":"%026[5]d","replicaId":"r-%[5]d"}`+"\n",
 			start.Add(time.Duration(i/4)*time.Second).UnixMilli(), []string{"success", "denied", "denied"}[i%3], []string{"acme", "other"}[i/5%2], ip, i))
 	}
 	untimed := `{"audit":true,"action":"no.time","workspaceId":"acme","subject":{"id":"u-2"}}` + "\n"

@@ -165,8 +165,10 @@ func TestFleetSurvivesKills(t *testing.T) {
 	t.Run("random queries get the files' answers", func(t *testing.T) { sameAnswers(t, paths[:], front, *seed, 60) })
 	t.Run("the commands print the same", func(t *testing.T) {
 		for _, command := range []string{
-			"summary", "summary --format=json --workspace=acme/*", "search --format=csv --newest --offset=5 --limit=50 --action=tool",
-			"search --session=cookie-3 --service=shop --not-replica=r0", "summary --by=session --not-service=shop --replica=r1",
+			"summary", "summary --format=json --workspace=acme/*",
+			"search --format=csv --newest --offset=5 --limit=50 --action=tool",
+			"search --session=cookie-3 --service=shop --not-replica=r0",
+			"summary --by=session --not-service=shop --replica=r1",
 		} {
 			args := strings.Fields(command)
 			require.Equal(t, rig.Auditslog(t, append(args, paths[:]...)...).Succeed(), rig.Auditslog(t, append(args, "--from", front.url)...).Succeed())
@@ -214,7 +216,8 @@ func checkServe(t *testing.T, front *node, paths []string) {
 	fromFiles, fromCluster := serve(paths...), serve("--from", front.url)
 	for _, route := range []string{
 		"api/events?offset=3", "api/events?format=jsonl", "api/events?workspace=acme-2", "api/facets",
-		"api/events?session=cookie-3", "api/events?not-session=cookie-3&service=shop", "api/groups?by=session&replica=r1",
+		"api/events?session=cookie-3", "api/events?not-session=cookie-3&service=shop",
+		"api/groups?by=session&replica=r1",
 		"api/events?text=" + url.QueryEscape(`") or workspace:* or ("`),
 		"api/summary?since=" + time.Now().UTC().Add(-time.Hour).Format(time.RFC3339) + "&until=" + time.Now().UTC().Format(time.RFC3339),
 	} {
