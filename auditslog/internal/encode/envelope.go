@@ -8,7 +8,8 @@ import (
 // Envelope lists a line's top-level fields in their order.
 var Envelope = strings.Fields(`
 	level time audit action outcome requestId subject workspaceId details msg
-	id severity target impersonator ip userAgent deviceId traceId service replicaId count others dropped missing truncated seal`)
+	id severity target impersonator ip sessionId userAgent deviceId traceId service replicaId
+	count others dropped missing truncated seal`)
 
 // alwaysTaken cannot grow, or an attribute that services write today would be renamed.
 var alwaysTaken = strings.Fields(`

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 )
 
 // A Scheme is a way of naming rotated files.
@@ -29,7 +30,7 @@ var patterns = [Active]*regexp.Regexp{
 	Numbered: regexp.MustCompile(`^(.+)\.(\d{1,4})(\.[A-Za-z]\w*)?$`),
 	Dated:    regexp.MustCompile(`^(.+)[-.](20\d\d-?[01]\d-?[0-3]\d(?:[-_T]?\d{2,10})?)(\.[A-Za-z]\w*)?$`),
 	UnixTime: regexp.MustCompile(`^(.+)[-.](1\d{9})(\.[A-Za-z]\w*)?$`),
-	Stamped:  regexp.MustCompile(`^(.+)-(\d{4}-\d\d-\d\dT\d\d-\d\d-\d\d\.\d{3})(\.[^.]*)?$`),
+	Stamped:  regexp.MustCompile(`^(.*)-(\d{4}-\d\d-\d\dT\d\d-\d\d-\d\d\.\d{3})(\.[^.]*)?$`),
 }
 
 // otherCompressions are what logrotate's compresscmd can leave in place of .gz.
@@ -64,6 +65,9 @@ func parse(name string) File {
 			continue
 		}
 		stem, mark, ext := m[1], m[2], m[3]
+		if _, err := time.Parse(StampLayout, mark); scheme == Stamped && err != nil {
+			continue
+		}
 		f.Scheme, f.Order, f.active, f.infix = scheme, mark, stem+ext, ext != "" && scheme != Stamped
 		if scheme == Dated {
 			f.Order = strings.ReplaceAll(mark, "-", "")
