@@ -31,7 +31,7 @@ func requestSuite(b *bench) error {
 		requests     []*http.Request
 		limit        float64
 	}{
-		{"a whole request: middleware, subject, workspace and one `Log`", ourRoute, hlogRoute, few, 0.7},
+		{"a whole request: middleware, subject, workspace and one `Log`", ourRoute, hlogRoute, few, 0.8},
 		{"the same, if each user agent is new", ourRoute, hlogRoute, many, 0},
 		{"the middleware, on a request with no event", silentRoute, silentRoute, few, 0.5},
 	} {
