@@ -231,6 +231,10 @@ func (f *File) watchLoop() {
 	flush := time.Tick(f.opts.FlushInterval) // nil for zero
 	grace := time.After(attachGrace)
 	checkpoint := time.Tick(f.opts.CheckpointInterval) // zero without a Key
+	heartbeat := time.NewTimer(f.opts.Heartbeat)
+	if f.opts.Heartbeat == 0 {
+		heartbeat.Stop()
+	}
 	flushBatch := func() error {
 		f.flushLocked()
 		return nil
@@ -248,6 +252,11 @@ func (f *File) watchLoop() {
 			job = f.disk.writePending
 		case <-checkpoint:
 			job = f.checkpointLocked
+		case <-heartbeat.C:
+			job = func() error {
+				f.flushLocked()
+				return f.disk.pulse.beat(heartbeat, f.disk.heartbeat)
+			}
 		}
 		f.inBackground(job)
 	}

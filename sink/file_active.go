@@ -28,6 +28,7 @@ type activeFile struct {
 	retention retention
 	notify    *notifier
 	out       lineWriter
+	pulse     pulse
 
 	wakeSyncer, wakeJanitor signal
 
@@ -59,7 +60,7 @@ func newActiveFile(l layout, opts *FileOptions, notify *notifier) (*activeFile, 
 		opts: opts, notify: notify, out: lineWriter{key: opts.Key}, wakeSyncer: newSignal(), wakeJanitor: newSignal(),
 		lock: pathLock{layout: l}, rotator: rotator{layout: l}, state: stateFile{layout: l},
 	}
-	a.retention.activeFile = a
+	a.retention.activeFile, a.pulse.every = a, opts.Heartbeat
 	err := a.lock.acquire(opts.LockWait)
 	if err == nil {
 		err = a.resume()
@@ -158,6 +159,7 @@ func (a *activeFile) write(lines []byte) (kept int, err error) {
 	if err != nil {
 		a.lost.add(lossOf(lines[kept:], cause(err)))
 	}
+	a.pulse.note(lines[:kept])
 	return kept, err
 }
 
@@ -295,6 +297,13 @@ func (a *activeFile) checkpoint() error {
 		return err
 	}
 	return a.writeOwn(a.notify.checkpoint(atInterval))
+}
+
+func (a *activeFile) heartbeat() error {
+	if err := a.writePending(); err != nil {
+		return err
+	}
+	return a.writeOwn(a.notify.line(actions.AuditHeartbeat, auditslog.Success))
 }
 
 // stop writes the run's last events, into the room that was kept for them.

@@ -77,6 +77,10 @@ type FileOptions struct {
 	// CheckpointInterval is the longest that a sealed line waits for a
 	// signature. Zero means 5 s.
 	CheckpointInterval time.Duration
+
+	// Heartbeat, if set, has the File write audit.heartbeat whenever it has written
+	// no event for this long. A file that holds only the sink's own events is not rotated.
+	Heartbeat time.Duration
 }
 
 // withDefaults checks o and fills in its zero values.
@@ -89,6 +93,7 @@ func (o FileOptions) withDefaults() (FileOptions, error) {
 		notNegative("MaxTotalSize", o.MaxTotalSize),
 		checkDuration("FlushInterval", o.FlushInterval),
 		checkDuration("LockWait", o.LockWait),
+		checkDuration("Heartbeat", o.Heartbeat),
 		checkSealing(o.Key, o.CheckpointInterval),
 	)
 	if err != nil {

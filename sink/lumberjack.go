@@ -38,7 +38,7 @@ func NewLumberjack(l *lumberjack.Logger, opts *StreamOptions) (*Stream, error) {
 		return nil, errors.New("sink: lumberjack would delete every backup with so high a MaxAge; it is in days, and 0 keeps all")
 	}
 	w := &lumberjackWriter{logger: l, pathLock: pathLock{layout: layoutOf(l.Filename, defaultMode)}}
-	s, err := NewStream(w, opts)
+	s, err := newCheckedStream(w, opts)
 	if err != nil {
 		return nil, err
 	}
@@ -47,6 +47,7 @@ func NewLumberjack(l *lumberjack.Logger, opts *StreamOptions) (*Stream, error) {
 		w.release()
 		return nil, fmt.Errorf("sink: open %q: %w", l.Filename, err)
 	}
+	s.startHeartbeats()
 	return s, nil
 }
 

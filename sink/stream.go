@@ -45,6 +45,10 @@ type StreamOptions struct {
 	// CheckpointInterval is the longest that a sealed line waits for a
 	// signature. Zero means 5 s.
 	CheckpointInterval time.Duration
+
+	// Heartbeat, if set, has the Stream write audit.heartbeat whenever it has written no event for
+	// this long. It then also writes audit.start and audit.stop, so that a clean end is no silence.
+	Heartbeat time.Duration
 }
 
 // A Stream is a sink over a writer that may stall, fail or panic, such as a
@@ -69,6 +73,10 @@ type Stream struct {
 	out   lineWriter
 	lost  loss
 	timer *time.Timer // for the next checkpoint; nil when none is due
+
+	pulse      pulse
+	heartbeat  *time.Timer // nil without that option
+	needsStart bool        // audit.start is still to be written
 }
 
 var _ auditslog.Sink = (*Stream)(nil)
@@ -82,18 +90,28 @@ func Stdout() *Stream { return newStream(os.Stdout, StreamOptions{}) }
 // If w is standard output or standard error, a closed pipe gives an error
 // where it would otherwise end the program with SIGPIPE.
 func NewStream(w io.Writer, opts *StreamOptions) (*Stream, error) {
+	s, err := newCheckedStream(w, opts)
+	if err == nil {
+		s.startHeartbeats()
+	}
+	return s, err
+}
+
+func newCheckedStream(w io.Writer, opts *StreamOptions) (*Stream, error) {
 	o := *cmp.Or(opts, &StreamOptions{})
 	err := cmp.Or(
 		notNegative("StallTimeout", o.StallTimeout),
 		notNegative("MaxQueue", o.MaxQueue),
 		notNegative("Timeout", o.Timeout),
+		checkDuration("Heartbeat", o.Heartbeat),
 		checkSealing(o.Key, o.CheckpointInterval),
 	)
 	if w == nil {
 		err = errors.New("the writer is nil")
 	}
-	if _, isSink := w.(auditslog.Sink); isSink && o.Key != nil {
-		err = errors.New("the writer is itself a sink; give the Key to that one")
+	addsLines := o.Key != nil || o.Heartbeat > 0
+	if _, isSink := w.(auditslog.Sink); isSink && addsLines {
+		err = errors.New("the writer is itself a sink; give the Key or the Heartbeat to that one")
 	}
 	if err != nil {
 		return nil, fmt.Errorf("sink: new stream: %w", err)
@@ -112,11 +130,24 @@ func newStream(w io.Writer, o StreamOptions) *Stream {
 	return s
 }
 
+func (s *Stream) startHeartbeats() {
+	if s.opts.Heartbeat == 0 {
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.pulse.every, s.needsStart = s.opts.Heartbeat, true
+	s.heartbeat = time.AfterFunc(s.opts.Heartbeat, func() { s.enqueueJob(s.beat) })
+}
+
 // Attach implements [auditslog.Sink].
 func (s *Stream) Attach(r auditslog.Reporter) {
 	s.notify.attach(r)
 	if s.inner != nil {
 		s.inner.Attach(r)
+	}
+	if s.opts.Heartbeat > 0 { // audit.start has waited for the line style
+		s.enqueueJob(s.writePending)
 	}
 }
 

@@ -6,16 +6,19 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"auditslog.example/auditslog"
+	"auditslog.example/auditslog/actions"
 )
 
 // An entry is one piece of work in a Stream's queue.
 type entry struct {
-	lines      []byte
-	dropped    loss // lines that found the queue full at this place in it
-	sync       bool
-	checkpoint bool
-	last       bool
-	delegate   func() error // commits lines to the sink beneath
+	lines    []byte
+	dropped  loss // lines that found the queue full at this place in it
+	sync     bool
+	last     bool
+	job      func() error // the Stream's own work, for which nobody waits
+	delegate func() error // commits lines to the sink beneath
 
 	done      chan struct{} // closed when finished; nil if nobody ever waits
 	waitUntil time.Time     // when a Write stops waiting
@@ -35,7 +38,7 @@ func (s *Stream) writeAtOnce(line []byte) bool {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.writing || s.closed || s.lost.pending() || s.needsOpening() {
+	if s.writing || s.closed || s.lost.pending() || s.needsOpening() || s.needsStart {
 		return false
 	}
 	if !s.w.fast.takes(len(line)+sealSize+1) || !s.w.mu.TryLock() {
@@ -45,6 +48,7 @@ func (s *Stream) writeAtOnce(line []byte) bool {
 	s.out.w = s.w.fast
 	n, _ := s.out.put(line) // writeQueue will meet any lasting error again
 	s.out.w = s.w
+	s.pulse.note(line[:n])
 	s.scheduleCheckpoint()
 	return n == len(line)
 }
@@ -65,7 +69,8 @@ func (s *Stream) enqueue(e *entry) error {
 			return fmt.Errorf("sink: %s: line dropped: %w", s.w.name, errQueueFull)
 		}
 	}
-	if e.sync || s.endStall == nil && !e.checkpoint {
+	writeWaits := e.job == nil && s.endStall == nil
+	if e.sync || writeWaits {
 		e.done, e.awaited = make(chan struct{}), true
 		e.waitUntil = time.Now().Add(s.opts.StallTimeout)
 	}
@@ -74,6 +79,9 @@ func (s *Stream) enqueue(e *entry) error {
 	s.startWritingLocked()
 	return nil
 }
+
+// enqueueJob does nothing after Close, which has done all that a job would.
+func (s *Stream) enqueueJob(job func() error) { _ = s.enqueue(&entry{job: job}) }
 
 func (s *Stream) startWritingLocked() {
 	if !s.writing {
@@ -139,17 +147,13 @@ func (s *Stream) process(e *entry) error {
 	switch {
 	case e.last:
 		return s.finish()
-	case e.checkpoint:
-		s.timer = nil
-		defer s.scheduleCheckpoint()
-		if err := s.writePending(); err != nil || !s.out.unsigned {
-			return err
-		}
-		return s.out.putOwn(s.notify.checkpoint(atInterval))
+	case e.job != nil:
+		return e.job()
 	}
 	kept, err := 0, s.writePending()
 	if err == nil && len(e.lines) > 0 && e.delegate == nil {
 		kept, err = s.out.put(e.lines)
+		s.pulse.note(e.lines[:kept])
 		s.scheduleCheckpoint()
 	}
 	if err != nil {
@@ -178,6 +182,12 @@ func (s *Stream) writePending() error {
 			return err
 		}
 	}
+	if s.needsStart {
+		if err := s.writeEvent(actions.AuditStart); err != nil {
+			return err
+		}
+		s.needsStart = false
+	}
 	if s.lost.pending() {
 		if err := s.out.putOwn(s.notify.gap(&s.lost)); err != nil {
 			return err
@@ -187,12 +197,33 @@ func (s *Stream) writePending() error {
 	return nil
 }
 
+func (s *Stream) writeEvent(a auditslog.AuditAction) error {
+	return s.out.putOwn(s.notify.line(a, auditslog.Success))
+}
+
 func (s *Stream) scheduleCheckpoint() {
 	if s.out.unsigned && s.timer == nil {
-		s.timer = time.AfterFunc(s.opts.CheckpointInterval, func() {
-			_ = s.enqueue(&entry{checkpoint: true}) // refused only after Close, which signs
-		})
+		s.timer = time.AfterFunc(s.opts.CheckpointInterval, func() { s.enqueueJob(s.checkpoint) })
 	}
+}
+
+func (s *Stream) checkpoint() error {
+	s.timer = nil
+	defer s.scheduleCheckpoint()
+	if err := s.writePending(); err != nil || !s.out.unsigned {
+		return err
+	}
+	return s.out.putOwn(s.notify.checkpoint(atInterval))
+}
+
+// beat also flushes, or a buffered writer would hold the heartbeat back.
+func (s *Stream) beat() error {
+	return s.pulse.beat(s.heartbeat, func() error {
+		if err := s.writePending(); err != nil {
+			return err
+		}
+		return cmp.Or(s.writeEvent(actions.AuditHeartbeat), s.w.sync())
+	})
 }
 
 func (s *Stream) finish() error {
@@ -201,6 +232,12 @@ func (s *Stream) finish() error {
 		s.timer.Stop()
 	}
 	err := s.writePending()
+	if s.heartbeat != nil {
+		s.heartbeat.Stop()
+		if err == nil {
+			err = s.writeEvent(actions.AuditStop)
+		}
+	}
 	if err == nil && s.out.sealed() {
 		err = s.out.putOwn(s.notify.checkpoint(atClose))
 	}

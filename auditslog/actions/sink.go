@@ -42,18 +42,23 @@ var (
 		Details: []auditslog.Field{Files, Bytes, Oldest, Newest, Chain, ThroughSeq, Reason},
 	})
 	AuditStart = Catalog.Define(auditslog.Definition{
-		Name: "audit.start", Trigger: "A file sink opens",
+		Name: "audit.start", Trigger: "A file sink, or a stream with heartbeats, opens",
 		Notes:   "`previous` says how the last run ended: `none`, `clean` or `unclean`. `torn` and `unsigned` say what it left.",
 		Details: []auditslog.Field{Previous, Torn, Unsigned, Reason},
 	})
 	AuditStop = Catalog.Define(auditslog.Definition{
-		Name: "audit.stop", Trigger: "A file sink closes",
+		Name: "audit.stop", Trigger: "A file sink, or a stream with heartbeats, closes",
 		Details: []auditslog.Field{Reason},
 	})
 	AuditGap = Catalog.Define(auditslog.Definition{
 		Name: "audit.gap", Trigger: "A sink recovers after losing lines",
 		Notes:   "Outcome `failure`. `lost` counts every line, `lostEvents` the audit events among them.",
 		Details: []auditslog.Field{Lost, LostEvents, From, To, Reason},
+	})
+	// AuditHeartbeat is not in [Catalog].
+	AuditHeartbeat = later.Define(auditslog.Definition{
+		Name: "audit.heartbeat", Trigger: "A sink has written no event for its `Heartbeat`",
+		Details: []auditslog.Field{Reason},
 	})
 	AuditCheckpoint = Catalog.Define(auditslog.Definition{
 		Name: "audit.checkpoint", Trigger: "A sealed sink signs its chain",

@@ -34,6 +34,8 @@ func SetFileOption(opts *sink.FileOptions, flag, text string) (err error) {
 		opts.CheckpointInterval, err = parsePeriod(text)
 	case "lock-wait":
 		opts.LockWait, err = parsePeriod(text)
+	case "heartbeat":
+		opts.Heartbeat, err = parsePeriod(text)
 	default:
 		err = fmt.Errorf("there is no option %q", flag)
 	}

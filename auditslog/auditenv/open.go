@@ -94,7 +94,9 @@ func Open(opts *Options) (*Audit, error) {
 
 func (s *settings) open() (output, error) {
 	if s.path == "" {
-		return sink.NewStream(os.Stdout, &sink.StreamOptions{Key: s.file.Key, CheckpointInterval: s.file.CheckpointInterval})
+		return sink.NewStream(os.Stdout, &sink.StreamOptions{
+			Key: s.file.Key, CheckpointInterval: s.file.CheckpointInterval, Heartbeat: s.file.Heartbeat,
+		})
 	}
 	file, err := sink.OpenFile(s.path, &s.file)
 	if err != nil {

@@ -10,6 +10,7 @@ import (
 	"os"
 	"regexp"
 	"strings"
+	"time"
 
 	"auditslog.example/auditslog"
 	"auditslog.example/auditslog/internal/charset"
@@ -18,7 +19,10 @@ import (
 	"auditslog.example/sink/seal"
 )
 
-const prefix = "AUDITSLOG_"
+const (
+	prefix           = "AUDITSLOG_"
+	defaultHeartbeat = 15 * time.Minute
+)
 
 // A variable is one setting. Its names lack the prefix.
 type variable struct {
@@ -38,6 +42,7 @@ var variables = []variable{
 	{name: "LOCK_WAIT", needs: "FILE"},
 	{name: "KEY"},
 	{name: "CHECKPOINT_INTERVAL", needs: "KEY"},
+	{name: "HEARTBEAT"},
 	{name: "SERVICE"},
 	{name: "REPLICA"},
 	{name: "PSEUDONYM_KEY"},
@@ -54,7 +59,7 @@ type settings struct {
 }
 
 func readSettings(inCode auditslog.Options) (*settings, error) {
-	s := &settings{handler: inCode}
+	s := &settings{handler: inCode, file: sink.FileOptions{Heartbeat: defaultHeartbeat}}
 	if s.handler.MinLevel == nil {
 		s.handler.MinLevel = slog.LevelInfo
 	}

@@ -19,6 +19,9 @@ var ErrNoEvents = errors.New(`no audit events in the input: an event is a JSON l
 type Options struct {
 	// Stdin is what the path "-" reads. The default is [os.Stdin].
 	Stdin io.Reader
+	// KeepPipes lets standard input and other pipes answer more than one question. Each is read to its
+	// end, and set aside in memory or a temporary file. It cannot then be followed.
+	KeepPipes bool
 	// OnWarning is told of input that is skipped. A question that is answered from memory does not repeat
 	// the warnings about lines.
 	OnWarning func(Warning)
@@ -67,6 +70,7 @@ type Files struct {
 	paths     []string
 	opts      Options
 	stdinUsed atomic.Bool
+	kept      keptPipes
 	warned    warnedFiles
 
 	// Tallies are large, and must not push out the small facts that every question needs.
@@ -88,6 +92,7 @@ var _ Source = (*Files)(nil)
 // A rotated file is skipped only if it has been read before, is unchanged, and has no event from the time in question.
 func Open(paths []string, opts *Options) (*Files, error) {
 	f := &Files{paths: slices.Clone(paths), facts: newCache(32 << 20)}
+	f.kept.byPath = map[string]*keptPipe{}
 	if opts != nil {
 		f.opts = *opts
 	}

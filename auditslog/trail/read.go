@@ -6,9 +6,7 @@ import (
 	"errors"
 	"io"
 	"io/fs"
-	"os"
 	"sync/atomic"
-	"syscall"
 
 	"auditslog.example/auditslog/internal/logline"
 	"auditslog.example/auditslog/internal/unpack"
@@ -181,7 +179,7 @@ func (s *snapshot) open(ctx context.Context, f *file, r *reading, taps *unpack.T
 // openBytes returns a file's own bytes from an offset on.
 func (s *snapshot) openBytes(ctx context.Context, f *file, offset int64) (in io.Reader, release func(), err error) {
 	if f.Stream {
-		return s.openStream(ctx, f.Path)
+		return s.openKeptStream(ctx, f.Path)
 	}
 	handle, release, err := f.open()
 	switch {
@@ -194,43 +192,6 @@ func (s *snapshot) openBytes(ctx context.Context, f *file, offset int64) (in io.
 	}
 	handle, err = openShared(f.Path + ".gz") // it has been compressed since the snapshot
 	return handle, func() { handle.Close() }, err
-}
-
-var errStdinUsed = errors.New("standard input can be read only once: give a file")
-
-// openStream reads a pipe until ctx is done, even if it is then waiting for a writer.
-func (s *snapshot) openStream(ctx context.Context, path string) (in io.Reader, release func(), err error) {
-	if path == "-" && s.stdinUsed.Swap(true) {
-		return nil, func() {}, errStdinUsed
-	}
-	r, w := io.Pipe()
-	stop := context.AfterFunc(ctx, func() { w.CloseWithError(ctx.Err()) })
-	go func() {
-		defer stop()
-		in := s.opts.Stdin
-		if path != "-" {
-			handle, err := openPipe(ctx, path)
-			if err != nil {
-				w.CloseWithError(err)
-				return
-			}
-			defer handle.Close()
-			defer context.AfterFunc(ctx, func() { handle.Close() })() // or it would take lines from the next question
-			in = handle
-		}
-		_, err := io.CopyBuffer(w, struct{ io.Reader }{in}, make([]byte, 128<<10))
-		w.CloseWithError(err)
-	}()
-	return r, func() { r.Close() }, nil
-}
-
-// openPipe waits until a named pipe has a writer. If ctx is done first, it ends the wait by being one for a moment.
-func openPipe(ctx context.Context, path string) (*os.File, error) {
-	defer context.AfterFunc(ctx, func() {
-		writer, _ := os.OpenFile(path, os.O_WRONLY|syscall.O_NONBLOCK, 0) // it fails if nobody waits
-		writer.Close()
-	})()
-	return os.Open(path)
 }
 
 type countingReader struct {

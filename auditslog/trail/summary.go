@@ -8,7 +8,7 @@ type Totals = summary.Totals
 
 // A Summary is the result of [Source.Summary]: the [Totals]; the top Actions, Subjects, Impersonators,
 // Addresses, Tools, Policies and Critical actions, with how many More there are of each; and the Bursts,
-// Gaps and UncleanStops. Only Impersonators and Critical may be nil. For every field and its limit, see
+// Gaps and UncleanStops. Only Impersonators, Critical and Silences may be nil. For every field and its limit, see
 //
 //	go doc -all auditslog.example/auditslog/internal/summary
 type Summary = summary.Summary
@@ -39,4 +39,6 @@ type (
 	Burst = summary.Burst
 	// An Incident is a sink's report of a gap or an unclean stop.
 	Incident = summary.Incident
+	// A Silence is a time without any line from a replica or a service. See [Silences].
+	Silence = summary.Silence
 )

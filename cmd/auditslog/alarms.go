@@ -21,6 +21,7 @@ var alarms = []alarm{
 	{"gap", func(s *trail.Summary) int64 { return s.GapCount }, `{"audit":true,"action":"audit.gap","outcome":"failure"}`},
 	{"unclean", func(s *trail.Summary) int64 { return s.UncleanStopCount }, `{"audit":true,"action":"audit.start","outcome":"success","details":{"previous":"unclean"}}`},
 	{"critical", func(s *trail.Summary) int64 { return s.Severities.Critical }, ""},
+	{"silent", func(s *trail.Summary) int64 { return int64(len(s.Silences)) }, ""},
 }
 
 func alarmNames() (names []string) {

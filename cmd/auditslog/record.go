@@ -23,6 +23,8 @@ type recordCommand struct {
 	file, key string
 	drain     time.Duration
 	opts      sink.FileOptions
+
+	service, replica string
 }
 
 func newRecordCommand() *cobra.Command {
@@ -63,6 +65,9 @@ A SIZE is bytes, or a number with KB, MB, GB (powers of 1000) or KiB, MiB, GiB
 	flags.StringVar(&r.key, "key", "", "seal the trail with the private key in `FILE`")
 	option("checkpoint-interval", "sign sealed lines within this `TIME` (default 5s)")
 	option("lock-wait", "wait this `TIME` for another writer to close the file, as in a rolling restart")
+	option("heartbeat", "write audit.heartbeat after this `TIME` without an event")
+	flags.StringVar(&r.service, "service", "", "the service's `NAME`, for record's own events and lines that have none")
+	flags.StringVar(&r.replica, "replica", "", "the replica's `ID`, for the same lines")
 	flags.Var((*periodFlag)(&r.drain), "drain", "read on for this `TIME` after SIGTERM")
 	return cmd
 }
@@ -110,7 +115,7 @@ func (r *recordCommand) run(args []string) (err error) {
 		return inFlagNames(err)
 	}
 	warn := func(err error) { warnf("%v", err) }
-	auditslog.NewHandler(slog.DiscardHandler, out, &auditslog.Options{OnError: warn})
+	auditslog.NewHandler(slog.DiscardHandler, out, &auditslog.Options{OnError: warn, Service: r.service, ReplicaID: r.replica})
 
 	go func() {
 		for range hangups {
@@ -130,6 +135,8 @@ func (r *recordCommand) run(args []string) (err error) {
 	}()
 
 	s := &splitter{audit: out, sealing: r.opts.Key != nil, others: newRelay(os.Stdout, drained)}
+	s.addName("service", r.service)
+	s.addName("replicaId", r.replica)
 	err = s.run(os.Stdin, drained)
 	return errors.Join(err, out.Close())
 }

@@ -3,7 +3,9 @@ package main
 import (
 	"context"
 	"errors"
+	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -20,6 +22,7 @@ type summaryCommand struct {
 	source     *sourceFlags
 	format     string
 	by, failOn []string
+	maxSilence periodFlag
 }
 
 func newSummaryCommand() *cobra.Command {
@@ -42,13 +45,15 @@ session, ip, user-agent, device-id, service, replica-id or detail.KEY.
   auditslog summary --workspace acme --action tool,mcp /var/log/app
   auditslog summary --by ip --detail keyId=k-9 audit.log
   auditslog summary --since 1h --fail-on burst,gap,unclean,critical audit.log
+  auditslog summary --since 24h --max-silence 30m --fail-on silent audit.log
   auditslog summary --format json audit.log | jq .bursts`,
 		RunE: func(cmd *cobra.Command, paths []string) error { return s.run(cmd.Context(), paths) },
 	}
 	s.filters = addFilterFlags(cmd)
 	cmd.Flags().StringVar(&s.format, "format", "text", "`FORMAT`: text, json or, with --by, csv")
 	cmd.Flags().StringArrayVar(&s.by, "by", nil, "count every group of events that agree in `FIELD,…`")
-	cmd.Flags().StringArrayVar(&s.failOn, "fail-on", nil, "exit 1 if there is an `ALARM,…`: burst, gap, unclean or critical")
+	cmd.Flags().StringArrayVar(&s.failOn, "fail-on", nil, "exit 1 if there is an `ALARM,…`: burst, gap, unclean, critical or silent")
+	cmd.Flags().Var(&s.maxSilence, "max-silence", "report each service and replica that wrote nothing for longer than this `TIME`")
 	completeWith(cmd, "format", "text", "json", "csv")
 	completeWith(cmd, "by", "action", "outcome", "subject", "workspace", "target", "session", "ip")
 	completeWith(cmd, "fail-on", alarmNames()...)
@@ -67,11 +72,16 @@ func (s *summaryCommand) run(ctx context.Context, paths []string) error {
 	if err != nil {
 		return err
 	}
+	if err := s.checkSilenceFlags(alarms); err != nil {
+		return err
+	}
 	filter, err := s.filters.filter()
 	if err != nil {
 		return err
 	}
-	source, err := s.source.open(paths, singleQueryOptions())
+	opts := singleQueryOptions()
+	opts.KeepPipes = s.maxSilence > 0
+	source, err := s.source.open(paths, opts)
 	if err != nil {
 		return err
 	}
@@ -94,8 +104,26 @@ func (s *summaryCommand) run(ctx context.Context, paths []string) error {
 	return raised
 }
 
+func (s *summaryCommand) checkSilenceFlags(alarms []alarm) error {
+	failsOnSilence := slices.ContainsFunc(alarms, func(a alarm) bool { return a.name == "silent" })
+	switch {
+	case failsOnSilence && s.maxSilence == 0:
+		return usagef("--fail-on silent needs --max-silence, such as 30m")
+	case s.maxSilence > 0 && len(s.by) > 0:
+		return usagef("--max-silence cannot go with --by, whose report has no place for it")
+	}
+	return nil
+}
+
 func (s *summaryCommand) summarise(ctx context.Context, source trail.Source, filter trail.Filter) (*trail.Summary, error) {
 	summary, err := source.Summary(ctx, filter)
+	if err == nil && s.maxSilence > 0 {
+		console.rereading.Store(true)
+		summary.Silences, err = trail.Silences(ctx, source, filter, time.Duration(s.maxSilence))
+	}
+	if errors.As(err, new(*trail.ParamError)) {
+		return nil, usagef("--%w", err)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -82,6 +82,7 @@ var builtIn = map[string]kind{
 	"audit.start":         {topic: ownTrail, change: started},
 	"audit.stop":          {topic: ownTrail, change: ended},
 	"audit.gap":           {topic: ownTrail},
+	"audit.heartbeat":     {topic: ownTrail},
 	"audit.checkpoint":    {topic: ownTrail},
 	"compliance.cleanup":  {topic: ownTrail, change: deleted},
 	"auth.setup":          {topic: account, change: created},

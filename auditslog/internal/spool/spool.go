@@ -51,14 +51,19 @@ func (s *Spool) flush() {
 	s.buf = s.buf[:0]
 }
 
-// ReadAt reads what has been written so far.
-func (s *Spool) ReadAt(p []byte, offset int64) (int, error) {
+// Flush makes it safe to call ReadAt from several goroutines, until the next Write.
+func (s *Spool) Flush() error {
 	if s.file != nil && len(s.buf) > 0 {
 		s.flush()
 	}
-	switch {
-	case s.err != nil:
-		return 0, s.err
+	return s.err
+}
+
+// ReadAt reads what has been written so far.
+func (s *Spool) ReadAt(p []byte, offset int64) (int, error) {
+	switch err := s.Flush(); {
+	case err != nil:
+		return 0, err
 	case s.file == nil:
 		return bytes.NewReader(s.buf).ReadAt(p, offset)
 	}

@@ -77,11 +77,11 @@ type Bucket struct {
 }
 
 // A Summary describes a set of events. Its rankings have the most events first, and ties in order of name.
-// Only Impersonators and Critical may be nil.
+// Only Impersonators, Critical and Silences may be nil.
 type Summary struct {
 	Totals
-	// Score is the percentage of events that are not critical, rounded down to two decimals. It says
-	// nothing else about a system.
+	// Score is the percentage of events that are not critical, rounded down to two decimals. Heartbeats
+	// do not count. It says nothing else about a system.
 	Score float64 `json:"score"`
 
 	Actions   []Rank      `json:"actions"`   // the top 1,000; free-form lines have the name ""
@@ -107,6 +107,9 @@ type Summary struct {
 
 	UncleanStops     []Incident `json:"uncleanStops"` // the latest 100, oldest first
 	UncleanStopCount int64      `json:"uncleanStopCount"`
+
+	// Silences is nil unless the caller has set it, from trail.Silences.
+	Silences []Silence `json:"silences,omitempty"`
 
 	// Approximate says that there were too many different values to keep, so rankings and bursts may
 	// undercount and durations may be rounded. It does not affect [Totals].
@@ -174,6 +177,15 @@ type Incident struct {
 	Lost      int64     `json:"lost,omitempty"` // lines, which may include ordinary ones; 0 if the number is unknown
 	From      time.Time `json:"from,omitzero"`
 	To        time.Time `json:"to,omitzero"`
+}
+
+// A Silence is a time without any line from a replica or, if ReplicaID is empty, from a whole service.
+type Silence struct {
+	Service   string    `json:"service,omitempty"`
+	ReplicaID string    `json:"replicaId,omitempty"`
+	From      time.Time `json:"from,omitzero"` // of the last line; if there is none, the period's start, if it has one
+	To        time.Time `json:"to"`            // of the next line, or the period's end
+	Ongoing   bool      `json:"ongoing"`       // it lasts to the period's end
 }
 
 // Facets are the distinct values of a set of events, sorted: at most the 1,000 commonest of each kind.

@@ -160,6 +160,14 @@ func (t *table) top(n int) (top []*row) {
 // beyond returns how many rows are not among the top n.
 func (t *table) beyond(n int) int { return max(len(t.rows)-n, 0) }
 
+// total returns how many events have a name.
+func (t *table) total(name string) int64 {
+	if r := t.byName[name]; r != nil {
+		return r.Total
+	}
+	return 0
+}
+
 func (t *table) ranks(n int) []Rank {
 	ranks := []Rank{}
 	for _, r := range t.top(n) {

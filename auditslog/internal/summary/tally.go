@@ -260,9 +260,11 @@ func (t *Tally) Summary() *Summary {
 		Actions: t.actions.beyond(maxListed), Subjects: t.subjects.beyond(maxTop), Impersonators: t.impersonators.beyond(maxTop),
 		Addresses: t.addresses.beyond(maxTop), Tools: t.tools.beyond(maxListed), Policies: t.policies.beyond(maxTop), Critical: t.critical.beyond(maxTop),
 	}
-	if s.Total > 0 {
+	const heartbeat = "audit.heartbeat"
+	events, critical := s.Total-t.actions.total(heartbeat), s.Severities.Critical-t.critical.total(heartbeat)
+	if events > 0 {
 		// Rounded down, so that 100 always means that nothing was critical.
-		s.Score = math.Floor(float64(s.Total-s.Severities.Critical)*1e4/float64(s.Total)) / 100
+		s.Score = math.Floor(float64(events-critical)*1e4/float64(events)) / 100
 	}
 	for _, r := range t.tools.top(maxListed) {
 		s.Tools = append(s.Tools, ToolUse{

@@ -35,6 +35,7 @@ func Summary(w io.Writer, s *trail.Summary, screen Screen) error {
 	r := &report{screen: screen}
 	r.totals(s)
 	r.alarms(s)
+	r.silences(s.Silences)
 	r.ranks("CRITICAL", s.Critical)
 	r.unlisted(s.More.Critical, "action --severity critical")
 	r.ranks("ACTION", s.Actions)
@@ -120,6 +121,23 @@ func (r *report) alarms(s *trail.Summary) {
 	}
 	r.section(stops, "STARTS AFTER AN UNCLEAN STOP", "WRITER")
 	r.more(s.UncleanStopCount-int64(len(stops)), "earlier")
+}
+
+func (r *report) silences(silences []trail.Silence) {
+	var rows [][]cell
+	for _, s := range silences {
+		writer, length := strings.TrimSpace(s.Service+" "+s.ReplicaID), "no event"
+		if !s.From.IsZero() {
+			length = s.To.Sub(s.From).Round(time.Millisecond).String()
+		}
+		if s.Ongoing {
+			length += ", to the end"
+		}
+		rows = append(rows, []cell{
+			newCell(cmp.Or(writer, "(no name)"), red), r.screen.timeCell(s.From, plain), r.screen.timeCell(s.To, plain), newCell(length, plain),
+		})
+	}
+	r.section(rows, "SILENT", "FROM", "TO", "FOR")
 }
 
 func (r *report) more(n int64, kind string) {
