@@ -29,7 +29,9 @@ func TestREADMEExampleWritesTheLineShown(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "main.go")
 	require.NoError(t, os.WriteFile(path, []byte(blocks[1]), 0o600))
 	t.Setenv("AUDITSLOG_REPLICA", "web-1")
-	assert.Equal(t, blocks[2], regexp.MustCompile(`"time":\d{13},`).ReplaceAllString(goCommand(t, "run", path), `"time":1766222400123,`))
+	lines := slices.Collect(strings.Lines(goCommand(t, "run", path)))
+	require.Len(t, lines, 3, "audit.start, the event and audit.stop")
+	assert.Equal(t, blocks[2], regexp.MustCompile(`"time":\d{13},`).ReplaceAllString(lines[1], `"time":1766222400123,`))
 }
 
 func TestLibraryPackagesStayLight(t *testing.T) {

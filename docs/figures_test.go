@@ -27,6 +27,7 @@ var figures = map[string][]string{
 		"{auditslog/internal/summary.maxRows} names of each kind, {auditslog/internal/summary.maxMinutes} minutes with failures",
 		"{auditslog/internal/summary.maxDurations} different durations",
 		"refuses more than {cmd/auditslog.maxGroups} million groups",
+		"refuses more than {auditslog/trail.maxSilences} silences",
 	},
 	"docs/cluster.md": {
 		"batches of up to {auditslog/victorialogs.batchBytes} MiB",

@@ -14,6 +14,9 @@ import (
 )
 
 func ExampleOpen() {
+	os.Setenv("AUDITSLOG_HEARTBEAT", "0") // or audit.start and audit.stop would be printed too
+	defer os.Unsetenv("AUDITSLOG_HEARTBEAT")
+
 	var opts auditslog.Options
 	opts.Severities = map[auditslog.AuditAction]auditslog.Severity{actions.AuthBootstrapUse: auditslog.SeverityCritical}
 	opts.ReplicaID, opts.Now = "web-1", func() time.Time { return time.UnixMilli(1766222400123) }

@@ -13,6 +13,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -86,9 +87,11 @@ func use(t *testing.T, opts *Options, subjects ...string) {
 }
 
 func onlyEvent(t *testing.T) *trail.Event {
-	text := read(t, "stdout")
-	require.Equal(t, 1, strings.Count(text, "\n"), text)
-	e, err := trail.Parse([]byte(text))
+	lines := slices.Collect(strings.Lines(read(t, "stdout")))
+	require.Len(t, lines, 3)
+	require.Contains(t, lines[0], "audit.start")
+	require.Contains(t, lines[2], "audit.stop")
+	e, err := trail.Parse([]byte(lines[1]))
 	require.NoError(t, err)
 	return e
 }
@@ -113,6 +116,12 @@ func TestWithNothingSetEventsGoToStdoutAndOtherRecordsStayWhereTheyWere(t *testi
 	e := onlyEvent(t)
 	assert.Equal(t, []string{"u-7", "", host}, []string{e.Subject.ID, e.Service, e.ReplicaID})
 	assert.Contains(t, ordinary.String(), "msg=ordinary")
+}
+
+func TestWithoutHeartbeatsStdoutHasOnlyTheServicesEvents(t *testing.T) {
+	start(t, "HEARTBEAT=0")
+	use(t, nil, "u-7")
+	assert.Equal(t, 1, strings.Count(read(t, "stdout"), "\n"))
 }
 
 func TestDebugIsCheapUnlessCodeSaysOtherwise(t *testing.T) {
@@ -266,7 +275,7 @@ func TestEachVariableSetsItsOption(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, sink.FileOptions{
 		MaxSize: 1000, RotateEvery: 2 * time.Hour, Compress: true, MaxAge: 72 * time.Hour, MaxFiles: 4, MaxTotalSize: 5000,
-		Mode: 0o640, LockWait: 6 * time.Second, Key: key, CheckpointInterval: 7 * time.Second,
+		Mode: 0o640, LockWait: 6 * time.Second, Key: key, CheckpointInterval: 7 * time.Second, Heartbeat: 15 * time.Minute,
 	}, s.file)
 }
 

@@ -41,6 +41,7 @@ func TestActionsGetTheClassesThatRulesAreWrittenFor(t *testing.T) {
 		{"device.revoke", "", "300404", "iam deletion", ""},
 		{"audit.start", "", "100806", "api start", ""},
 		{"audit.stop", "", "100807", "api end", ""},
+		{"audit.heartbeat", "", "100899", "api info", ""},
 		{"audit.gap", "", "100899", "api info", ""},
 		{"audit.checkpoint", "", "100899", "api info", ""},
 		{"compliance.cleanup", "", "100802", "api deletion", ""},

@@ -37,10 +37,10 @@ func Silences(ctx context.Context, source Source, f Filter, longest time.Duratio
 	case longest <= 0:
 		return nil, &ParamError{"max-silence", errors.New("it must be more than 0")}
 	}
-	x := &silenceSearch{source: source, filter: writersOf(f), longest: longest, end: time.Now().UTC(), lives: map[writer]life{}}
-	if !f.Until.IsZero() && f.Until.Before(x.end) {
-		x.end = f.Until.UTC()
+	if now := time.Now(); f.Until.IsZero() || f.Until.After(now) {
+		f.Until = now
 	}
+	x := &silenceSearch{source: source, filter: writersOf(f), longest: longest, lives: map[writer]life{}}
 	if _, err := tallyEach(ctx, source, x.filter, x.add); err != nil {
 		return nil, err
 	}
@@ -72,7 +72,7 @@ func writersOf(f Filter) Filter {
 		return !reflect.DeepEqual(inner, Filter{Services: inner.Services, ReplicaIDs: inner.ReplicaIDs})
 	}
 	return Filter{
-		Since: f.Since, Until: f.Until, Services: f.Services, ReplicaIDs: f.ReplicaIDs,
+		Since: f.Since.UTC(), Until: f.Until.UTC(), Services: f.Services, ReplicaIDs: f.ReplicaIDs,
 		And: slices.DeleteFunc(slices.Clone(f.And), isAboutMore),
 		Not: append(slices.DeleteFunc(slices.Clone(f.Not), isAboutMore), Filter{Actions: []string{actions.AuditCheckpoint.String()}}),
 	}
@@ -140,15 +140,11 @@ type silenceSearch struct {
 	source    Source
 	filter    Filter
 	longest   time.Duration
-	end       time.Time
 	lives     map[writer]life
 	stretches int
 }
 
 func (x *silenceSearch) add(e *Event) error {
-	if e.Time.IsZero() {
-		return nil
-	}
 	number := e.Time.UnixNano() / int64(x.longest)
 	for _, w := range [...]writer{{service: e.Service, replica: e.ReplicaID}, {service: e.Service, isService: true}} {
 		l, s := x.lives[w], stretchOf(w, e)
@@ -176,7 +172,7 @@ func (x *silenceSearch) absent() (found []Silence) {
 		services[w.service], replicas[w.replica] = true, true
 	}
 	add := func(service, replica string) {
-		found = append(found, Silence{Service: service, ReplicaID: replica, From: x.filter.Since.UTC(), To: x.end, Ongoing: true})
+		found = append(found, Silence{Service: service, ReplicaID: replica, From: x.filter.Since, To: x.filter.Until, Ongoing: true})
 	}
 	for _, service := range x.filter.Services {
 		if !services[service] {
@@ -204,7 +200,7 @@ func (x *silenceSearch) silencesOf(ctx context.Context, w writer) (found []Silen
 		}
 	}
 	for i, s := range stretches {
-		silence := Silence{Service: w.service, ReplicaID: w.replica, From: s.last, To: x.end, Ongoing: true}
+		silence := Silence{Service: w.service, ReplicaID: w.replica, From: s.last, To: x.filter.Until, Ongoing: true}
 		if i+1 < len(stretches) {
 			silence.To, silence.Ongoing = stretches[i+1].first, false
 		}

@@ -90,7 +90,7 @@ func requireStory(t *testing.T, lines string) (bySink []string) {
 func TestTourOnStdout(t *testing.T) {
 	out, err := demo(t).Output()
 	require.NoError(t, err)
-	assert.Empty(t, requireStory(t, string(out)))
+	assert.Equal(t, []string{"audit.start", "audit.stop"}, requireStory(t, string(out)))
 	assert.Contains(t, string(out), `"msg":"listening"`)
 }
 
@@ -113,9 +113,11 @@ func TestListenStaysUpUntilInterrupted(t *testing.T) {
 	require.NoError(t, err)
 	require.NoError(t, cmd.Start())
 	lines := bufio.NewScanner(stdout)
-	require.True(t, lines.Scan())
 	var listening struct{ Address string }
-	require.NoError(t, json.Unmarshal(lines.Bytes(), &listening))
+	for listening.Address == "" {
+		require.True(t, lines.Scan())
+		require.NoError(t, json.Unmarshal(lines.Bytes(), &listening))
+	}
 
 	require.NoError(t, tour("http://"+listening.Address))
 	require.NoError(t, cmd.Process.Signal(os.Interrupt))

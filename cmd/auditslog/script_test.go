@@ -14,7 +14,7 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	testscript.Main(m, map[string]func(){"auditslog": main})
+	testscript.Main(m, map[string]func(){"auditslog": main, "idle-service": idleService})
 }
 
 // scriptCommands are the commands that scripts have beside testscript's own. Other files add to it from init.

@@ -148,7 +148,7 @@ func sameAnswers(t *testing.T, paths []string, front *node, seed uint64, queries
 	whole := front.source(nil)
 	divided := front.source(&victorialogs.Options{WindowRows: len(all) / 3})
 	roomy := front.source(&victorialogs.Options{WindowRows: 3 * len(all)}) // one window, of which the rows are not a few
-	matched := 0
+	matched, now := 0, time.Now()
 	for i := range queries {
 		q, source := trail.Query{}, pick(r, whole, roomy, divided)
 		if i < 2 {
@@ -166,6 +166,12 @@ func sameAnswers(t *testing.T, paths []string, front *node, seed uint64, queries
 		if i < 2 || i%4 == 0 {
 			sameResult(t, about, files, source, func(s trail.Source) (*trail.Summary, error) { return s.Summary(ctx, q.Filter) })
 			sameResult(t, about, files, source, func(s trail.Source) (*trail.Facets, error) { return s.Facets(ctx, q.Filter) })
+			past := q.Filter // so that both answers have the same end
+			past.Scope, past.Until = "", cmp.Or(past.Until, now)
+			if past.Until.After(now) {
+				past.Until = now
+			}
+			sameResult(t, about, files, source, func(s trail.Source) ([]trail.Silence, error) { return trail.Silences(ctx, s, past, time.Minute) })
 			by := []string{groupFields[i/4%len(groupFields)], pick(r, "outcome", "subject-type")}
 			sameResult(t, fmt.Sprint(about, by), files, source, func(s trail.Source) (*trail.Breakdown, error) { return trail.CountBy(ctx, s, q.Filter, by, 1e6) })
 		}
