@@ -67,14 +67,15 @@ func (w *fieldWriter) write(into *scope.Encoded, s *scope.Fields) {
 	}
 	client := s.Client()
 	b = w.optional(b, `,"ip":`, w.pseudonymIf(w.pseudonymousIPs, client.IP))
-	into.OriginEnd = int32(len(b))
+	beforeSession := len(b)
 	if client.SessionHash != "" { // never cut or redacted, or no search would find it
 		b = encode.AppendQuoted(append(b, `,"sessionId":`...), client.SessionHash)
 	}
-	// Two sign-ins of one subject are not coalesced. A stranger's are, or a new cookie
-	// in each request would be enough to flood the trail.
-	if s.Subject.ID != "" {
-		into.OriginEnd = int32(len(b))
+	// Events are coalesced only if they agree up to OriginEnd. A stranger's session is left
+	// out of that, or a new cookie in each request would be enough to flood the trail.
+	into.OriginEnd = int32(len(b))
+	if s.Subject.ID == "" {
+		into.OriginEnd = int32(beforeSession)
 	}
 	if client.UserAgent != "" {
 		b = w.userAgent(append(b, `,"userAgent":`...), client.UserAgent)

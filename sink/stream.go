@@ -39,6 +39,11 @@ type StreamOptions struct {
 	// Zero means 5 s.
 	Timeout time.Duration
 
+	// Shared says that other code of this program writes straight to the same [os.File], as a
+	// handler on [os.Stdout] does. A pipe takes a long line in parts, and an event could land between
+	// them. With Shared, the Stream waits for such a write to end, and is slower on a pipe.
+	Shared bool
+
 	// Key, if set, seals the audit lines. Each Stream begins a new chain.
 	Key ed25519.PrivateKey
 
@@ -124,7 +129,7 @@ func newStream(w io.Writer, o StreamOptions) *Stream {
 	o.MaxQueue = cmp.Or(o.MaxQueue, defaultMaxQueue)
 	o.Timeout = cmp.Or(o.Timeout, defaultTimeout)
 	o.CheckpointInterval = cmp.Or(o.CheckpointInterval, defaultCheckpointInterval)
-	s := &Stream{opts: o, w: newStreamWriter(w), maxBatch: int(min(int64(maxBatchOf(w)), o.MaxQueue/4))}
+	s := &Stream{opts: o, w: newStreamWriter(w, o.Shared), maxBatch: int(min(int64(maxBatchOf(w)), o.MaxQueue/4))}
 	s.inner, _ = w.(auditslog.Sink)
 	s.out = lineWriter{w: s.w, key: o.Key, chain: seal.NewChain()}
 	return s

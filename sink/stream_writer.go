@@ -1,6 +1,7 @@
 package sink
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -23,7 +24,7 @@ type streamWriter struct {
 	fast      *fastPipe // nil unless w is a pipe
 }
 
-func newStreamWriter(w io.Writer) *streamWriter {
+func newStreamWriter(w io.Writer, shared bool) *streamWriter {
 	o := &streamWriter{name: "stream", w: w, mu: new(sync.Mutex), syncable: true}
 	f, ok := w.(*os.File)
 	if !ok || f == nil {
@@ -33,12 +34,34 @@ func newStreamWriter(w io.Writer) *streamWriter {
 	info, err := f.Stat()
 	o.syncable = err == nil && info.Mode().IsRegular()
 	if dup, fd := duplicateStandard(f); dup != nil {
-		f, o.w, o.duplicate, o.mu = dup, dup, dup, &standardMu[fd]
+		o.w, o.duplicate, o.mu = dup, dup, &standardMu[fd]
+		if shared {
+			o.w = takingTurns{dup, f}
+		}
+		f = dup
 	}
-	if err == nil && info.Mode()&os.ModeNamedPipe != 0 {
+	isPipe := err == nil && info.Mode()&os.ModeNamedPipe != 0
+	if isPipe && !shared { // a caller must not wait for the file's lock
 		o.fast = newFastPipe(f)
 	}
 	return o
+}
+
+// takingTurns writes to a duplicate of a file while it holds the lock that the original's Write takes.
+type takingTurns struct {
+	*os.File
+	original *os.File
+}
+
+func (t takingTurns) Write(p []byte) (n int, err error) {
+	conn, lockErr := t.original.SyscallConn()
+	if lockErr == nil {
+		lockErr = conn.Write(func(uintptr) bool {
+			n, err = t.File.Write(p)
+			return true
+		})
+	}
+	return n, cmp.Or(lockErr, err)
 }
 
 func (o *streamWriter) Write(p []byte) (n int, err error) {

@@ -44,12 +44,12 @@ var (
 	})
 	ImpersonationStart = later.Define(auditslog.Definition{
 		Name: "impersonation.start", Trigger: "Someone begins to act as a user", Target: "user",
-		Notes:   "The subject is who really acts.",
+		Notes:   "The subject is the one who impersonates.",
 		Details: []auditslog.Field{Reason},
 	})
 	ImpersonationEnd = later.Define(auditslog.Definition{
 		Name: "impersonation.end", Trigger: "Someone stops acting as a user", Target: "user",
-		Notes:   "The subject is who really acts.",
+		Notes:   "The subject is the one who impersonated.",
 		Details: []auditslog.Field{Reason},
 	})
 )

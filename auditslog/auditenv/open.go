@@ -16,7 +16,6 @@ package auditenv
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -31,9 +30,6 @@ type Options struct {
 	// Handler is the service's present handler. It gets the records that are not
 	// audit events. The default is the handler of [slog.Default].
 	Handler slog.Handler
-	// NewHandler takes the place of Handler for one that writes to standard output.
-	// It is given the writer to use. Two writers of one pipe can splice each other's long lines.
-	NewHandler func(stdout io.Writer) slog.Handler
 
 	// Audit has the audit handler's options. An AUDITSLOG_ variable overrides the option
 	// that it stands for, or for OptOut adds to it. MinLevel is [slog.LevelInfo] unless it is set.
@@ -60,9 +56,6 @@ type output interface {
 // variable. One with an unknown name may be meant for another release, so that only goes to OnError.
 func Open(opts *Options) (*Audit, error) {
 	opts = cmp.Or(opts, new(Options))
-	if opts.Handler != nil && opts.NewHandler != nil {
-		return nil, errors.New("auditenv: set only one of Options.Handler and Options.NewHandler")
-	}
 	report := opts.Audit.OnError
 	if report == nil {
 		report = auditslog.Reporter{}.Error
@@ -80,15 +73,7 @@ func Open(opts *Options) (*Audit, error) {
 		return nil, fmt.Errorf("auditenv: %w", inVariableNames(err))
 	}
 
-	next := cmp.Or(opts.Handler, slog.Default().Handler())
-	switch {
-	case opts.NewHandler == nil:
-	case s.path == "":
-		next = opts.NewHandler(out)
-	default:
-		next = opts.NewHandler(os.Stdout)
-	}
-	handler := auditslog.NewHandler(next, out, &s.handler)
+	handler := auditslog.NewHandler(cmp.Or(opts.Handler, slog.Default().Handler()), out, &s.handler)
 	return &Audit{Logger: slog.New(handler), handler: handler, out: out}, nil
 }
 
@@ -96,6 +81,7 @@ func (s *settings) open() (output, error) {
 	if s.path == "" {
 		return sink.NewStream(os.Stdout, &sink.StreamOptions{
 			Key: s.file.Key, CheckpointInterval: s.file.CheckpointInterval, Heartbeat: s.file.Heartbeat,
+			Shared: true, // many services write their other logs there
 		})
 	}
 	file, err := sink.OpenFile(s.path, &s.file)

@@ -2,19 +2,22 @@ package auditenv
 
 import (
 	"bytes"
+	"context"
 	"crypto/ed25519"
 	"crypto/x509"
+	"encoding/json"
 	"encoding/pem"
 	"errors"
-	"io"
 	"io/fs"
 	"log/slog"
 	"math"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 	"unicode/utf16"
@@ -144,18 +147,61 @@ func TestAFileIsSealedRotatedAndCompressed(t *testing.T) {
 	assert.Empty(t, read(t, "stdout"))
 }
 
-func TestAKeySealsStdoutWhichTheServicesHandlerCanShare(t *testing.T) {
-	opts := &Options{NewHandler: func(stdout io.Writer) slog.Handler { return slog.NewJSONHandler(stdout, nil) }}
-	for file, trail := range map[string]string{"": "stdout", "audit.log": "audit.log"} {
-		start(t, "FILE="+file, "KEY=audit.key", "CHECKPOINT_INTERVAL=1s")
-		use(t, opts, "u-7")
-		requireVerifies(t, trail)
-		assert.Contains(t, read(t, "stdout"), `"msg":"ordinary"`)
-		assert.Equal(t, file == "", strings.Contains(read(t, trail), `"msg":"ordinary"`))
+func TestAKeySealsStdoutAmongTheServicesOwnLines(t *testing.T) {
+	start(t, "KEY=audit.key", "CHECKPOINT_INTERVAL=1s")
+	use(t, &Options{Handler: slog.NewJSONHandler(os.Stdout, nil)}, "u-7")
+	requireVerifies(t, "stdout")
+	assert.Contains(t, read(t, "stdout"), `"msg":"ordinary"`)
+}
+
+func TestMain(m *testing.M) {
+	if os.Getenv(prefix+"TEST_CHILD") != "" {
+		logLongLinesBesideEvents()
+		return
 	}
-	opts.Handler = slog.DiscardHandler
-	_, err := Open(opts)
-	assert.ErrorContains(t, err, "only one of")
+	os.Exit(m.Run())
+}
+
+const rounds = 200
+
+func logLongLinesBesideEvents() {
+	slog.SetDefault(slog.New(slog.NewJSONHandler(os.Stdout, nil)))
+	audit, err := Open(nil)
+	if err != nil {
+		panic(err)
+	}
+	var running sync.WaitGroup
+	for range rounds {
+		running.Go(func() { slog.Info(strings.Repeat("x", 100<<10)) })
+		running.Go(func() { auditslog.Log(context.Background(), audit.Logger, actions.AuthLogin, auditslog.Success) })
+	}
+	running.Wait()
+	if err := audit.Close(); err != nil {
+		panic(err)
+	}
+	audit.Logger.Info("after Close")
+}
+
+func TestAServicesLongLinesOnAPipeDoNotMixWithEvents(t *testing.T) {
+	cmd := exec.CommandContext(t.Context(), os.Args[0])
+	cmd.Env = append(os.Environ(), prefix+"TEST_CHILD=1")
+	out, err := cmd.Output()
+	require.NoError(t, err)
+	for line := range bytes.Lines(out) {
+		require.True(t, json.Valid(line), "%.100s", line)
+	}
+	assert.Equal(t, rounds, bytes.Count(out, []byte(`"action":"auth.login"`)))
+	assert.True(t, bytes.Contains(out, []byte("after Close")))
+}
+
+func TestASecondWriterIsToldWhichFileIsTaken(t *testing.T) {
+	start(t, "FILE=a.log")
+	audit, err := Open(nil)
+	require.NoError(t, err)
+	defer audit.Close()
+	_, err = Open(nil)
+	require.Error(t, err)
+	assert.Regexp(t, `AUDITSLOG_FILE: .*a\.log.*AUDITSLOG_LOCK_WAIT`, err.Error())
 }
 
 func TestAVariableComesBeforeCodeAndCodeBeforeADefault(t *testing.T) {

@@ -118,7 +118,7 @@ func readKey[K ~[]byte](path string, parse func([]byte) (K, error)) (K, error) {
 	return key, err
 }
 
-// parsePseudonymKey takes off what an editor or a shell adds: a byte-order mark and a last newline.
+// parsePseudonymKey takes off what an editor or a shell adds: a byte-order mark, and line ends at the end.
 func parsePseudonymKey(text []byte) ([]byte, error) {
 	const leastSize = 16
 	// Only a mark shows UTF-16 here, since random bytes can look like it in other ways.
@@ -152,12 +152,14 @@ var wordStart = regexp.MustCompile(`\B[A-Z]`)
 // inVariableNames puts the sink's complaint about its options in terms of variables: MaxAge is AUDITSLOG_MAX_AGE.
 func inVariableNames(err error) error {
 	var options interface {
+		error
 		Explain(func(option string) string) string
 	}
 	if !errors.As(err, &options) {
 		return err
 	}
-	return errors.New(options.Explain(func(option string) string {
+	explained := options.Explain(func(option string) string {
 		return prefix + strings.ToUpper(wordStart.ReplaceAllString(option, "_$0"))
-	}))
+	})
+	return errors.New(strings.Replace(err.Error(), options.Error(), explained, 1))
 }

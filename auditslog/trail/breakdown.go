@@ -63,6 +63,9 @@ var groupFields = map[string]groupField{
 }
 
 func groupFieldNamed(name string) (groupField, error) {
+	if name == "replica" { // as the filter is named
+		name = "replica-id"
+	}
 	if field := groupFields[name]; field != nil {
 		return field, nil
 	}

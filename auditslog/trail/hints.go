@@ -30,8 +30,12 @@ func Hints(ctx context.Context, source Source, f Filter, found int64) []string {
 	if !f.Since.IsZero() && f.Since.Equal(f.Until) {
 		hints = append(hints, "since and until are the same instant: for a whole day, give the next day as until")
 	}
-	if slices.ContainsFunc(f.IPs, func(ip string) bool { return strings.Contains(ip, "*") }) {
+	hasStar := func(value string) bool { return strings.Contains(value, "*") }
+	if slices.ContainsFunc(f.IPs, hasStar) {
 		hints = append(hints, "ip takes no *: give a network, such as 198.51.100.0/24")
+	}
+	if slices.ContainsFunc(slices.Concat(f.Services, f.ReplicaIDs), hasStar) {
+		hints = append(hints, "service and replica take no *: repeat the filter for each")
 	}
 	if found == 0 && len(f.SessionHashes) > 0 { // a hash cannot show what was nearly right
 		hints = append(hints, "session takes one whole hash, or the id exactly as the service gave it to WithSessionID")
@@ -134,6 +138,8 @@ func (d demand) widened() (f Filter) {
 				continue
 			case "detail":
 				_, item, _ = strings.Cut(item, "=")
+			case "target": // a line does not have the type and the id joined
+				item = item[strings.LastIndexByte(item, ':')+1:]
 			case "workspace":
 				item = strings.TrimSuffix(item, "/*")
 			}
@@ -186,6 +192,9 @@ func (d demand) explain(e *Event) string {
 			}
 			if d.name == "workspace" && d.accepts(item+"/*", e) {
 				return fmt.Sprintf("workspace %q leaves out those below it, which have events too: add workspace %q", item, item+"/*")
+			}
+			if _, id, typed := strings.Cut(item, ":"); d.name == "target" && typed && slices.Contains(e.Targets(), Target{ID: id}) {
+				return fmt.Sprintf("target %q leaves out events whose target has no type: target %q finds those too", item, id)
 			}
 			glob := pattern.Glob{[]byte(logline.Fold(item))}
 			if d.name == "subject" || d.name == "target" || d.name == "workspace" && strings.HasSuffix(item, "/*") {

@@ -109,6 +109,13 @@ func TestAFailedLoginIsExportedWithTheAccountThatWasTried(t *testing.T) {
 	expectFields(t, exported(t, "ocsf", adminEvent("auth.login", toUser)), map[string]string{"user.uid": `"admin"`})
 }
 
+func TestAServicesOwnActionWithABuiltInNameLosesNobodyInAnExport(t *testing.T) {
+	impersonated := line(0, "", `"action":"impersonation.start","subject":{"id":"u-9"},"impersonator":{"id":"admin"}`)
+	expectFields(t, exported(t, "ocsf", impersonated), map[string]string{"user.uid": `"u-9"`, "actor.user.uid": `"admin"`})
+	revoked := adminEvent("session.revoke", `,"target":{"type":"session","id":"s-1"}`)
+	expectFields(t, exported(t, "ocsf", revoked), map[string]string{"type_uid": "600304", "resources": `[{"uid":"s-1","type":"session"}]`})
+}
+
 func TestRolesAndEveryAffectedUserAreExported(t *testing.T) {
 	promoted := adminEvent("principal.update", `,"details":{"role":"owner"},"target":{"type":"user","id":"u-7","ids":["u-7","u-8"]}`)
 	expectFields(t, exported(t, "ecs", promoted), map[string]string{

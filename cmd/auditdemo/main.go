@@ -12,7 +12,6 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"io"
 	"log/slog"
 	"net"
 	"net/http"
@@ -44,7 +43,7 @@ func run(file, listen string) (err error) {
 	}
 	noLog := &auditslog.SubjectSet{}
 	audit, err := auditenv.Open(&auditenv.Options{
-		NewHandler: func(stdout io.Writer) slog.Handler { return slog.NewJSONHandler(stdout, nil) },
+		Handler: slog.NewJSONHandler(os.Stdout, nil),
 		Audit: auditslog.Options{
 			SecretPrefixes: []string{tokenPrefix},
 			PseudonymKey:   []byte(os.Getenv("AUDITDEMO_PSEUDONYM_KEY")),

@@ -114,13 +114,17 @@ func kindOf(e *Event) kind {
 	}
 	ofAccount := slices.ContainsFunc(parts, func(part string) bool { return topicOf(part) == account })
 	targetType := string(e.Record.TargetType())
+	if k.ofAnother && len(e.Record.TargetIDs()) > 0 && targetType != "user" { // a service's own action of the same name
+		return kind{change: verbs[parts[len(parts)-1]]}
+	}
 	if topicOf(logline.Fold(targetType)) == account && (k.isIAM() || targetType == "user") {
 		k.users = e.Record.TargetIDs()
 	}
 	if len(k.users) == 0 && k.isIAM() {
 		k.users = details(e, "principalId", "userId")
 	}
-	if len(k.users) == 0 && k.isAboutUser() && targetType == "" && (ofAccount || k.topic != privilege) {
+	mayTargetUser := k.isAboutUser() && (ofAccount || k.topic != privilege)
+	if len(k.users) == 0 && mayTargetUser && targetType == "" {
 		k.users = e.Record.TargetIDs()
 	}
 	switch {

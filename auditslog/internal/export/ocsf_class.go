@@ -94,6 +94,7 @@ func (o *ocsfEvent) setObjects(e *Event, k kind, class *ocsfClass) {
 		impersonator := ocsfEntity{UID: e.Impersonator.ID, Name: e.Impersonator.Label}
 		o.User, o.Actor.User, o.Service.Name = subject, impersonator, cmp.Or(e.Service, ocsfUnknown)
 		switch {
+		case k.ofAnother && len(k.users) == 0 && impersonator != (ocsfEntity{}): // the subject is that user already
 		case k.ofAnother:
 			o.User, o.Actor.User = ocsfEntity{UID: first(k.users)}.orUnknown(), cmp.Or(impersonator, subject)
 		case e.Subject.ID+e.Subject.Label == "" && len(k.users) > 0: // the account that a failed login tried
