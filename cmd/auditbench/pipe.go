@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"time"
 	"sync"
 
 	"auditslog.example/sink"
@@ -42,7 +43,16 @@ func pipes(b *bench) error {
 		}
 		b.row(name, results[0].String(), results[1].named(), results[0].ns/results[1].ns, noTarget)
 	}
-	return errors.Join(stream.Close(), w.Close(), reader.Wait())
+	shared, err := sink.NewStream(w, &sink.StreamOptions{Shared: true, Heartbeat: time.Hour})
+	if err != nil {
+		return err
+	}
+	results, err := b.compare(41, 8*b.size(1000), concurrently("stream", ourLog, shared, 1), concurrently("zerolog", zerologEvent, w, 1))
+	if err != nil {
+		return err
+	}
+	b.row("one goroutine, with the options of auditenv", results[0].String(), results[1].named(), results[0].ns/results[1].ns, noTarget)
+	return errors.Join(shared.Close(), stream.Close(), w.Close(), reader.Wait())
 }
 
 func concurrently(name string, e emitter, w io.Writer, goroutines int) contender {
