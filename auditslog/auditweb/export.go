@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"net/url"
-	"slices"
 	"strings"
 	"time"
 
@@ -106,42 +104,13 @@ func (h *Handler) begin(d *download) error {
 	return nil
 }
 
-// describe returns an export's details. The filter is decoded, so that redaction sees a credential that was searched for.
+// describe returns an export's details.
 func (h *Handler) describe(d *download) []slog.Attr {
 	details := []slog.Attr{exportFormat.Is(d.format)}
 	values, _ := splitQuery(d.r.URL.RawQuery) // it has been checked
-	if keys := h.opts.PseudonymKeys; len(keys) > 0 {
-		pseudonymise(values, keys[0])
-	}
 	values.Del("format")
-	if hashes := values["session"]; hashes != nil { // redaction would take session=… for a cookie, and hide it
-		values["session-hash"] = hashes
-		values.Del("session")
-	}
 	if len(values) > 0 {
-		filter, _ := url.QueryUnescape(values.Encode())
-		details = append(details, exportFilter.Is(filter))
+		details = append(details, exportFilter.Is(strings.Join(h.describeFilter(values), "&")))
 	}
 	return details
-}
-
-// pseudonymise replaces the values that [trail.Filter.WithPseudonyms] looks up. Recording them in the clear
-// would put into the trail the names that it was written to keep out.
-func pseudonymise(filter url.Values, key []byte) {
-	for name, values := range filter {
-		base := strings.TrimPrefix(strings.TrimPrefix(name, "not-"), "and-")
-		if !slices.Contains([]string{"subject", "ip", "target", "text", "detail"}, base) {
-			continue
-		}
-		for i, value := range values {
-			prefix := ""
-			if base == "detail" {
-				prefix = value[:strings.IndexByte(value, '=')+1]
-			}
-			value = value[len(prefix):]
-			if !strings.HasPrefix(value, "hmac:") {
-				values[i] = prefix + auditslog.Pseudonym(key, value)
-			}
-		}
-	}
 }
