@@ -32,7 +32,7 @@
 //
 // Nothing updates or deletes an event. Given [Options.Logger], the handler
 // takes tool calls from programs in any language, and audits exports, sign-ins
-// and the requests that it refuses.
+// and the requests that it refuses. [Options.AuditSearches] adds searches.
 //
 // The routes are described at api/openapi.yaml, and their limits in docs/web.md.
 package auditweb

@@ -10,6 +10,7 @@ import (
 	"maps"
 	"net"
 	"net/http"
+	"net/url"
 	"os"
 	"slices"
 	"time"
@@ -28,8 +29,9 @@ type exchange struct {
 	clientTimeout time.Duration
 	aborted       bool
 
-	route string
-	grant Grant
+	route  string
+	grant  Grant
+	filter url.Values // as the client gave it, once it has been parsed
 }
 
 // A problem is an error that the client is told in full. It is the body of every error response.

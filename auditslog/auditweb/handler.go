@@ -20,13 +20,18 @@ type Options struct {
 	// of [Catalog]. An export that cannot be recorded is then refused.
 	Logger *slog.Logger
 
+	// AuditSearches also writes audit.search, with the reader and the filter, once for all the requests
+	// that ask the same. A request that cannot be recorded is refused. It needs a Logger.
+	// The action is not in [Catalog].
+	AuditSearches bool
+
 	// Verify checks the whole trail, for those who may read all of it. It runs in the background, one
 	// call at a time, when someone asks and the last result is 5 minutes old, or ten times as old as
 	// that check was long. An error means that the check could not be made.
 	Verify func(context.Context) (Verification, error)
 
 	// PseudonymKeys make filters match pseudonymous values too. See [trail.Filter.WithPseudonyms].
-	// The record of an export then has such filter values as pseudonyms under the first key.
+	// The record of an export or a search then has such filter values as pseudonyms under the first key.
 	PseudonymKeys [][]byte
 
 	// MaxScans is how many queries may read the source at once; as many exports may run beside them.
@@ -49,6 +54,7 @@ type Handler struct {
 
 	scans, exports, tails *pool
 	refusals              refusalCounter
+	questions             questions
 	checks                checker
 	crossOrigin           http.CrossOriginProtection
 
@@ -74,6 +80,9 @@ func New(source trail.Source, authorizer Authorizer, opts *Options) (*Handler, e
 	h := &Handler{source: source, authorizer: authorizer, opts: *cmp.Or(opts, &Options{}), limits: defaultLimits}
 	if h.opts.MaxScans < 0 {
 		return nil, fmt.Errorf("auditweb: option MaxScans is %d: it cannot be negative", h.opts.MaxScans)
+	}
+	if h.opts.AuditSearches && h.opts.Logger == nil {
+		return nil, errors.New("auditweb: option AuditSearches needs a Logger to write its events to")
 	}
 	if h.opts.OnError == nil {
 		h.opts.OnError = func(err error) { slog.Error("auditweb: " + err.Error()) }

@@ -23,6 +23,10 @@ const (
 	maxRefusals         = 100 // for one address in a minute
 	maxRefusedAddresses = 10_000
 
+	maxQuestions     = 10_000
+	questionPause    = 10 * time.Minute // longer than a live tail, which asks again when it resumes
+	questionLifetime = time.Hour
+
 	commitTimeout   = 30 * time.Second
 	sessionLifetime = 12 * time.Hour
 	maxSessions     = 1000 // for one token

@@ -53,6 +53,7 @@ func (h *Handler) parseQuery(x *exchange, own ...string) (params, trail.Filter, 
 		filter = filter.WithPseudonyms(key)
 	}
 	filter.Scope = x.grant.tenant()
+	x.filter = values
 	return p, filter, nil
 }
 

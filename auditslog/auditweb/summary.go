@@ -1,6 +1,7 @@
 package auditweb
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"time"
@@ -25,13 +26,17 @@ func answer[T any](h *Handler, x *exchange, ask func(context.Context, trail.Filt
 }
 
 // scan asks within the limits on queries. It frees its place before the answer is sent, so that a slow client holds none.
+//
+// It records the search after reading, so that a first answer does not hold its own record. It does so after an
+// error too, since some errors tell of the trail.
 func scan[T any](h *Handler, x *exchange, ask func(context.Context) (*T, error)) (*T, error) {
 	ctx, release, err := h.scans.acquire(x, h.limits.queue, h.limits.scan)
 	if err != nil {
 		return nil, err
 	}
 	defer release()
-	return ask(ctx)
+	result, err := ask(ctx)
+	return result, cmp.Or(h.recordSearch(x), err)
 }
 
 // boundedSummary refuses a range that is too long. Where an end is left open, the events say how long it is.

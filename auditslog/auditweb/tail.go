@@ -44,6 +44,9 @@ func (h *Handler) tail(x *exchange) error {
 		return err
 	}
 	defer release()
+	if err := h.recordSearch(x); err != nil { // first, so that a tail without a cursor begins after its own event
+		return err
+	}
 	after := cmp.Or(resumed, given)
 	if after == "" {
 		after, err = h.newest(x, filter)

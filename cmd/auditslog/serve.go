@@ -27,6 +27,8 @@ type serveCommand struct {
 	check        verify.Options
 	pseudonymKey string
 	maxScans     int
+
+	auditSearches bool
 }
 
 func newServeCommand() *cobra.Command {
@@ -47,7 +49,8 @@ A token sees its workspace and the scopes below it. API clients send it as
 "Authorization: Bearer TOKEN"; the routes are described at /api/openapi.yaml.
 
 With --file, write tokens can POST /api/tool-calls, and sign-ins, refusals and
-exports are audited. That file is served along with the paths.`,
+exports are audited. --audit-searches adds who searched for what. That file is
+served along with the paths.`,
 		Example: `  auditslog serve audit.log
   auditslog serve --pub audit.pub --tokens tokens.json /var/log/audit
   auditslog serve --tokens tokens.json --file web.log audit.log
@@ -63,6 +66,7 @@ exports are audited. That file is served along with the paths.`,
 	flags.StringVar(&s.endpoint.certFile, "tls-cert", "", "serve TLS with the PEM certificate chain in `FILE`")
 	flags.StringVar(&s.endpoint.keyFile, "tls-key", "", "the certificate's private key `FILE`")
 	flags.StringVar(&s.file, "file", "", "write tool calls and the server's own audit events to `PATH`")
+	flags.BoolVar(&s.auditSearches, "audit-searches", false, "also write each search to --file, with its reader")
 	flags.StringVar(&s.key, "key", "", "seal --file with the private key in `FILE`")
 	flags.StringArrayVar(&s.pubs, "pub", nil, "show whether the trail verifies with the public key in `FILE`; may be repeated")
 	flags.BoolVar(&s.check.Excerpt, "excerpt", false, "with --pub, accept a trail whose beginning is missing")
@@ -82,6 +86,8 @@ func (s *serveCommand) checkUsage(paths []string, remote bool) error {
 		return usagef("--file takes a path, such as web.log")
 	case s.key != "" && s.file == "":
 		return usagef("--key seals the file that --file names, and there is none")
+	case s.auditSearches && s.file == "":
+		return usagef("--audit-searches writes to the file that --file names, and there is none")
 	case s.check.Unordered && len(s.pubs) == 0:
 		return usagef("--unordered needs --pub")
 	case s.check.Excerpt && len(s.pubs) == 0:
@@ -107,7 +113,10 @@ func (s *serveCommand) run(ctx context.Context, paths []string, remote bool) (er
 	if err != nil {
 		return fmt.Errorf("--tokens: %w", err)
 	}
-	opts := &auditweb.Options{MaxScans: s.maxScans, OnError: func(err error) { warnf("%v", err) }}
+	opts := &auditweb.Options{
+		AuditSearches: s.auditSearches, MaxScans: s.maxScans,
+		OnError: func(err error) { warnf("%v", err) },
+	}
 	opts.PseudonymKeys, err = readPseudonymKeys(s.pseudonymKey)
 	if err != nil {
 		return err
