@@ -13,13 +13,13 @@ export function excluder(name, value, shown = value) {
   return value && el('button.exclude', { type: 'button', title: label, 'aria-label': label, 'data-exclude': name, onclick: () => go(without(name, value)) });
 }
 
-const sinkActions = 'audit.start,audit.stop,audit.gap,audit.checkpoint,compliance.cleanup';
+const sinkActions = 'audit.start,audit.stop,audit.gap,audit.checkpoint,audit.heartbeat,compliance.cleanup';
 
 // sinkSwitch hides or shows what sinks write about themselves.
 export function sinkSwitch() {
   const excluded = filters().getAll('not-action');
   const hidden = excluded.includes(sinkActions);
   const onclick = () => go(hidden ? { 'not-action': excluded.filter((v) => v !== sinkActions) } : without('action', sinkActions));
-  return el('button.button', { type: 'button', id: 'sink', 'data-key': 'sink', title: 'Starts, stops, gaps, checkpoints and clean-ups', onclick },
+  return el('button.button', { type: 'button', id: 'sink', 'data-key': 'sink', title: 'Starts, stops, gaps, checkpoints, heartbeats and clean-ups', onclick },
     hidden ? 'Show sink events' : 'Hide sink events');
 }
