@@ -6,7 +6,6 @@ import (
 	"context"
 	"encoding/json"
 	"math"
-	"net/http"
 	"time"
 
 	"auditslog.example/auditslog/trail"
@@ -70,11 +69,7 @@ func (h *Handler) events(x *exchange) error {
 		q.Copies = format == "jsonl" // or a sealed trail's export would not verify
 		return h.export(x, q, format)
 	}
-	result, err := scan(h, x, func(ctx context.Context) (*page, error) { return h.readPage(ctx, q) })
-	if err != nil {
-		return err
-	}
-	return x.sendJSON(http.StatusOK, result)
+	return answer(h, x, func(ctx context.Context) (*page, error) { return h.readPage(ctx, q) })
 }
 
 func (h *Handler) readPage(ctx context.Context, q trail.Query) (p *page, err error) {

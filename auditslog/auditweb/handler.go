@@ -10,6 +10,7 @@ import (
 	"net/url"
 	"path"
 	"strings"
+	"time"
 
 	"auditslog.example/auditslog/trail"
 )
@@ -33,6 +34,14 @@ type Options struct {
 	// PseudonymKeys make filters match pseudonymous values too. See [trail.Filter.WithPseudonyms].
 	// The record of an export or a search then has such filter values as pseudonyms under the first key.
 	PseudonymKeys [][]byte
+
+	// MaxSilence, if set, is the default of api/summary's max-silence, for those who may read all
+	// workspaces. Each of their summaries then reads every event in its period. See [trail.Silences].
+	MaxSilence time.Duration
+
+	// SilenceSource is where silences are looked for. The default is the handler's source. Set it to
+	// leave out a file with only Logger's events, which is quiet whenever nobody uses the page.
+	SilenceSource trail.Source
 
 	// MaxScans is how many queries may read the source at once; as many exports may run beside them.
 	// One tenant gets half. The default is 4.
@@ -80,6 +89,12 @@ func New(source trail.Source, authorizer Authorizer, opts *Options) (*Handler, e
 	h := &Handler{source: source, authorizer: authorizer, opts: *cmp.Or(opts, &Options{}), limits: defaultLimits}
 	if h.opts.MaxScans < 0 {
 		return nil, fmt.Errorf("auditweb: option MaxScans is %d: it cannot be negative", h.opts.MaxScans)
+	}
+	if h.opts.MaxSilence < 0 {
+		return nil, fmt.Errorf("auditweb: option MaxSilence is %v: it cannot be negative", h.opts.MaxSilence)
+	}
+	if h.opts.SilenceSource == nil {
+		h.opts.SilenceSource = source
 	}
 	if h.opts.AuditSearches && h.opts.Logger == nil {
 		return nil, errors.New("auditweb: option AuditSearches needs a Logger to write its events to")

@@ -99,9 +99,12 @@ paths:
     get:
       operationId: getSummary
       summary: What `auditslog summary --format json` prints, for at most 366 days
-      parameters: &filters [*action, *outcome, *severity, *subject, *workspace, *no-workspace, *target, *request-id, *ip, *detail, *text, *since, *until,
+      parameters: [*action, *outcome, *severity, *subject, *workspace, *no-workspace, *target, *request-id, *ip, *detail, *text, *since, *until,
         *and-detail, *not-action, *not-outcome, *not-severity, *not-subject, *not-workspace, *not-target, *not-request-id, *not-ip, *not-detail, *not-text, *tz,
-        *session, *service, *replica, *not-session, *not-service, *not-replica]
+        *session, *service, *replica, *not-session, *not-service, *not-replica,
+        {name: max-silence, in: query, schema: {type: string}, description: "Also list the `silences` that are longer
+          than this, such as 30m or 1d. A credential that is limited to a workspace gets a 403. For others, the server
+          may have a default. More than 10,000 silences are a 400."}]
       responses:
         "200": {description: The summary., content: {application/json: {schema: {$ref: "#/components/schemas/Summary"}}}}
         "400": *bad
@@ -142,7 +145,9 @@ paths:
     get:
       operationId: getFacets
       summary: The distinct actions, workspaces and tools
-      parameters: *filters
+      parameters: [*action, *outcome, *severity, *subject, *workspace, *no-workspace, *target, *request-id, *ip, *detail, *text, *since, *until,
+        *and-detail, *not-action, *not-outcome, *not-severity, *not-subject, *not-workspace, *not-target, *not-request-id, *not-ip, *not-detail, *not-text, *tz,
+        *session, *service, *replica, *not-session, *not-service, *not-replica]
       responses:
         "200": {description: "The 1,000 commonest of each, sorted.", content: {application/json: {schema: {$ref: "#/components/schemas/Facets"}}}}
         "400": *bad
@@ -354,6 +359,17 @@ components:
       type: object
       additionalProperties: false
       properties: {time: *time, service: *string, replicaId: *string, lost: *count, from: *time, to: *time}
+    Silence:
+      type: object
+      description: A time in which a replica, or a whole service, wrote no line.
+      additionalProperties: false
+      required: [to, ongoing]
+      properties:
+        service: *string
+        replicaId: *string
+        from: {type: string, format: date-time, description: "The last line before it, or else `since`, if that is given."}
+        to: {type: string, format: date-time, description: "The next line, or the end of the period."}
+        ongoing: {type: boolean, description: It lasts to the end of the period.}
     Summary:
       allOf: [{$ref: "#/components/schemas/Totals"}]
       unevaluatedProperties: false
@@ -381,6 +397,13 @@ components:
         unknownGaps: {type: integer, minimum: 1, description: "Gaps of unknown size, which have no `lost` of their own. Absent if there are none."}
         uncleanStops: *incidents
         uncleanStopCount: *count
+        silences:
+          type: array
+          minItems: 1
+          description: |
+            With max-silence, the earliest first. Absent if there are none. Of the filters, only the period, the
+            services and the replicas apply.
+          items: {$ref: "#/components/schemas/Silence"}
         approximate: {type: boolean, description: "There were too many different values to keep, so rankings and bursts may undercount."}
     Groups:
       type: object

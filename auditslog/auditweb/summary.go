@@ -9,16 +9,56 @@ import (
 	"auditslog.example/auditslog/trail"
 )
 
-func (h *Handler) summary(x *exchange) error { return answer(h, x, h.boundedSummary) }
-func (h *Handler) facets(x *exchange) error  { return answer(h, x, h.source.Facets) }
+func (h *Handler) summary(x *exchange) error {
+	p, filter, err := h.parseQuery(x, "max-silence")
+	if err != nil {
+		return err
+	}
+	longest, err := h.maxSilence(x, p["max-silence"])
+	if err != nil {
+		return err
+	}
+	return answer(h, x, func(ctx context.Context) (*trail.Summary, error) {
+		summary, err := h.boundedSummary(ctx, filter)
+		if err == nil && longest > 0 {
+			summary.Silences, err = trail.Silences(ctx, h.opts.SilenceSource, filter, longest)
+		}
+		return summary, err
+	})
+}
 
-// answer serves a route whose parameters are only filters.
-func answer[T any](h *Handler, x *exchange, ask func(context.Context, trail.Filter) (*T, error)) error {
+// maxSilence returns the longest silence that a summary allows, or 0 if it is not to look for any.
+// Silences tell of every tenant's activity, so they are only for those who may read all workspaces.
+func (h *Handler) maxSilence(x *exchange, given string) (time.Duration, error) {
+	switch {
+	case given == "" && x.grant.AllWorkspaces:
+		return h.opts.MaxSilence, nil
+	case given == "":
+		return 0, nil
+	case !x.grant.AllWorkspaces:
+		return 0, h.forbid(x, needReadAll, "max-silence needs read access to every workspace")
+	}
+	longest, err := trail.ParseDuration(given)
+	if err != nil {
+		return 0, badParameter("max-silence", "%v", err)
+	}
+	if longest <= 0 {
+		return 0, badParameter("max-silence", "it must be more than 0")
+	}
+	return longest, nil
+}
+
+func (h *Handler) facets(x *exchange) error {
 	_, filter, err := h.parseQuery(x)
 	if err != nil {
 		return err
 	}
-	result, err := scan(h, x, func(ctx context.Context) (*T, error) { return ask(ctx, filter) })
+	return answer(h, x, func(ctx context.Context) (*trail.Facets, error) { return h.source.Facets(ctx, filter) })
+}
+
+// answer sends the result of a [scan] as JSON.
+func answer[T any](h *Handler, x *exchange, ask func(context.Context) (*T, error)) error {
+	result, err := scan(h, x, ask)
 	if err != nil {
 		return err
 	}

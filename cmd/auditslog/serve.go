@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"os"
 	"slices"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -29,6 +30,7 @@ type serveCommand struct {
 	maxScans     int
 
 	auditSearches bool
+	maxSilence    periodFlag
 }
 
 func newServeCommand() *cobra.Command {
@@ -72,6 +74,7 @@ served along with the paths.`,
 	flags.BoolVar(&s.check.Excerpt, "excerpt", false, "with --pub, accept a trail whose beginning is missing")
 	flags.BoolVar(&s.check.Unordered, "unordered", false, "with --pub, accept lines in any order, and identical copies")
 	flags.StringVar(&s.pseudonymKey, "pseudonym-key", "", "filters also match the pseudonyms made with the key in `FILE`")
+	flags.Var(&s.maxSilence, "max-silence", "have summaries name each replica that wrote nothing for over `TIME`")
 	flags.IntVar(&s.maxScans, "max-scans", 4, "run at most `N` queries at once, and as many exports")
 	completeWith(cmd, "listen")
 	s.source = addSourceFlags(cmd)
@@ -114,7 +117,7 @@ func (s *serveCommand) run(ctx context.Context, paths []string, remote bool) (er
 		return fmt.Errorf("--tokens: %w", err)
 	}
 	opts := &auditweb.Options{
-		AuditSearches: s.auditSearches, MaxScans: s.maxScans,
+		AuditSearches: s.auditSearches, MaxSilence: time.Duration(s.maxSilence), MaxScans: s.maxScans,
 		OnError: func(err error) { warnf("%v", err) },
 	}
 	opts.PseudonymKeys, err = readPseudonymKeys(s.pseudonymKey)
@@ -150,9 +153,16 @@ func (s *serveCommand) run(ctx context.Context, paths []string, remote bool) (er
 		}
 	}
 	tuneCollector()
-	source, err := s.source.open(served, &trail.Options{Strict: true, OnWarning: warnOfDamage})
+	reading := &trail.Options{Strict: true, OnWarning: warnOfDamage}
+	source, err := s.source.open(served, reading)
 	if err != nil {
 		return err
+	}
+	// The server's own events would look like a silent service, or hide one that has no name.
+	if servesOwnFileToo := len(paths) > 0 && len(served) > len(paths); servesOwnFileToo {
+		if opts.SilenceSource, err = s.source.open(paths, reading); err != nil {
+			return err
+		}
 	}
 	if len(check.Keys) > 0 {
 		checked, err := s.source.open(sealed, &trail.Options{Strict: true, NoCache: true, OnWarning: warnOfDamage})

@@ -44,6 +44,11 @@ function showError(err, retry) {
     failure('That range is too long', err.message.replace(/^since: a/, 'A').replace(/:.*/, '.'), button('Show the last year', () => go({ since: '365d', until: null })));
   } else if (err.parameter === 'by') {
     failure('These groups cannot be shown', err.sentence, button('Group by action', () => go({ by: 'action' })));
+  } else if (err.parameter === 'max-silence') {
+    const remedy = current().has('max-silence')
+      ? button('Remove it', () => go({ 'max-silence': null }))
+      : button('Show the last day', () => go({ since: '24h', until: null })); // the server's default found too many
+    failure('Silences cannot be shown', err.sentence, remedy);
   } else if (err.parameter) {
     failure('A filter is not valid', err.sentence, button('Remove it', () => go({ [err.parameter]: null })));
   } else {

@@ -1,7 +1,7 @@
 // The URL is the page's state: the API's filters under their own names, and these.
 import { el } from './dom.js';
 
-const own = ['view', 'cursor', 'page', 'live', 'tz', 'by'];
+const own = ['view', 'cursor', 'page', 'live', 'tz', 'by', 'max-silence'];
 
 export const current = () => new URLSearchParams(location.search);
 

@@ -6,7 +6,7 @@ import { exactly, excluder } from './exclude.js';
 import { nothingFound } from './filters.js';
 import { count, iso, moment, number, percent, period } from './format.js';
 import { timeline } from './histogram.js';
-import { eventsLink, filters, query } from './location.js';
+import { current, eventsLink, filters, query } from './location.js';
 
 const shownFindings = 5;
 
@@ -28,6 +28,16 @@ const gap = (g) => finding('failure', 'Gap', eventsLink(around('audit.gap', g.ti
 const uncleanStop = (s) => finding('failure', 'Stop', eventsLink(around('audit.start', s.time), `Unclean stop${writer(s)}`),
   `loss unknown${s.time ? `, restarted ${moment(s.time)}` : ''}`);
 
+function silence({ service, replicaId, from, to, ongoing }) {
+  const names = [service, replicaId].filter(Boolean).map((name, i) => [i ? ' · ' : ' from ', el('bdi', name)]);
+  const when = from ? period(from, to) : `up to ${moment(to)}`;
+  return finding('failure', 'Silence', eventsLink({ service, replica: replicaId }, 'No events', names),
+    ongoing ? `${when}, still silent` : when);
+}
+
+// Silences that go on come first, and then the latest.
+const byUrgency = (silences) => silences.toReversed().sort((a, b) => Boolean(b.ongoing) - Boolean(a.ongoing));
+
 const critical = (r) => finding('denied', 'Critical',
   eventsLink({ severity: 'critical', ...(r.name && { action: r.name }) }, `${number(r.total)} × `, el('bdi', r.name || 'free-form line')));
 
@@ -40,6 +50,7 @@ function findings(s, session) {
   const kinds = [
     [s.bursts.map((b) => burst(b, s.subjects)), s.burstCount, 'burst'],
     [s.gaps.toReversed().map(gap), s.gapCount, 'gap'],
+    [byUrgency(s.silences ?? []).map(silence), s.silences?.length, 'silence'],
     [s.uncleanStops.toReversed().map(uncleanStop), s.uncleanStopCount, 'unclean stop'],
     [(s.critical ?? []).map(critical), s.severities.critical, 'critical event'],
   ].filter(([, n]) => n > 0);
@@ -53,9 +64,14 @@ function findings(s, session) {
 }
 
 export async function overview({ signal, session }) {
-  const s = await get('summary', query(), signal);
+  // A tenant may follow a link that has max-silence, and would be refused for it.
+  const maxSilence = session.workspace === '*' && current().get('max-silence');
+  const s = await get('summary', query({ 'max-silence': maxSilence }), signal);
   announce(`Overview of ${count(s.total, 'event')}`);
-  if (!s.total) return nothingFound('events', 'An overview appears here as soon as a service writes some.', signal);
+  if (!s.total) {
+    const empty = await nothingFound('events', 'An overview appears here as soon as a service writes some.', signal);
+    return [s.silences && findings(s, session), empty];
+  }
   const share = (n, changes) => [n ? eventsLink(changes, number(n)) : '0', `${percent(n, s.total)} of events`];
   const actions = s.actions.slice(0, 10);
   return [
