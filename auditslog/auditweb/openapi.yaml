@@ -367,7 +367,7 @@ components:
       properties:
         service: *string
         replicaId: *string
-        from: {type: string, format: date-time, description: "The last line before it, or else `since`, if that is given."}
+        from: {type: string, format: date-time, description: "The last line before it, or else any `since`."}
         to: {type: string, format: date-time, description: "The next line, or the end of the period."}
         ongoing: {type: boolean, description: It lasts to the end of the period.}
     Summary:

@@ -118,9 +118,9 @@ func TestEveryDescribedParameterIsAccepted(t *testing.T) {
 	s, d := newSite(t, sampleTrail(t)), described(t)
 	samples := map[string]string{
 		"outcome": "denied", "severity": "info", "no-workspace": "true", "detail": "a=b", "since": "1d", "until": "now", "tz": "UTC",
-		"max-silence": "1h",
-		"order":       "oldest", "limit": "1", "offset": "1", "format": "csv", "cursor": string(s.page(admin, "").Meta[0].Cursor),
+		"order": "oldest", "limit": "1", "offset": "1", "format": "csv", "cursor": string(s.page(admin, "").Meta[0].Cursor),
 	}
+	samples["max-silence"] = "1h"
 	for _, route := range []string{"/api/events", "/api/summary", "/api/facets"} {
 		operation, _ := d.at("paths", route, "get")
 		require.GreaterOrEqual(t, len(operation["parameters"].([]any)), 13)

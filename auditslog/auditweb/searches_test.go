@@ -152,7 +152,7 @@ func TestASearchsRecordHasNoSessionIDAndUndoesNoPseudonym(t *testing.T) {
 	key := []byte("0123456789abcdef0123456789abcdef")
 	s := newSite(t, sampleTrail(t), withSearches, func(s *setup) { s.PseudonymKeys = [][]byte{key} })
 	s.page(admin, "subject=dana&session="+cookie+"&not-session="+cookie)
-	want := fmt.Sprintf("admin: not-session=%s | session-hash=%[1]s | subject=%s", hash, auditslog.Pseudonym(key, "dana"))
+	want := "admin: not-session=" + hash + " | session-hash=" + hash + " | subject=" + auditslog.Pseudonym(key, "dana")
 	assert.Equal(t, []string{want}, s.searches())
 }
 

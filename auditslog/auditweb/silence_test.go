@@ -31,9 +31,10 @@ func (s *site) silences(query string) []trail.Silence {
 func TestASummaryHasSilencesOnlyOnRequest(t *testing.T) {
 	s := newSite(t, quietTrail(t))
 	assert.NotContains(t, s.get(admin, "/api/summary").text, "silences")
+	two, three := epoch.Add(2*time.Hour), epoch.Add(3*time.Hour)
 	want := []trail.Silence{
-		{Service: "hidden", ReplicaID: "r-1", From: epoch.Add(20 * time.Minute), To: epoch.Add(2 * time.Hour)},
-		{Service: "hidden", ReplicaID: "r-1", From: epoch.Add(2 * time.Hour), To: epoch.Add(3 * time.Hour), Ongoing: true},
+		{Service: "hidden", ReplicaID: "r-1", From: epoch.Add(20 * time.Minute), To: two},
+		{Service: "hidden", ReplicaID: "r-1", From: two, To: three, Ongoing: true},
 	}
 	assert.Equal(t, want, s.silences("max-silence=30m&"+untilThree))
 	assert.Equal(t, want, s.silences("max-silence=30m&action=auth&"+untilThree), "a filter hides no heartbeat")

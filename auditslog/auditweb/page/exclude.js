@@ -20,6 +20,7 @@ export function sinkSwitch() {
   const excluded = filters().getAll('not-action');
   const hidden = excluded.includes(sinkActions);
   const onclick = () => go(hidden ? { 'not-action': excluded.filter((v) => v !== sinkActions) } : without('action', sinkActions));
-  return el('button.button', { type: 'button', id: 'sink', 'data-key': 'sink', title: 'Starts, stops, gaps, checkpoints, heartbeats and clean-ups', onclick },
+  const title = 'Starts, stops, gaps, checkpoints, heartbeats and clean-ups';
+  return el('button.button', { type: 'button', id: 'sink', 'data-key': 'sink', title, onclick },
     hidden ? 'Show sink events' : 'Hide sink events');
 }
