@@ -106,6 +106,9 @@ var figures = map[string][]string{
 		"reading | {auditslog/auditweb.client} seconds",
 		"{cmd/auditslog.MaxHeaderBytes} KiB, within {cmd/auditslog.ReadHeaderTimeout} seconds",
 		"{auditslog/auditweb.maxRefusals} a minute",
+		"a pause of {auditslog/auditweb.questionPause} minutes",
+		"remembers {auditslog/auditweb.maxQuestions} searches",
+		"Silences | {auditslog/trail.maxSilences} |",
 	},
 }
 
