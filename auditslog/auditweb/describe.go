@@ -4,6 +4,7 @@ import (
 	"maps"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 
 	"auditslog.example/auditslog"
@@ -16,6 +17,10 @@ func (h *Handler) describeFilter(filter url.Values) (terms []string) {
 		for _, value := range filter[name] {
 			if keys := h.opts.PseudonymKeys; len(keys) > 0 {
 				value = pseudonymise(name, value, keys[0])
+			}
+			// Redaction ends a bare secret at a space, and a quoted one at its quote.
+			if key, text, _ := strings.Cut(value, "="); strings.HasSuffix(name, "detail") && strings.Contains(text, " ") {
+				value = key + "=" + strconv.Quote(text)
 			}
 			if name == "session" { // redaction would take session=… for a cookie, and hide it
 				terms = append(terms, "session-hash="+value)

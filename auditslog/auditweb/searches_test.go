@@ -147,6 +147,12 @@ func TestRedactionTakesOnlyTheSecretFromASearch(t *testing.T) {
 	}
 }
 
+func TestASecretDetailWithSpacesIsHiddenWhole(t *testing.T) {
+	s := newSite(t, sampleTrail(t), withSearches)
+	s.page(admin, "detail=password%3Dcorrect+horse+battery&detail=label%3Dmy+key")
+	assert.Equal(t, []string{`admin: detail=password="[redacted]" | detail=label="my key"`}, s.searches())
+}
+
 func TestASearchsRecordHasNoSessionIDAndUndoesNoPseudonym(t *testing.T) {
 	const cookie, hash = "Zx81kLm0Qw3r", "sidhash:1dc1983410eb43d9a468dd6c6eb55da4"
 	key := []byte("0123456789abcdef0123456789abcdef")

@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	maxStretches = 1 << 19
-	maxSilences  = 10_000
+	maxSlots    = 1 << 19
+	maxSilences = 10_000
 )
 
 var errTooMany = &ParamError{"max-silence", errors.New("it is too short for so long a period: give a longer one, or a later since")}
@@ -25,7 +25,8 @@ var errTooMany = &ParamError{"max-silence", errors.New("it is too short for so l
 // The time from a replica's last line to the end of the period counts too. That end is f.Until or now, whichever
 // is earlier. A replica is not silent after an audit.stop, but its service is once all its replicas have stopped.
 // If there is no event at all, or none from a service or replica that f names, the whole period is a silence.
-// Any other replica is unknown unless it has a line in the period.
+// Any other replica is unknown unless it has a line in the period. If its first one there is late, the
+// silence counts from its last line before the period.
 //
 // Of f, only the period, the services and the replicas count, since other filters would hide heartbeats. A filter
 // with a Scope is refused, since the answer is about all tenants. Silences reads every event in the period, and
@@ -40,19 +41,19 @@ func Silences(ctx context.Context, source Source, f Filter, longest time.Duratio
 	if now := time.Now(); f.Until.IsZero() || f.Until.After(now) {
 		f.Until = now
 	}
-	x := &silenceSearch{source: source, filter: writersOf(f), longest: longest, lives: map[writer]life{}}
+	x := &silenceSearch{source: source, filter: onlyWriters(f), longest: longest, lines: map[writer]timeline{}}
 	if _, err := tallyEach(ctx, source, x.filter, x.add); err != nil {
 		return nil, err
 	}
 
+	if err := x.lookBack(ctx); err != nil {
+		return nil, fmt.Errorf("looking for lines from before the period: %w", err)
+	}
+
 	found := x.absent()
 	// Replicas come before their service, whose silence is left out if one of theirs covers it.
-	for _, w := range slices.SortedFunc(maps.Keys(x.lives), compareWriters) {
-		silences, err := x.silencesOf(ctx, w)
-		if err != nil {
-			return nil, err
-		}
-		for _, s := range silences {
+	for _, w := range slices.SortedFunc(maps.Keys(x.lines), compareWriters) {
+		for _, s := range x.silencesOf(w) {
 			if !w.isService || !slices.ContainsFunc(found, func(other Silence) bool { return covers(other, s) }) {
 				found = append(found, s)
 			}
@@ -65,9 +66,9 @@ func Silences(ctx context.Context, source Source, f Filter, longest time.Duratio
 	return found, nil
 }
 
-// writersOf returns the part of f that is about the period, services and replicas. It also leaves out
+// onlyWriters returns the part of f that is about the period, services and replicas. It also leaves out
 // checkpoints, of which one follows a sealed sink's audit.stop.
-func writersOf(f Filter) Filter {
+func onlyWriters(f Filter) Filter {
 	isAboutMore := func(inner Filter) bool {
 		return !reflect.DeepEqual(inner, Filter{Services: inner.Services, ReplicaIDs: inner.ReplicaIDs})
 	}
@@ -98,77 +99,116 @@ func compareBools(a, b bool) int {
 	return -1
 }
 
-// A life has the times of a writer's lines. Events come in any order and can be very many, so time is cut into
-// stretches that are as long as the longest silence allowed. No longer one fits within a stretch, so it is enough
-// to keep the first and last line of each. The key is the stretch's number.
-type life map[int64]stretch
+// A timeline has the times of a writer's lines. Events come in any order and can be very many, so time is cut
+// into slots that are as long as the longest silence allowed. No longer one fits within a slot, so it is enough
+// to keep the first and last line of each. The key is the slot's number.
+type timeline map[int64]slot
 
-type stretch struct {
+type slot struct {
 	first, last time.Time
-	starts      bool // the first line begins a run, and the run before did not crash
-	stops       bool // the last line ends a run
+	stops       bool // the last line is a replica's audit.stop
 }
 
-// stretchOf returns the stretch that has only e. A service goes on when one of its replicas starts or stops.
-func stretchOf(w writer, e *Event) stretch {
-	s := stretch{first: e.Time, last: e.Time}
-	if !w.isService {
-		s.starts = e.Action == actions.AuditStart.String() && e.Detail("previous") != "unclean"
-		s.stops = e.Action == actions.AuditStop.String()
-	}
-	return s
+func (t timeline) inOrder() []slot {
+	return slices.SortedFunc(maps.Values(t), func(a, b slot) int { return a.first.Compare(b.first) })
 }
 
-// with joins two stretches. Of lines with one time, a start counts as the first and a stop as the last.
-func (s stretch) with(other stretch) stretch {
-	if other.first.Before(s.first) {
-		s.first, s.starts = other.first, false
+// with returns the slot with one more line. Of lines with one time, a stop counts as the last.
+func (s slot) with(at time.Time, stops bool) slot {
+	if s.first.IsZero() || at.Before(s.first) {
+		s.first = at
 	}
-	if other.last.After(s.last) {
-		s.last, s.stops = other.last, false
+	if at.After(s.last) {
+		s.last, s.stops = at, false
 	}
-	if other.starts && other.first.Equal(s.first) {
-		s.starts = true
-	}
-	if other.stops && other.last.Equal(s.last) {
+	if stops && at.Equal(s.last) {
 		s.stops = true
 	}
 	return s
 }
 
 type silenceSearch struct {
-	source    Source
-	filter    Filter
-	longest   time.Duration
-	lives     map[writer]life
-	stretches int
+	source  Source
+	filter  Filter
+	longest time.Duration
+	lines   map[writer]timeline
+	slots   int // in all timelines
 }
 
 func (x *silenceSearch) add(e *Event) error {
-	number := e.Time.UnixNano() / int64(x.longest)
-	for _, w := range [...]writer{{service: e.Service, replica: e.ReplicaID}, {service: e.Service, isService: true}} {
-		l, s := x.lives[w], stretchOf(w, e)
-		if l == nil {
-			l = life{}
-			x.lives[w] = l
-		}
-		if earlier, ok := l[number]; ok {
-			s = s.with(earlier)
-		} else {
-			x.stretches++
-		}
-		l[number] = s
-	}
-	if x.stretches > maxStretches {
+	x.addTo(writer{service: e.Service, replica: e.ReplicaID}, e)
+	x.addTo(writer{service: e.Service, isService: true}, e)
+	if x.slots > maxSlots {
 		return errTooMany
 	}
 	return nil
 }
 
+func (x *silenceSearch) addTo(w writer, e *Event) {
+	if x.lines[w] == nil {
+		x.lines[w] = timeline{}
+	}
+	number := e.Time.UnixNano() / int64(x.longest)
+	s, exists := x.lines[w][number]
+	if !exists {
+		x.slots++
+	}
+	// A service goes on when one of its replicas stops.
+	x.lines[w][number] = s.with(e.Time, !w.isService && e.Action == actions.AuditStop.String())
+}
+
+// lookBack adds the last line from before the period, for each writer whose first one in it is late. Such a
+// writer was silent as the period began, unless it is new or the trail does not go back so far.
+func (x *silenceSearch) lookBack(ctx context.Context) error {
+	since := x.filter.Since
+	lateReplicas := map[string][]string{} // by their service
+	for w, lines := range x.lines {
+		switch {
+		case since.IsZero() || lines.inOrder()[0].first.Sub(since) <= x.longest:
+		case w.isService:
+			e, err := x.lastBefore(ctx, w.service, x.filter.ReplicaIDs)
+			if err != nil {
+				return err
+			}
+			if e != nil {
+				x.addTo(w, e)
+			}
+		default:
+			lateReplicas[w.service] = append(lateReplicas[w.service], w.replica)
+		}
+	}
+	// Most late replicas are new, and to find no line takes a search of the whole trail. So those of
+	// a service are looked for together, and then again without the one that was found.
+	for service, replicas := range lateReplicas {
+		for len(replicas) > 0 {
+			e, err := x.lastBefore(ctx, service, replicas)
+			if err != nil {
+				return err
+			}
+			if e == nil || !slices.Contains(replicas, e.ReplicaID) { // the second would repeat for ever
+				break
+			}
+			x.addTo(writer{service: service, replica: e.ReplicaID}, e)
+			replicas = slices.DeleteFunc(replicas, func(id string) bool { return id == e.ReplicaID })
+		}
+	}
+	return nil
+}
+
+// lastBefore returns the last line that any of the replicas wrote before the period, or nil.
+func (x *silenceSearch) lastBefore(ctx context.Context, service string, replicas []string) (last *Event, err error) {
+	q := Query{Filter: x.filter, Newest: true, Limit: 1}
+	q.Since, q.Until, q.Services, q.ReplicaIDs = time.Time{}, x.filter.Since, []string{service}, replicas
+	for e, searchErr := range x.source.Search(ctx, q) {
+		last, err = e, searchErr
+	}
+	return last, err
+}
+
 // absent returns a silence for each writer that the filter names and that has no line, or else one if nobody has a line.
 func (x *silenceSearch) absent() (found []Silence) {
 	services, replicas := map[string]bool{}, map[string]bool{}
-	for w := range x.lives {
+	for w := range x.lines {
 		services[w.service], replicas[w.replica] = true, true
 	}
 	add := func(service, replica string) {
@@ -184,47 +224,24 @@ func (x *silenceSearch) absent() (found []Silence) {
 			add("", replica)
 		}
 	}
-	if len(x.lives) == 0 && len(found) == 0 {
+	if len(x.lines) == 0 && len(found) == 0 {
 		add("", "")
 	}
 	return found
 }
 
-func (x *silenceSearch) silencesOf(ctx context.Context, w writer) (found []Silence, err error) {
-	stretches := slices.SortedFunc(maps.Values(x.lives[w]), func(a, b stretch) int { return a.first.Compare(b.first) })
-	first, since := stretches[0], x.filter.Since
-	if !since.IsZero() && first.first.Sub(since) > x.longest && !first.starts {
-		// Either the writer was silent as the period began, or the trail does not go back so far.
-		if stretches, err = x.withLineBefore(ctx, w, stretches); err != nil {
-			return nil, fmt.Errorf("looking for a line from before the period: %w", err)
-		}
-	}
-	for i, s := range stretches {
+func (x *silenceSearch) silencesOf(w writer) (found []Silence) {
+	slots := x.lines[w].inOrder()
+	for i, s := range slots {
 		silence := Silence{Service: w.service, ReplicaID: w.replica, From: s.last, To: x.filter.Until, Ongoing: true}
-		if i+1 < len(stretches) {
-			silence.To, silence.Ongoing = stretches[i+1].first, false
+		if i+1 < len(slots) {
+			silence.To, silence.Ongoing = slots[i+1].first, false
 		}
 		if !s.stops && silence.To.Sub(silence.From) > x.longest {
 			found = append(found, silence)
 		}
 	}
-	return found, nil
-}
-
-// withLineBefore puts the writer's last line from before the period, if it has one, in front of its stretches.
-func (x *silenceSearch) withLineBefore(ctx context.Context, w writer, stretches []stretch) ([]stretch, error) {
-	before := x.filter
-	before.Since, before.Until, before.Services = time.Time{}, x.filter.Since, []string{w.service}
-	if !w.isService {
-		before.ReplicaIDs = []string{w.replica}
-	}
-	for e, err := range x.source.Search(ctx, Query{Filter: before, Newest: true, Limit: 1}) {
-		if err != nil {
-			return nil, err
-		}
-		stretches = slices.Insert(stretches, 0, stretchOf(w, e))
-	}
-	return stretches, nil
+	return found
 }
 
 func covers(outer, inner Silence) bool {

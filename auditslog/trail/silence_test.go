@@ -69,6 +69,7 @@ func TestSilences(t *testing.T) {
 		"no event in the period":        {scripts: []string{"shop/a 0( 5h"}, since: 10, want: "/ 10-100+"},
 		"silent as the period begins":   {scripts: []string{quiet, "shop/a 0( 5h 80h"}, since: 10, want: "shop/a 5-80"},
 		"crashed before the period":     {scripts: []string{quiet, "shop/a 0( 80!"}, since: 10, want: "shop/a 0-80"},
+		"restarted on stdout":           {scripts: []string{quiet, "shop/a 0( 80(", "shop/b 1( 81(", "shop/c 2) 82(", "shop/new 83("}, since: 10, want: "shop/a 0-80, shop/b 1-81"},
 		"stopped before the period":     {scripts: []string{"shop/a 0( 5)", "shop/b 80("}, since: 10, want: "shop/ 5-80"},
 		"the trail begins later":        {scripts: []string{"shop/a 80h"}, since: 10},
 		"filters hide no heartbeat":     {scripts: []string{quiet, "shop/q 1e"}, query: "action=auth&workspace=acme&not-action=audit&not-text=q"},

@@ -6,8 +6,8 @@ import (
 	"io"
 	"os"
 	"os/exec"
-	"time"
 	"sync"
+	"time"
 
 	"auditslog.example/sink"
 )

@@ -135,8 +135,7 @@ func (r *recordCommand) run(args []string) (err error) {
 	}()
 
 	s := &splitter{audit: out, sealing: r.opts.Key != nil, others: newRelay(os.Stdout, drained)}
-	s.addName("service", r.service)
-	s.addName("replicaId", r.replica)
+	s.writer = writerNames{service: r.service, replica: r.replica, heartbeats: r.opts.Heartbeat > 0}
 	err = s.run(os.Stdin, drained)
 	return errors.Join(err, out.Close())
 }

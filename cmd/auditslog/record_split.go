@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"time"
 
 	"auditslog.example/auditslog/trail"
@@ -25,10 +24,10 @@ const (
 
 // A splitter sends each line of its input to the audit file or onwards.
 type splitter struct {
-	names   []writerName
 	audit   io.Writer
 	others  *relay
 	sealing bool
+	writer  writerNames
 
 	partial  []byte // the line that the last chunk ended in
 	overlong bool   // that line is past the limit, and is passed on as it comes
@@ -152,38 +151,7 @@ func (s *splitter) event(object []byte) {
 		s.toldOfOwnSeals = true
 		warnf("the input is sealed, but record's own events are not, and verify will report them: give record a --key")
 	}
-	s.events = append(append(s.events, s.withNames(object)...), '\n')
-}
-
-// A writerName is a field that says who wrote an event.
-type writerName struct {
-	field  string
-	member []byte // ,"field":"value"
-}
-
-func (s *splitter) addName(field, value string) {
-	if value != "" {
-		quoted, _ := json.Marshal(value) // a string always encodes
-		s.names = append(s.names, writerName{field, fmt.Appendf(nil, ",%q:%s", field, quoted)})
-	}
-}
-
-// withNames adds the names that an event lacks. Heartbeats stop while events are written, so both must
-// be from the same writer. A line that keeps its own seal cannot be changed.
-func (s *splitter) withNames(object []byte) []byte {
-	if len(s.names) == 0 {
-		return object
-	}
-	if _, sealed := seal.Parse(object); sealed {
-		return object
-	}
-	e := trail.Event{Raw: object}
-	for _, name := range s.names {
-		if e.Field(name.field) == nil {
-			object = slices.Concat(bytes.TrimSuffix(object, []byte("}")), name.member, []byte("}"))
-		}
-	}
-	return object
+	s.events = append(append(s.events, s.writer.addTo(object)...), '\n')
 }
 
 // withoutSealKey puts an underscore before a top-level "seal", so that the
