@@ -114,9 +114,11 @@ func newCheckedStream(w io.Writer, opts *StreamOptions) (*Stream, error) {
 	if w == nil {
 		err = errors.New("the writer is nil")
 	}
-	addsLines := o.Key != nil || o.Heartbeat > 0
-	if _, isSink := w.(auditslog.Sink); isSink && addsLines {
-		err = errors.New("the writer is itself a sink; give the Key or the Heartbeat to that one")
+	switch _, isSink := w.(auditslog.Sink); {
+	case isSink && o.Key != nil:
+		err = errors.New("the writer is itself a sink; give the Key to that one")
+	case isSink && o.Heartbeat > 0:
+		err = errors.New("the writer is itself a sink; give the Heartbeat to that one")
 	}
 	if err != nil {
 		return nil, fmt.Errorf("sink: new stream: %w", err)
